@@ -1,0 +1,1 @@
+"""Models, data, parameters and plumbing that every other layer shares."""

@@ -1,0 +1,58 @@
+"""Warning and error classes."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+from typing import NamedTuple
+
+_PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+
+
+class BirdepyWarning(UserWarning):
+    """Base class of every warning that birdepy gives."""
+
+
+class AccuracyWarning(BirdepyWarning):
+    """A numerical method could not reach its usual accuracy."""
+
+
+class ConvergenceWarning(BirdepyWarning):
+    """A fit, or some of many fits, did not reach a checked optimum."""
+
+
+class UncertaintyWarning(BirdepyWarning):
+    """A standard error or an interval could not be computed, or leaves something out."""
+
+
+class UsageWarning(BirdepyWarning):
+    """An argument has no effect, or probably does not mean what the caller intends."""
+
+
+class NoGPUWarning(BirdepyWarning):
+    """No CUDA device was found, so the CPU did the work."""
+
+
+class UnusableParameters(ValueError):
+    """These parameter values cannot be evaluated. A search steps back; a caller sees the error."""
+
+
+class Explosion(UnusableParameters):
+    """A population grew beyond what can be followed."""
+
+
+class Note(NamedTuple):
+    """A warning in transit. Inner layers return notes, so that a call gives each only once."""
+
+    category: type[BirdepyWarning]
+    text: str
+
+
+def warn(category: type[BirdepyWarning], text: str) -> None:
+    """Give a warning that points at the first caller outside this package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(text, category, stacklevel=level)
