@@ -1,0 +1,129 @@
+"""The interface of every transition-probability method: what it is asked and what it answers."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Flags, Floats, Ints
+from .._core.models import Model
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Steps ``start → end``, grouped in rows that share a start and a positive interval."""
+
+    origins: Ints  # A row's start.
+    intervals: Floats  # A row's interval.
+    offsets: Ints  # Row r holds ends[offsets[r]:offsets[r + 1]].
+    ends: Ints
+
+    @classmethod
+    def grid(cls, starts: Ints, ends: Ints, intervals: Floats) -> "Steps":
+        """Every combination, ordered by interval, then start, then end."""
+        rows = starts.size * intervals.size
+        return cls(
+            np.tile(starts, intervals.size),
+            np.repeat(intervals, starts.size),
+            np.arange(rows + 1) * ends.size,
+            np.tile(ends, rows),
+        )
+
+    @classmethod
+    def distinct(cls, starts: Ints, ends: Ints, intervals: Floats) -> tuple["Steps", Ints]:
+        """The distinct steps among these, and the position of each given step among them."""
+        intervals = merge_close(intervals)
+        order = np.lexsort((ends, starts, intervals))
+        starts, ends, intervals = starts[order], ends[order], intervals[order]
+        new_row = (np.diff(starts, prepend=-1) != 0) | (np.diff(intervals, prepend=-1.0) != 0)
+        new_step = new_row | (np.diff(ends, prepend=-1) != 0)
+        positions = np.empty_like(order)
+        positions[order] = np.cumsum(new_step) - 1
+        offsets = np.append(np.flatnonzero(new_row[new_step]), new_step.sum())
+        return cls(starts[new_row], intervals[new_row], offsets, ends[new_step]), positions
+
+    @property
+    def for_kernels(self) -> tuple[Ints, Floats, Ints, Ints]:
+        return self.origins, self.intervals, self.offsets, self.ends
+
+    @cached_property
+    def row_lengths(self) -> Ints:
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @cached_property
+    def rows(self) -> Ints:
+        """Each step's row."""
+        return np.repeat(np.arange(self.origins.size), self.row_lengths)
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Each step's start."""
+        return self.origins[self.rows]
+
+    @cached_property
+    def times(self) -> Floats:
+        """Each step's interval."""
+        return self.intervals[self.rows]
+
+    @cached_property
+    def lowest(self) -> Ints:
+        """The smallest size named in each row."""
+        return np.minimum(self.origins, np.minimum.reduceat(self.ends, self.offsets[:-1]))
+
+    @cached_property
+    def highest(self) -> Ints:
+        """The largest size named in each row."""
+        return np.maximum(self.origins, np.maximum.reduceat(self.ends, self.offsets[:-1]))
+
+    def select(self, chosen: Flags) -> "Steps":
+        """Only the chosen steps, in the same order."""
+        rows, lengths = np.unique(self.rows[chosen], return_counts=True)
+        offsets = np.concatenate([[0], np.cumsum(lengths)])
+        return Steps(self.origins[rows], self.intervals[rows], offsets, self.ends[chosen])
+
+
+def merge_close(intervals: Floats) -> Floats:
+    """Give one value to intervals that differ only by the rounding of the times."""
+    values, positions = np.unique(intervals, return_inverse=True)
+    is_new = np.diff(values, prepend=-np.inf) > 1e-11 * values
+    return values[is_new][np.cumsum(is_new) - 1][positions]
+
+
+class Answer(NamedTuple):
+    """One entry a step. `doubtful` marks values short of the method's usual accuracy."""
+
+    log_p: Floats
+    doubtful: Flags
+
+    @classmethod
+    def sure(cls, log_p: Floats) -> "Answer":
+        return cls(log_p, np.zeros(log_p.size, dtype=np.bool_))
+
+
+class Method:
+    """Log transition probabilities of fixed steps, for one set of parameters after another."""
+
+    options: ClassVar[tuple[str, ...]] = ()  # The constructor's keyword arguments.
+    remedy: ClassVar[str] = 'Use method "expm".'  # Advice that goes with doubtful values.
+
+    def __init__(self, model: Model, steps: Steps) -> None:
+        self.model = model
+        self.steps = steps
+
+    def quick(self, param: Floats) -> Answer:
+        """Values for a search, where a doubtful one need only slope toward better parameters."""
+        raise NotImplementedError
+
+    def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
+        """Values to report, as logarithms or else as probabilities, which hide the far tail."""
+        return self.quick(param)
+
+    def describe_doubts(self, answer: Answer) -> str:
+        """The text of the warning for an answer with doubtful values."""
+        steps, first = self.steps, np.argmax(answer.doubtful)
+        return (
+            f"{answer.doubtful.sum()} of {answer.doubtful.size} transition probabilities may be "
+            f"inaccurate, first {steps.starts[first]} → {steps.ends[first]} in time "
+            f"{steps.times[first]:g}. {self.remedy}"
+        )
