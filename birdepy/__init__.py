@@ -8,6 +8,10 @@ from ._core.diagnostics import (
     UncertaintyWarning,
     UsageWarning,
 )
+from ._estimation.estimate import estimate
+from ._estimation.loglikelihood import loglikelihood
+from ._estimation.result import EstimationResult
 from ._transitions.probability import probability
+from . import datasets
 
 __version__ = "3.0.0"

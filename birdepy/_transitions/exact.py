@@ -16,7 +16,7 @@ from .windowed import WindowedMethod
 # The nanoseconds that a row refused by the contour may spend on the series, before squaring is
 # considered and at the very most.
 _MODEST_BUDGET, _FULL_BUDGET = 2e7, 3e10
-_CONTOUR_PER_STEP, _CONTOUR_PER_STATE = 1500.0, 18.0  # Nanoseconds.
+_CONTOUR_PER_STEP, _CONTOUR_PER_STATE = 1500.0, 25.0  # Nanoseconds.
 
 
 @kernel

@@ -23,6 +23,8 @@ _N_RE, _N_IM, _D_RE, _D_IM = 4 * LANES, 5 * LANES, 6 * LANES, 7 * LANES
 _TOTAL_RE, _TOTAL_IM = 8 * LANES, 9 * LANES
 WORK_SIZE = 10 * LANES
 
+_Fraction = tuple[float, float, float, float]  # Real and imaginary parts of n, then of d.
+
 
 @kernel
 def _log_derivatives(c1: float, c2: float, c3: float) -> tuple[float, float, float]:
@@ -71,38 +73,58 @@ def real_shape(
 
 
 @kernel
+def _cross(a: _Fraction, s: tuple[float, float], inward: float, outward: float) -> _Fraction:
+    """The fraction after one more state."""
+    n_re = s[0] * a[2] + (outward * a[0] - s[1] * a[3])
+    n_im = s[0] * a[3] + (outward * a[1] + s[1] * a[2])
+    return n_re, n_im, inward * a[2] + n_re, inward * a[3] + n_im
+
+
+@kernel
 def complex_values(
     birth: Floats, death: Floats, floor: int, ceiling: int, i: int, j: int, t: float, work: Floats
 ) -> float:
     """Fill the F part of `work` with f at its S part, up to a factor whose log is returned."""
     log_scale, scale = 0.0, 1.0
-    for k in range(LANES):
+    lanes = work.size // 10  # Were this a constant, the loops would be unrolled at length.
+    for k in range(lanes):
         work[F_RE + k], work[F_IM + k] = 1.0, 0.0
         work[_TOTAL_RE + k], work[_TOTAL_IM + k] = work[S_RE + k], work[S_IM + k]
     for step in (1, -1):
         inward, outward, z = (birth, death, floor) if step == 1 else (death, birth, ceiling)
-        for k in range(LANES):
+        for k in range(lanes):
             work[_N_RE + k], work[_N_IM + k], work[_D_RE + k], work[_D_IM + k] = 1.0, 0.0, 1.0, 0.0
         while z != j:
             before_i = (i - z) * step > 0
             block = min(_BLOCK, abs(j - z), abs(i - z) if before_i else _BLOCK)
-            for _ in range(block):
-                ahead, behind = inward[z] * t, outward[z] * t
-                for k in range(LANES):
-                    s_re, s_im = work[S_RE + k], work[S_IM + k]
-                    d_re, d_im = work[_D_RE + k], work[_D_IM + k]
-                    n_re = s_re * d_re - s_im * d_im + behind * work[_N_RE + k]
-                    n_im = s_re * d_im + s_im * d_re + behind * work[_N_IM + k]
-                    work[_N_RE + k], work[_N_IM + k] = n_re, n_im
-                    work[_D_RE + k], work[_D_IM + k] = ahead * d_re + n_re, ahead * d_im + n_im
-                if not before_i:
-                    if ahead < 1e-20:
-                        log_scale += math.log(inward[z]) + math.log(t)
+            end = z + step * block
+            if not before_i:
+                for y in range(z, end, step):
+                    if inward[y] * t < 1e-20:
+                        log_scale += math.log(inward[y]) + math.log(t)
                     else:
-                        scale *= ahead
+                        scale *= inward[y] * t
+            while abs(end - z) >= 4:  # Four states at a time keep the fraction in registers.
+                in0, out0 = inward[z] * t, outward[z] * t
+                in1, out1 = inward[z + step] * t, outward[z + step] * t
+                in2, out2 = inward[z + 2 * step] * t, outward[z + 2 * step] * t
+                in3, out3 = inward[z + 3 * step] * t, outward[z + 3 * step] * t
+                for k in range(lanes):
+                    s = work[S_RE + k], work[S_IM + k]
+                    a = work[_N_RE + k], work[_N_IM + k], work[_D_RE + k], work[_D_IM + k]
+                    a = _cross(_cross(a, s, in0, out0), s, in1, out1)
+                    a = _cross(_cross(a, s, in2, out2), s, in3, out3)
+                    work[_N_RE + k], work[_N_IM + k], work[_D_RE + k], work[_D_IM + k] = a
+                z += 4 * step
+            while z != end:
+                in0, out0 = inward[z] * t, outward[z] * t
+                for k in range(lanes):
+                    a = work[_N_RE + k], work[_N_IM + k], work[_D_RE + k], work[_D_IM + k]
+                    a = _cross(a, (work[S_RE + k], work[S_IM + k]), in0, out0)
+                    work[_N_RE + k], work[_N_IM + k], work[_D_RE + k], work[_D_IM + k] = a
                 z += step
             size = math.sqrt(work[_D_RE] ** 2 + work[_D_IM] ** 2)
-            for k in range(LANES):
+            for k in range(lanes):
                 norm = 1 / (work[_D_RE + k] ** 2 + work[_D_IM + k] ** 2)
                 r_re, r_im = work[_D_RE + k] * norm, -work[_D_IM + k] * norm
                 n_re, n_im = work[_N_RE + k], work[_N_IM + k]
@@ -118,10 +140,10 @@ def complex_values(
                 if not 1e-50 < scale < 1e50:
                     log_scale, scale = log_scale + math.log(scale), 1.0
         behind = outward[j] * t
-        for k in range(LANES):
+        for k in range(lanes):
             work[_TOTAL_RE + k] += behind * work[_N_RE + k]
             work[_TOTAL_IM + k] += behind * work[_N_IM + k]
-    for k in range(LANES):
+    for k in range(lanes):
         d_re, d_im = work[_TOTAL_RE + k], work[_TOTAL_IM + k]
         norm = 1 / (d_re * d_re + d_im * d_im)
         f_re, f_im = work[F_RE + k], work[F_IM + k]

@@ -1,0 +1,1 @@
+"""Figures and text. This layer takes numbers and computes none."""

@@ -1,0 +1,81 @@
+"""Results as short tables, in plain text and for notebooks."""
+
+import html
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    footer: Sequence[str] = ()
+    flags: Sequence[str] = ()
+
+    def _cells(self) -> list[list[str]]:
+        return [
+            [f"{cell:.5g}" if isinstance(cell, float) else str(cell) for cell in row]
+            for row in [self.header, *self.rows]
+        ]
+
+    def text(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        body = [
+            "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+            for row in cells
+        ]
+        return "\n".join([self.title, *body, *self.footer, *(f"! {flag}" for flag in self.flags)])
+
+    def html(self) -> str:
+        def line(tag: str, entries: Sequence[str]) -> str:
+            return "".join(f"<{tag}>{html.escape(entry)}</{tag}>" for entry in entries)
+
+        header, *rows = self._cells()
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+        flags = "".join(f"<p>{line('strong', ['⚠ ' + flag])}</p>" for flag in self.flags)
+        return (
+            f"<div>{line('p', [self.title])}<table><thead><tr>{line('th', header)}</tr></thead>"
+            f"<tbody>{body}</tbody></table>{line('p', self.footer)}{flags}</div>"
+        )
+
+
+class Printable:
+    """A result that shows itself as its `_table`."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def some_rows(rows: Sequence[Sequence[Any]], most: int = 12) -> Sequence[Sequence[Any]]:
+    """The first and last rows of a long table."""
+    if len(rows) <= most:
+        return rows
+    return [*rows[: most // 2], ["..."] * len(rows[0]), *rows[1 - most // 2 :]]
+
+
+def fit_table(fit: Mapping[str, Any]) -> Table:
+    """The summary of a fit."""
+    columns = [fit["names"], fit["p"], fit["se"]] if fit["se"] else [fit["names"], fit["p"]]
+    facts = []
+    if isinstance(fit["aicc"], float):
+        facts.append(f"log-likelihood {fit['val']:.4f}, AICc {fit['aicc']:.2f}")
+    elif isinstance(fit["val"], float):
+        facts.append(f"sum of squares {fit['val']:.7g}")
+    capacity = [f"{size:.0f}" for size in fit["capacity"] if size != 0]
+    if capacity:
+        facts.append(f"capacity {', '.join(capacity)}")
+    return Table(
+        f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} transitions"
+        + ("" if fit["success"] else ": FIT FAILED"),
+        ["parameter", "estimate", "std. error"][: len(columns)],
+        list(zip(*columns)),
+        [", ".join(facts)] if facts else [],
+        fit["notes"],
+    )

@@ -1,0 +1,109 @@
+"""The public function `estimate`."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._core import checks, seeds
+from .._core.arrays import Seed
+from .._core.diagnostics import warn
+from .._core.observations import read_observations
+from .._core.options import Check, Options, unchecked
+from .framework import Run
+from .problem import FIT_OPTIONS, pose
+from .result import EstimationResult
+from .solve import SE_TYPES, solve
+
+_OWN_OPTIONS: dict[str, Check] = {
+    "num_samples": lambda name, value: checks.whole(name, value, least=2),
+    "n_jobs": checks.jobs,
+    "xlabel": unchecked,
+    "ylabel": unchecked,
+}
+
+
+def estimate(
+    t_data: Any,
+    p_data: Any,
+    p0: ArrayLike | None = None,
+    p_bounds: Any = None,
+    framework: str = "dnm",
+    model: str = "Verhulst",
+    scheme: str = "discrete",
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    se_type: str = "asymptotic",
+    seed: Seed = None,
+    ci_plot: bool = False,
+    export: str | bool = False,
+    display: bool = False,
+    **options: Any,
+) -> EstimationResult:
+    """Fit a model to observed counts.
+
+    Parameters
+    ----------
+    t_data, p_data : array_like
+        Times and counts of one series, or a list of series each. Several series may share one
+        list of times, or come as long columns with ``series=`` labels. A missed census is NaN or
+        None. Dates and durations need ``time_unit=``.
+    p0 : array_like, optional
+        Starting values of the unknown parameters. Starts are also drawn from the data.
+    p_bounds : sequence of (min, max), optional
+        Bounds on the unknown parameters; by default from 0 up. ABC needs finite ones.
+    framework : {"dnm", "em", "lse", "abc"}
+        Maximum likelihood directly or by EM, least squares, or approximate Bayesian computation.
+    model : str
+        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
+    scheme : {"discrete", "continuous"}
+        Whether the data are censuses, or every birth and death.
+    con : dict, constraint object or list of them
+        Constraints on the unknown parameters, as `scipy.optimize.minimize` takes them.
+    known_p : dict or array_like
+        Known parameters by name, such as ``{"c": 1}``, or their values.
+    idx_known_p : array_like
+        The positions of those values among the model's parameters.
+    se_type : {"asymptotic", "simulated", "none"}
+        Standard errors from the curvature, from a parametric bootstrap, or not at all.
+    seed : int or numpy.random.Generator, optional
+        For ABC, the bootstrap and differential evolution.
+    ci_plot : bool
+        Draw the 50, 80 and 95% confidence regions of two unknown parameters.
+    export : str or bool
+        Write that figure as TikZ to ``export + ".tex"``; True picks a name.
+    display : bool
+        Show progress bars.
+    **options
+        Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
+        ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
+
+    Returns
+    -------
+    EstimationResult
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the fit did not end at a checked optimum.
+    UncertaintyWarning
+        If a parameter lies on its bound, or the data cannot separate parameters.
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> years, counts = bd.datasets.black_robins()
+    >>> fit = bd.estimate(years, counts, model="Ricker", known_p={"c": 1})
+    >>> [round(value, 3) for value in fit.p], int(fit.capacity[1])
+    ([0.359, 0.238, 0.003], 142)
+    """
+    given = Options("estimate", options, FIT_OPTIONS | _OWN_OPTIONS)
+    se_type = checks.label("se_type", se_type, SE_TYPES)
+    data = read_observations(t_data, p_data, scheme, given)
+    problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
+    run = Run(seeds.generator(seed), given.get("n_jobs"), display)
+    given.warn_unused(f"this fit ({problem.framework_label}, {problem.framework.method})")
+    result, notes = solve(problem, run, se_type)
+    for note in notes:
+        warn(*note)
+    return result

@@ -1,0 +1,93 @@
+"""Steps that respect bounds and constraints."""
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.constraints import Constraint
+from .._core.parameters import ParameterSpace
+from .quadratic import coordinates
+
+_SLACK = 1e-7  # In lengths of the basis vectors.
+
+
+def _snap(space: ParameterSpace, x: Floats, lengths: Floats) -> Floats:
+    x = np.where(x - space.lower < 1e-9 * lengths, space.lower, x)
+    return np.where(space.upper - x < 1e-9 * lengths, space.upper, x)
+
+
+def _within_bounds(space: ParameterSpace, target: Floats, basis: Floats) -> Floats:
+    if (target >= space.lower).all() and (target <= space.upper).all():
+        return target
+    from scipy.optimize import lsq_linear
+
+    lengths = np.linalg.norm(basis, axis=1)
+    moves = lengths > 0
+    metric = np.linalg.pinv(basis[moves] / lengths[moves, None], rcond=1e-15)
+    limits = [(side - target)[moves] / lengths[moves] for side in (space.lower, space.upper)]
+    solution = lsq_linear(metric, np.zeros(len(metric)), limits, method="bvls", tol=1e-13)
+    nearest = target.copy()
+    nearest[moves] += solution.x * lengths[moves]
+    nearest[moves] = np.choose(
+        solution.active_mask.astype(int) + 1,
+        [space.lower[moves], nearest[moves], space.upper[moves]],
+    )
+    return space.clip(nearest)
+
+
+def constraint_units(constraint: Constraint, x: Floats, basis: Floats) -> Floats:
+    """How much each entry of a constraint changes over one length of the basis."""
+    lengths = np.linalg.norm(constraint.jacobian(x, basis), axis=1)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def nearest_feasible(
+    space: ParameterSpace, target: Floats, basis: Floats, start: Floats
+) -> Floats | None:
+    """The allowed point nearest `target`, distance counted along `basis`; None if none is found."""
+    boxed = _within_bounds(space, target, basis)
+    if space.satisfies_constraints(boxed):
+        return boxed
+    from scipy.optimize import minimize
+
+    lengths = np.linalg.norm(basis, axis=1)
+    room = np.concatenate([start - space.lower, space.upper - start])
+    limited = np.isfinite(room) & (np.tile(lengths, 2) > 0)
+    unit = np.tile(lengths, 2)[limited]
+    room, slopes = room[limited] / unit, np.vstack([basis, -basis])[limited] / unit[:, None]
+    rules: list[dict[str, object]] = []
+    if limited.any():
+        rules.append({"type": "ineq", "fun": lambda u: room + slopes @ u, "jac": lambda u: slopes})
+    units = [constraint_units(constraint, start, basis) for constraint in space.constraints]
+    for constraint, size in zip(space.constraints, units):
+        rules.append(
+            {
+                "type": "eq" if constraint.is_equality else "ineq",
+                "fun": lambda u, c=constraint, n=size: c(start + basis @ u) / n,
+                "jac": lambda u, c=constraint, n=size: (
+                    c.jacobian(start + basis @ u, basis) / n[:, None]
+                ),
+            }
+        )
+    goal = coordinates(basis, target - start)
+    solution = minimize(
+        lambda u: (u @ (u / 2 - goal), u - goal),
+        np.zeros(goal.size),
+        jac=True,
+        method="SLSQP",
+        constraints=rules,
+        options={"ftol": 1e-13, "maxiter": 50},
+    )
+    x = _snap(space, start + basis @ solution.x, lengths)
+    for constraint, size in zip(space.constraints, units):
+        if not (constraint.violation(x) <= _SLACK * size).all():
+            return None
+    return x
+
+
+def move_inside(space: ParameterSpace, x: Floats, scale: Floats) -> Floats | None:
+    """An allowed point that differs little from `x` relative to `scale`."""
+    x = space.clip(x)
+    if space.satisfies_constraints(x):
+        return x
+    basis = np.diag(scale)[:, scale > 0]
+    return nearest_feasible(space, x, basis, x) if basis.size else None

@@ -1,0 +1,121 @@
+"""Negative log-likelihoods of the two observation schemes."""
+
+import copy
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.diagnostics import AccuracyWarning, Note
+from .._core.observations import Observations
+from .._core.parameters import ParameterSpace
+from .._transitions.methods import MethodFactory
+from .._transitions.steps import Steps
+from .objective import Objective
+
+
+class CensusObjective(Objective):
+    """An objective with one term for each distinct step between counts."""
+
+    def __init__(self, data: Observations, space: ParameterSpace) -> None:
+        super().__init__(space)
+        self.steps, positions = Steps.distinct(data.starts, data.ends, data.intervals)
+        self.weights = np.bincount(positions).astype(float)
+        middles = np.sort(data.starts + data.ends) // 2
+        sizes = middles[np.linspace(0, middles.size - 1, 8).astype(int)].astype(float)
+        self.exposure = sizes, float(data.intervals.sum()) / sizes.size
+
+
+class CensusLikelihood(CensusObjective):
+    """Counts at discrete times."""
+
+    def __init__(self, data: Observations, space: ParameterSpace, method: MethodFactory) -> None:
+        super().__init__(data, space)
+        self._method = method(space.model, self.steps)
+        self._evaluate = self._method.quick
+
+    def _terms(self, param: Floats) -> Floats:
+        return -self._evaluate(param).log_p
+
+    def sharpened(self, x: Floats) -> Objective:
+        param = self.space.expand(x)
+        used = self._evaluate(param)
+        if not used.doubtful.any():
+            return self
+        if np.allclose(used.log_p, self._method.accurate(param).log_p, rtol=0, atol=1e-10):
+            return self
+        other = copy.copy(self)
+        other._evaluate = self._method.accurate
+        return other
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        answer = self._method.accurate(self.space.expand(x))
+        value = float(self.weights @ answer.log_p)
+        if answer.doubtful.any():
+            return value, [Note(AccuracyWarning, self._method.describe_doubts(answer))]
+        return value, []
+
+
+class PathLikelihood(Objective):
+    """Whole paths, through the births, deaths and time spent at each size: one term a size."""
+
+    def __init__(
+        self, space: ParameterSpace, sizes: Floats, births: Floats, deaths: Floats, held: Floats
+    ) -> None:
+        super().__init__(space)
+        self.sizes, self.births, self.deaths, self.held = sizes, births, deaths, held
+        self.weights = np.ones(sizes.size)
+
+    @classmethod
+    def observed(cls, data: Observations, space: ParameterSpace) -> "PathLikelihood":
+        sizes, positions = np.unique(data.starts, return_inverse=True)
+        amounts = (data.ends > data.starts, data.ends < data.starts, data.intervals)
+        births, deaths, held = (np.bincount(positions, amount) for amount in amounts)
+        return cls(space, sizes.astype(float), births, deaths, held.astype(float))
+
+    def _terms(self, param: Floats) -> Floats:
+        from scipy.special import xlogy
+
+        birth, death = self.space.model.finite_rates(self.sizes, param)
+        return (birth + death) * self.held - xlogy(self.births, birth) - xlogy(self.deaths, death)
+
+
+def likelihood(data: Observations, space: ParameterSpace, method: MethodFactory) -> Objective:
+    """The likelihood of the data's scheme."""
+    if data.scheme == "continuous":
+        return PathLikelihood.observed(data, space)
+    return CensusLikelihood(data, space, method)
+
+
+class GaussianSketch(CensusObjective):
+    """A crude normal likelihood whose cost does not grow with the population. It finds starts."""
+
+    def __init__(self, data: Observations, space: ParameterSpace) -> None:
+        super().__init__(data, space)
+        steps = self.steps
+        starts, self._times = steps.starts, steps.times
+        self._change = (steps.ends - starts).astype(float)
+        # The last size left on the way, where a limit on growth would show first.
+        last = steps.ends - np.sign(self._change)
+        other = np.where(last == starts, starts + 1, last)
+        self._span = other - starts
+        self._sizes, positions = np.unique([starts, other, last], return_inverse=True)
+        self._start, self._other, self._last = positions.reshape(3, -1)
+        self._rises, self._falls = self._change > 0, self._change < 0
+
+    def _terms(self, param: Floats) -> Floats:
+        birth, death = self.space.model.finite_rates(self._sizes, param)
+        drift, noise, t = birth - death, birth + death, self._times
+        with np.errstate(all="ignore"):
+            slope = (drift[self._other] - drift[self._start]) / self._span * t + 1e-30
+            slope = np.minimum(slope, 100.0)
+            spread = np.expm1(slope) / slope
+            miss = self._change - drift[self._start] * t * spread
+            events = (noise[self._start] + noise[self._other]) / 2 * t
+            variance = events * spread * (1 + slope * spread / 2) + 0.05
+            # A normal law alone would allow a rise with no births, or a fall with no deaths.
+            needed = np.where(
+                self._rises,
+                np.minimum(birth[self._start], birth[self._last]),
+                np.where(self._falls, np.minimum(death[self._start], death[self._last]), np.inf),
+            )
+            return (miss**2 / variance + np.log(variance)) / 2 + np.log1p(0.1 / (needed * t))

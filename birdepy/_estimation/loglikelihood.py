@@ -1,0 +1,67 @@
+"""The public function `loglikelihood`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.diagnostics import warn
+from .._core.observations import read_observations
+from .._core.options import Options
+from .._core.parameters import read_space
+from . import likelihoods
+from .dnm import read_likelihood
+from .guesses import check_steps_possible
+from .problem import LIKELIHOOD_OPTIONS
+
+
+def loglikelihood(
+    t_data: Any,
+    p_data: Any,
+    param: ArrayLike,
+    model: str = "Verhulst",
+    *,
+    scheme: str = "discrete",
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    **options: Any,
+) -> float:
+    """The log-likelihood of observed counts, for use with any sampler or optimiser.
+
+    Parameters
+    ----------
+    t_data, p_data : array_like
+        Times and counts, in any form that `estimate` takes.
+    param : array_like
+        The model's parameters in their order, less any in `known_p`.
+    model, scheme, known_p, idx_known_p
+        As for `estimate`.
+    **options
+        ``likelihood`` (by default the exact ``"expm"``) with that method's options, and those
+        that describe the data or a custom model.
+
+    Returns
+    -------
+    float
+        The log-likelihood, which is ``-inf`` if these values make a step impossible. A step that
+        no values make possible raises `ValueError`.
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> round(bd.loglikelihood(*bd.datasets.black_robins(), [0.28, 0.23], model="linear"), 3)
+    -48.938
+    """
+    given = Options("loglikelihood", options, LIKELIHOOD_OPTIONS)
+    data = read_observations(t_data, p_data, scheme, given)
+    space, x = read_space(model, given, ("param", param), known_p=known_p, idx_known_p=idx_known_p)
+    if x is None:
+        raise TypeError(f"param must be a list of values for {space.names}; got None.")
+    label, method = read_likelihood(given, data.scheme)
+    given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
+    value, notes = likelihoods.likelihood(data, space, method).report(x)
+    if value == -np.inf and not space.model.is_custom:
+        check_steps_possible(data, space)
+    for note in notes:
+        warn(*note)
+    return value

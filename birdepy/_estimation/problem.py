@@ -1,0 +1,104 @@
+"""The arguments that define a fit, checked and bundled."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import Floats
+from .._core.custom import MODEL_OPTIONS
+from .._core.observations import DATA_OPTIONS, Observations, read_observations
+from .._core.options import Check, Options, one_of
+from .._core.parameters import ParameterSpace, read_space
+from .._transitions.methods import METHOD_OPTIONS, METHODS
+from .dnm import DirectMaximisation
+from .framework import Framework
+from .guesses import check_steps_possible
+from .scipy_methods import OPTIMISER_OPTIONS
+
+FRAMEWORKS: dict[str, type[Framework]] = {
+    "dnm": DirectMaximisation,
+}
+
+LIKELIHOOD_OPTIONS: dict[str, Check] = {
+    **DATA_OPTIONS,
+    **MODEL_OPTIONS,
+    **METHOD_OPTIONS,
+    "likelihood": one_of(METHODS),
+}
+FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Data, a parameter space and a framework."""
+
+    data: Observations
+    space: ParameterSpace
+    guess: Floats | None
+    framework_label: str
+    framework: Framework
+    con: Any  # As given, and likewise `options`: enough to pose the problem again.
+    options: dict[str, Any]
+
+    @property
+    def n_parameters(self) -> int:
+        """The unknowns, less those that equal bounds or equality constraints determine."""
+        space = self.space
+        x = space.clip(np.ones(space.free.size))
+        equalities = sum(rule(x).size for rule in space.constraints if rule.is_equality)
+        return int(np.sum(space.lower < space.upper)) - equalities
+
+
+def pose(
+    data: Observations,
+    options: Options,
+    model: Any,
+    framework: Any = "dnm",
+    p0: Any = None,
+    p_bounds: Any = None,
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: Any = (),
+) -> Problem:
+    """Check everything but the data, and that the model can make the data's steps."""
+    label = checks.label("framework", framework, FRAMEWORKS)
+    if data.scheme == "continuous" and label != "dnm":
+        raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
+    space, guess = read_space(model, options, ("p0", p0), p_bounds, con, known_p, idx_known_p)
+    if not space.free.size:
+        raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
+    solver = FRAMEWORKS[label](options, space, data.scheme)
+    if solver.is_likelihood and not (space.model.is_custom and guess is not None):
+        check_steps_possible(data, space)
+    kept = {name: value for name, value in options.given.items() if name in FIT_OPTIONS}
+    kept = {name: value for name, value in kept.items() if name not in DATA_OPTIONS}
+    return Problem(data, space, guess, label, solver, con, kept)
+
+
+def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem as lists and labels, and apart from these whatever may hold functions."""
+    space = problem.space
+    fixed = np.flatnonzero(~np.isnan(space.known))
+    plain = {
+        "t_data": [one.times.tolist() for one in problem.data.series],
+        "p_data": [one.counts.tolist() for one in problem.data.series],
+        "scheme": problem.data.scheme,
+        "model": space.model.label,
+        "framework": problem.framework_label,
+        "p0": None if problem.guess is None else problem.guess.tolist(),
+        "p_bounds": np.column_stack([space.lower, space.upper]).tolist(),
+        "known_p": space.known[fixed].tolist(),
+        "idx_known_p": fixed.tolist(),
+    }
+    return plain, {"con": problem.con, "options": problem.options}
+
+
+def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
+    """The inverse of `to_plain`."""
+    arguments = dict(plain)
+    options = Options("estimate", extras["options"], FIT_OPTIONS)
+    t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
+    data = read_observations(t_data, p_data, scheme, options)
+    return pose(data, options, con=extras["con"], **arguments)

@@ -1,0 +1,173 @@
+"""The result of `estimate`."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._display.tables import Printable, Table, fit_table
+from .origin import Origin
+
+_FORMAT = 1  # Of a pickled result.
+_ARRAYS = ("capacity", "equilibria", "cov", "replicates")
+_LISTS_OF_ARRAYS = ("samples", "sample_weights")
+
+
+def _plain(value: Any, finite: bool) -> Any:
+    """Arrays as lists, and with `finite`, NaN and infinities as None."""
+    if isinstance(value, np.ndarray | list):
+        return [_plain(entry, finite) for entry in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if finite and isinstance(value, float) and not math.isfinite(value) else value
+
+
+@dataclass(eq=False, repr=False)
+class EstimationResult(Printable, Mapping[str, Any]):
+    """A fitted model. Read its fields by attribute or by key.
+
+    A field that was not asked for or does not apply is empty. One that could not be computed is
+    NaN, and `notes` says why.
+
+    Attributes
+    ----------
+    p, se, p0 : list of float
+        Estimates, standard errors and starting values of the unknown parameters.
+    names : list of str
+        Their names.
+    cov : numpy.ndarray
+        Their covariance matrix.
+    val : float
+        The log-likelihood, or for least squares the sum of squares.
+    aic, aicc, bic : float
+        Information criteria of a likelihood fit.
+    n_obs : int
+        The number of transitions.
+    equilibria, capacity : numpy.ndarray
+        Sizes at which births balance deaths, as they are and rounded up, with 0 first where it
+        is one. For the logistic models, entry 1 is the carrying capacity: inf if growth is
+        unbounded, NaN if the population only declines.
+    success : bool
+        Whether the fit ended at a checked optimum; for ABC, whether it ran its course.
+    message : str
+        How the fit ended.
+    notes : list of str
+        The warnings that the fit gave.
+    model, framework, method, scheme : str
+        What was fitted, and how.
+    iterations : list of list of float
+        The estimate at each iteration of EM or ABC.
+    samples, sample_weights : list of numpy.ndarray
+        ABC's accepted draws and their importance weights, one array an iteration.
+    replicates : numpy.ndarray
+        The bootstrap's estimates, one row each.
+    n_failed : int
+        The number of bootstrap fits that failed and are left out.
+    figure : matplotlib.figure.Figure or None
+        The confidence regions, if asked for. A pickle leaves it out.
+    compute_time : float
+        CPU seconds in the calling process.
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> fit = bd.estimate(*bd.datasets.black_robins(), model="linear")
+    >>> fit.names, round(fit["val"], 2)
+    (['gamma', 'nu'], -48.94)
+    """
+
+    p: list[float]
+    se: list[float]
+    p0: list[float]
+    names: list[str]
+    cov: Floats
+    val: Any
+    aic: Any
+    aicc: Any
+    bic: Any
+    n_obs: int
+    equilibria: Floats
+    capacity: Floats
+    success: bool
+    message: str
+    notes: list[str]
+    model: str
+    framework: str
+    method: str
+    scheme: str
+    iterations: list[list[float]]
+    samples: list[Floats]
+    sample_weights: list[Floats]
+    replicates: Floats
+    n_failed: int
+    compute_time: float
+    _origin: Origin
+    figure: Any = field(default=None)
+
+    def __iter__(self) -> Iterator[str]:
+        return (entry.name for entry in fields(self) if not entry.name.startswith("_"))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in list(self):
+            raise KeyError(key)
+        return getattr(self, key)
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        setattr(self, key, value)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other  # Mapping's comparison cannot handle arrays.
+
+    __hash__ = object.__hash__
+
+    def _values(self, finite: bool) -> dict[str, Any]:
+        return {key: _plain(value, finite) for key, value in self.items() if key != "figure"}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as JSON-ready values: no figure, and None for NaN or infinity.
+
+        Examples
+        --------
+        >>> import json, birdepy as bd
+        >>> fit = bd.estimate(*bd.datasets.black_robins(), model="linear")
+        >>> json.loads(json.dumps(fit.to_dict()))["n_obs"]
+        15
+        """
+        return self._values(finite=True)
+
+    def summary(self) -> str:
+        """The table that printing the result shows.
+
+        Examples
+        --------
+        >>> import birdepy as bd
+        >>> print(bd.estimate(*bd.datasets.black_robins(), model="linear").summary())
+        linear model, dnm (expm), 15 transitions
+        parameter  estimate  std. error
+        gamma       0.28449    0.095693
+        nu          0.23498    0.095581
+        log-likelihood -48.9364, AICc 102.87
+        """
+        return str(self)
+
+    def _table(self) -> Table:
+        return fit_table(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": _FORMAT, "fields": self._values(False), "origin": self._origin.store()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _FORMAT:
+            raise ValueError("This result was saved by a later birdepy. Upgrade to open it.")
+        vars(self).update(state["fields"], figure=None, _origin=Origin.restore(state["origin"]))
+        for name in _ARRAYS:
+            setattr(self, name, np.array(getattr(self, name), dtype=float))
+        for name in _LISTS_OF_ARRAYS:
+            setattr(self, name, [np.array(entry) for entry in getattr(self, name)])
+        self.cov = self.cov.reshape(len(self.cov), len(self.cov))
+        self.replicates = self.replicates.reshape(-1, self._origin.point.x.size)

@@ -1,0 +1,139 @@
+"""From an objective to a checked optimum, trying other starts when one disappoints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.models import Kind
+from .._core.observations import Observations
+from .._core.workers import progress
+from .curvature import Curvature, inspect
+from .newton import Point, minimise
+from .objective import Objective
+from .scipy_methods import EVOLUTION, Optimiser
+from .starts import allowed_point, starting_points
+
+# Another start is worth following if it begins this close to the best optimum so far.
+_RIVAL_GAP = 3.0
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where a search ended."""
+
+    point: Point
+    curvature: Curvature
+    account: str = "Newton's method"
+
+    @property
+    def success(self) -> bool:
+        return self.point.converged and self.curvature.is_minimum
+
+    @property
+    def message(self) -> str:
+        if self.success:
+            return f"{self.account} ended at a checked optimum."
+        return (
+            f"{self.account} ended at a point that is not a checked optimum. If an estimate is "
+            "running off to 0 or infinity, the data cannot determine it: fix it with known_p."
+        )
+
+
+def polish(
+    objective: Objective,
+    start: Point,
+    move: bool = True,
+    advance: Callable[[], object] = lambda: None,
+) -> tuple[Objective, Point]:
+    """A local minimum, and the version of the objective that is accurate there."""
+    point = minimise(objective, start, move=move, advance=advance)
+    sharp = objective.sharpened(point.x)
+    if sharp is not objective:
+        point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
+    return sharp, point
+
+
+def local_optimum(
+    objective: Objective,
+    start: Point,
+    move: bool = True,
+    advance: Callable[[], object] = lambda: None,
+) -> Optimum:
+    """`polish`, then examine the point reached."""
+    sharp, point = polish(objective, start, move, advance)
+    return Optimum(point, inspect(sharp, point))
+
+
+def _better(best: Optimum | None, other: Optimum) -> Optimum:
+    if best is None:
+        return other
+    margin = 1e-6 * (1 if other.success <= best.success else -1)
+    return other if other.point.value < best.point.value - margin else best
+
+
+def _from_starts(
+    objective: Objective, starts: list[Point], best: Optimum | None, advance: Callable[[], object]
+) -> Optimum:
+    for rank, start in enumerate(starts):
+        if best is not None and (
+            rank > 1 or (best.success and not best.curvature.inseparable.any())
+        ):
+            is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
+            if not (is_rival or start.value < best.point.value):
+                continue
+        best = _better(best, local_optimum(objective, start, advance=advance))
+    assert best is not None
+    return best
+
+
+def _search_smooth(
+    objective: Objective,
+    data: Observations,
+    guess: Floats | None,
+    optimiser: Optimiser | None,
+    rng: np.random.Generator,
+    advance: Callable[[], object],
+) -> tuple[Optimum, Floats]:
+    starts = starting_points(objective, data, guess)
+    if optimiser is None:
+        return _from_starts(objective, starts, None, advance), starts[0].x
+    start = starts[0]
+    if guess is not None and optimiser.label != EVOLUTION:
+        own = allowed_point(objective, guess, start.typical)
+        start = own if np.isfinite(own.value) else start
+    x, said = optimiser.run(objective, start, rng, advance)
+    end = allowed_point(objective, x, start.typical)
+    end = end if end.value <= start.value else start
+    found = local_optimum(objective, end, optimiser.may_polish, advance)
+    account = f"{optimiser.label} ({said.strip().rstrip('.')})"
+    if not optimiser.may_polish:
+        return replace(found, account=account), start.x
+    best = _from_starts(objective, starts, found, advance)
+    origin = "" if best is found else " from a better start"
+    return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
+
+
+def search(
+    objective: Objective,
+    data: Observations,
+    guess: Floats | None,
+    optimiser: Optimiser | None,
+    rng: np.random.Generator,
+    display: bool = False,
+) -> tuple[Optimum, Floats]:
+    """The best optimum found, and the point from which the search set out."""
+    space = objective.space
+    with progress(display, "Fitting") as advance:
+        if Kind.LIMIT not in space.kinds:
+            return _search_smooth(objective, data, guess, optimiser, rng, advance)
+        # A limit acts in whole steps, so try each, from the least that the data allow.
+        index = space.kinds.index(Kind.LIMIT)
+        limit = max(space.lower[index], data.ends[data.ends > data.starts].max(initial=0))
+        fits: list[tuple[Optimum, Floats]] = []
+        while len(fits) < 3 or fits[-1][0].point.value < fits[-3][0].point.value - 1e-6:
+            pinned = objective.within(space.pinned(index, min(limit, space.upper[index])))
+            fits.append(_search_smooth(pinned, data, guess, optimiser, rng, advance))
+            limit = np.floor(limit) + 1
+        return min(fits, key=lambda fit: round(fit[0].point.value, 6))

@@ -1,0 +1,72 @@
+"""Solve a posed problem and gather the result."""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+
+from .._core.diagnostics import ConvergenceWarning, Note
+from .._core.equilibria import equilibria, round_up
+from .framework import Run
+from .origin import Origin
+from .problem import Problem
+from .result import EstimationResult
+
+SE_TYPES = ("asymptotic", "simulated", "none")
+
+
+def _criteria(log_likelihood: float, parameters: int, transitions: int) -> dict[str, Any]:
+    aic = 2 * parameters - 2 * log_likelihood
+    spare = transitions - parameters - 1
+    return {
+        "aic": aic,
+        "aicc": aic + 2 * parameters * (parameters + 1) / spare if spare > 0 else math.inf,
+        "bic": parameters * math.log(transitions) - 2 * log_likelihood,
+    }
+
+
+def solve(
+    problem: Problem, run: Run, se_type: str = "asymptotic", num_samples: int = 100
+) -> tuple[EstimationResult, list[Note]]:
+    """The result, and the warnings that the caller should give."""
+    began = time.process_time()
+    data, space, framework = problem.data, problem.space, problem.framework
+    fit = framework.fit(data, space, problem.guess, run)
+    x = fit.point.x
+    notes = [*fit.notes, *fit.covariance_notes]
+    if not fit.success:
+        notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
+    covariance = fit.covariance if se_type != "none" else np.empty((0, 0))
+    replicates, failed = np.empty((0, x.size)), 0
+    criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
+    if framework.is_likelihood and fit.value is not None:
+        criteria = _criteria(fit.value, problem.n_parameters, data.starts.size)
+    balanced = equilibria(space.model, space.expand(x))
+    result = EstimationResult(
+        p=x.tolist(),
+        se=np.sqrt(np.maximum(np.diag(covariance), 0.0)).tolist(),
+        p0=(fit.start if problem.guess is None else space.clip(problem.guess)).tolist(),
+        names=space.names,
+        cov=covariance,
+        val=[] if fit.value is None else fit.value,
+        **criteria,
+        n_obs=data.starts.size,
+        equilibria=balanced,
+        capacity=round_up(balanced),
+        success=bool(fit.success),
+        message=fit.message,
+        notes=[note.text for note in notes],
+        model=space.model.label,
+        framework=problem.framework_label,
+        method=framework.method,
+        scheme=data.scheme,
+        iterations=[iterate.tolist() for iterate in fit.iterations],
+        samples=fit.samples,
+        sample_weights=fit.sample_weights,
+        replicates=replicates,
+        n_failed=failed,
+        compute_time=time.process_time() - began,
+        _origin=Origin(fit.point, problem),
+    )
+    return result, notes

@@ -1,0 +1,96 @@
+"""Good starting points: the best guesses, improved on a likelihood that is cheap to evaluate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.models import Kind
+from .._core.observations import Observations
+from .._core.parameters import ParameterSpace
+from .feasible import move_inside
+from .guesses import guesses, impossible_step_error
+from .likelihoods import CensusLikelihood, GaussianSketch, PathLikelihood
+from .newton import Point, minimise
+from .objective import Objective
+from .quadratic import magnitudes
+
+
+def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
+    """`x` moved within the bounds and constraints; its value is infinite if that fails."""
+    space = objective.space
+    inside = move_inside(space, x, magnitudes(space, space.clip(x), typical))
+    return (
+        Point(x, np.inf, typical) if inside is None else Point(inside, objective(inside), typical)
+    )
+
+
+def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
+    """The best guess of each shape, best first. Guesses that differ only in rates are alike."""
+    space = sketch.space
+    shape = [kind not in (Kind.RATE, Kind.FLOW) for kind in space.kinds]
+    shape = shape if any(shape) else [True] * len(shape)
+    values = np.array([sketch(x) for x in candidates])
+    best: dict[bytes, Floats] = {}
+    for index in np.argsort(values, kind="stable"):
+        best.setdefault(candidates[index, shape].tobytes(), candidates[index])
+    return list(best.values())
+
+
+def _typical(space: ParameterSpace, x: Floats, data: Observations) -> Floats:
+    top = max(data.starts.max(), data.ends.max(), 1)
+    crowding = [kind is Kind.CROWDING for kind in space.kinds]
+    return np.where(crowding, 0.1 / top, np.where(x == 0, 1.0, np.abs(x)))
+
+
+def starting_points(objective: Objective, data: Observations, guess: Floats | None) -> list[Point]:
+    """Distinct points at which `objective` is finite, best first."""
+    space = objective.space
+    is_census = data.scheme == "discrete"
+    sketch = GaussianSketch(data, space) if is_census else PathLikelihood.observed(data, space)
+    candidates = _promising(sketch, guesses(data, space))
+    rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
+    points = []
+    if guess is not None:
+        typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])
+        rough.insert(0, (guess, typical))
+    wanted = (8 if space.model.is_custom else 2 if space.free.size < 4 else 4) + (guess is not None)
+    optima: list[float] = []
+    for x, typical in rough:
+        start = allowed_point(sketch, x, typical)
+        if np.isfinite(start.value):
+            wanted -= 1
+            improved = minimise(sketch, start, tolerance=1e-3, iterations=40)
+            if all(abs(improved.value - other) > 0.02 for other in optima):
+                optima.append(improved.value)
+                points.append(replace(improved, value=objective(improved.x), converged=False))
+        if not wanted:
+            break
+    points = [point for point in points if np.isfinite(point.value)]
+    if guess is not None:
+        own = allowed_point(objective, *rough[0])
+        points += [own] if np.isfinite(own.value) else []
+    if not points:
+        points = [allowed_point(objective, *start) for start in rough]
+        if not any(np.isfinite(point.value) for point in points):
+            raise _no_start_error(objective, data, points)
+    return sorted((p for p in points if np.isfinite(p.value)), key=lambda point: point.value)
+
+
+def _no_start_error(objective: Objective, data: Observations, points: list[Point]) -> ValueError:
+    space = objective.space
+    allowed = [point for point in points if space.satisfies_constraints(point.x, 1e-7)]
+    if not allowed:
+        return ValueError(
+            f"None of {len(points)} starting points could be moved to satisfy con within "
+            "p_bounds (acceptance rate 0). Loosen them, or give a p0 that satisfies both."
+        )
+    objective.last_error = None
+    terms = objective.terms(allowed[0].x)
+    if objective.last_error is not None:
+        return objective.last_error
+    if isinstance(objective, CensusLikelihood):
+        steps, step = objective.steps, np.argmax(~np.isfinite(terms))
+        matches = (data.starts == steps.starts[step]) & (data.ends == steps.ends[step])
+        return impossible_step_error(data, space, int(np.argmax(matches)))
+    return ValueError("The objective is not finite at any starting point. Give a p0 where it is.")

@@ -1,0 +1,44 @@
+"""Asymptotic covariances, with NaN and a reason wherever they would mislead."""
+
+import numpy as np
+
+from .._core.arrays import Flags, Floats
+from .._core.diagnostics import Note, UncertaintyWarning
+from .._core.models import Kind
+from .._core.parameters import ParameterSpace
+from .search import Optimum
+
+
+def asymptotic_covariance(
+    optimum: Optimum, space: ParameterSpace, sandwich: bool
+) -> tuple[Floats, list[Note]]:
+    """The covariance of the estimate, and a note on each NaN in it."""
+    curvature = optimum.curvature
+    covariance = curvature.sandwich if sandwich else curvature.covariance
+    covariance = (covariance + covariance.T) / 2
+    if not optimum.success:  # The warning about the fit says why.
+        return np.full_like(covariance, np.nan), []
+    is_limit = np.array([kind is Kind.LIMIT for kind in space.kinds])
+    held = "the asymptotic standard error is NaN, and the others assume that it stays there"
+    reasons: list[tuple[Flags, str]] = [
+        (is_limit, "{} takes whole values only, so it has no asymptotic standard error."),
+        (curvature.on_bound & ~is_limit, "The estimate of {} lies on its bound: " + held + "."),
+        (curvature.on_constraint, "The estimate of {} lies on a constraint: " + held + "."),
+        (
+            curvature.inseparable,
+            "The data cannot separate {}: other values fit equally well, so the estimate is "
+            "arbitrary and the asymptotic standard error is NaN. Fix a parameter with known_p.",
+        ),
+        (
+            np.full(is_limit.size, not curvature.is_smooth),
+            "The objective is not smooth at the estimate, so the asymptotic standard error of {} "
+            'is NaN. Use se_type="simulated".',
+        ),
+    ]
+    notes = []
+    for affected, text in reasons:
+        if affected.any():
+            covariance[affected, :] = covariance[:, affected] = np.nan
+            names = ", ".join(np.array(space.names)[affected])
+            notes.append(Note(UncertaintyWarning, text.format(names)))
+    return covariance, notes

@@ -1,0 +1,1 @@
+"""Sample paths: exact, by leaping, and on a GPU."""

@@ -1,0 +1,1 @@
+"""Transition probabilities by numerical inversion of their Laplace transform."""
