@@ -12,6 +12,6 @@ from ._estimation.estimate import estimate
 from ._estimation.loglikelihood import loglikelihood
 from ._estimation.result import EstimationResult
 from ._transitions.probability import probability
-from . import datasets
+from . import datasets, simulate
 
 __version__ = "3.0.0"

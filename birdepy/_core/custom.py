@@ -68,7 +68,8 @@ class ArrayRate:
     def _at(self, size: float, param: Floats) -> float:
         below = math.floor(size)
         try:
-            rate = self.function(below if below == size else size, param)
+            # Whole sizes can index a table, but 2**z must not run on a huge Python integer.
+            rate = self.function(below if below == size < 1e7 else size, param)
         except (ArithmeticError, ValueError, LookupError, TypeError) as error:
             if below != size and isinstance(error, LookupError | TypeError):
                 # A table of rates has no entry between two sizes.

@@ -17,6 +17,11 @@ Outcome = TypeVar("Outcome")
 _THREADED_NANOSECONDS = 2e6
 
 
+def never_stop() -> Flags:
+    """A stop flag for work in the calling thread, which takes Ctrl-C itself."""
+    return np.zeros(1, dtype=np.bool_)
+
+
 def thread_count(n_jobs: int | None = None) -> int:
     """Threads to use: all cores by default, and negative numbers as joblib reads them."""
     if n_jobs is not None and n_jobs > 0:
@@ -33,7 +38,7 @@ def map_threads(
 
     Tasks poll ``stop[0]``, which is set on an interrupt or once any task has failed.
     """
-    stop = np.zeros(1, dtype=np.bool_)
+    stop = never_stop()
     pool = ThreadPoolExecutor(min(thread_count(n_jobs), len(items)))
     try:
         pending = futures = [pool.submit(task, item, stop) for item in items]
@@ -55,7 +60,7 @@ def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *argume
     Each call handles rows ``first, first + stride, ...``; `nanoseconds` estimates the total.
     """
     if nanoseconds < _THREADED_NANOSECONDS:
-        fill(0, 1, np.zeros(1, dtype=np.bool_), *arguments)
+        fill(0, 1, never_stop(), *arguments)
         return
     stride = min(thread_count(), rows)
     map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))

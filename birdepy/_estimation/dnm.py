@@ -3,7 +3,8 @@
 from .._core.observations import Observations
 from .._core.options import Options
 from .._core.parameters import ParameterSpace
-from .._transitions.methods import MethodFactory, configure
+from .._transitions.methods import configure
+from .._transitions.steps import MethodFactory
 from .._transitions.exact import Exact
 from .framework import Framework
 from .likelihoods import likelihood

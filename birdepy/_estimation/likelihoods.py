@@ -8,8 +8,7 @@ from .._core.arrays import Floats
 from .._core.diagnostics import AccuracyWarning, Note
 from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
-from .._transitions.methods import MethodFactory
-from .._transitions.steps import Steps
+from .._transitions.steps import MethodFactory, Steps
 from .objective import Objective
 
 

@@ -21,11 +21,22 @@ FRAMEWORKS: dict[str, type[Framework]] = {
     "dnm": DirectMaximisation,
 }
 
+
+def _check_likelihood(name: str, value: Any) -> str:
+    label = checks.label(name, value, METHODS)
+    if label == "sim":
+        raise ValueError(
+            'Simulated frequencies are too rough to serve as a likelihood. Use likelihood="expm", '
+            'or framework="abc" to fit by simulation.'
+        )
+    return label
+
+
 LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **DATA_OPTIONS,
     **MODEL_OPTIONS,
     **METHOD_OPTIONS,
-    "likelihood": one_of(METHODS),
+    "likelihood": _check_likelihood,
 }
 FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS
 

@@ -1,23 +1,30 @@
 """The table of transition-probability methods and of their options."""
 
-from collections.abc import Callable
 from functools import partial
 
-from .._core.models import Model
-from .._core.options import Check, Options
+from .._core import checks
+from .._core.options import Check, Options, one_of, unchecked
 from .exact import Exact
-from .steps import Method, Steps
+from .steps import Method, MethodFactory
+from .simulated import Simulated
+from .._simulation.methods import SIMULATORS
 from .window import check_truncation
 
 METHODS: dict[str, type[Method]] = {
     "expm": Exact,
+    "sim": Simulated,
 }
 
 METHOD_OPTIONS: dict[str, Check] = {
     "z_trunc": check_truncation,
+    "k": checks.whole,
+    "seed": unchecked,
+    "sim_method": one_of(SIMULATORS),
+    "tau": checks.positive,
+    "max_events": checks.whole,
+    "n_jobs": checks.jobs,
+    "display": unchecked,
 }
-
-MethodFactory = Callable[[Model, Steps], Method]
 
 
 def configure(label: str, options: Options) -> MethodFactory:

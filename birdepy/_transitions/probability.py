@@ -2,16 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.arrays import Floats
 from .._core.custom import MODEL_OPTIONS, read_model_and_param
-from .._core.diagnostics import AccuracyWarning, warn
 from .._core.options import Options
 from .methods import METHOD_OPTIONS, METHODS, configure
-from .steps import Steps
+from .grid import Grid
 
 
 def probability(
@@ -67,21 +65,6 @@ def probability(
     given = Options("probability", options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, METHODS)
-    starts, ends, times = checks.sizes("z0", z0), checks.sizes("zt", zt), checks.durations("t", t)
-    checks.output_size(times.size * starts.size * ends.size, "Ask for fewer z0, zt or t at once.")
-    make_method = configure(label, given)
+    grid, make_method = Grid.read(z0, zt, t), configure(label, given)
     given.warn_unused(f"method {label!r} with model {process.label!r}")
-
-    log_p = np.empty((times.size, starts.size, ends.size))
-    elapsed = times > 0
-    if not elapsed.all():
-        log_p[~elapsed] = np.where(starts[:, None] == ends, 0.0, -np.inf)
-    if elapsed.any():
-        steps = Steps.grid(starts, ends, times[elapsed])
-        solver = make_method(process, steps)
-        answer = solver.accurate(values, in_logs=log)
-        log_p[elapsed] = answer.log_p.reshape(-1, starts.size, ends.size)
-        if answer.doubtful.any():
-            warn(AccuracyWarning, solver.describe_doubts(answer))
-    result = log_p if log else np.exp(log_p, out=log_p)
-    return result[0] if times.size == 1 else result
+    return grid.evaluate(make_method, process, values, log)

@@ -1,5 +1,6 @@
 """The interface of every transition-probability method: what it is asked and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -127,3 +128,6 @@ class Method:
             f"inaccurate, first {steps.starts[first]} → {steps.ends[first]} in time "
             f"{steps.times[first]:g}. {self.remedy}"
         )
+
+
+MethodFactory = Callable[[Model, Steps], Method]

@@ -1,0 +1,32 @@
+"""The interface of every simulation method."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._core.arrays import Flags, Floats, Ints
+from .._core.diagnostics import Explosion
+
+MAX_EVENTS = 10**8
+
+
+class Sampler(Protocol):
+    """Simulates one model with given parameters."""
+
+    def block_sizes(self, paths: int) -> list[int]:
+        """How to split the paths into blocks, each of which gets a random stream of its own."""
+
+    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Any:
+        """The size of each path at `times`, which count from the start, one row a path."""
+
+
+def equal_blocks(paths: int, size: int) -> list[int]:
+    return [min(size, paths - done) for done in range(0, paths, size)]
+
+
+def too_many_events(max_events: int, size: int, elapsed: float) -> Explosion:
+    return Explosion(
+        f"A path reached max_events={max_events:.3g} after {elapsed:.4g} time units, at size "
+        f'{size}. If the population is exploding, shorten the time; otherwise use method "gwa" '
+        "in simulate.discrete, or raise max_events."
+    )

@@ -1,0 +1,43 @@
+"""Every combination of some starts, ends and times, evaluated by one method."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from .._core.arrays import Floats, Ints
+from .._core.diagnostics import AccuracyWarning, warn
+from .._core.models import Model
+from .steps import MethodFactory, Steps
+
+
+@dataclass(frozen=True)
+class Grid:
+    starts: Ints
+    ends: Ints
+    times: Floats
+
+    @classmethod
+    def read(cls, z0: Any, zt: Any, t: Any) -> "Grid":
+        grid = cls(checks.sizes("z0", z0), checks.sizes("zt", zt), checks.durations("t", t))
+        count = grid.times.size * grid.starts.size * grid.ends.size
+        checks.output_size(count, "Ask for fewer z0, zt or t at once.")
+        return grid
+
+    def evaluate(
+        self, make_method: MethodFactory, model: Model, param: Floats, log: bool = False
+    ) -> Floats:
+        """Probabilities by time, start and end; a single time gets no axis."""
+        log_p = np.empty((self.times.size, self.starts.size, self.ends.size))
+        elapsed = self.times > 0
+        if not elapsed.all():
+            log_p[~elapsed] = np.where(self.starts[:, None] == self.ends, 0.0, -np.inf)
+        if elapsed.any():
+            method = make_method(model, Steps.grid(self.starts, self.ends, self.times[elapsed]))
+            answer = method.accurate(param, in_logs=log)
+            log_p[elapsed] = answer.log_p.reshape(-1, *log_p.shape[1:])
+            if answer.doubtful.any():
+                warn(AccuracyWarning, method.describe_doubts(answer))
+        result = log_p if log else np.exp(log_p, out=log_p)
+        return result[0] if self.times.size == 1 else result

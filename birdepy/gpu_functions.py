@@ -1,0 +1,141 @@
+"""Exact simulation on a CUDA GPU, or with a warning on the CPU where there is none.
+
+Install the extra ``gpu``. These kernels have been run under Numba's simulator and assembled for
+a device, but never on a real GPU.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+from numpy.typing import ArrayLike
+
+from ._core import checks, seeds
+from ._core.arrays import Floats, Ints, Seed
+from ._core.diagnostics import NoGPUWarning, warn
+from ._core.models import MODELS, Model
+from ._simulation.exact import ExactSampler
+from ._simulation.paths import Start, simulate_paths
+from ._simulation.sampler import MAX_EVENTS, Sampler
+from ._transitions.grid import Grid
+from ._transitions.simulated import Frequencies
+
+__all__ = ["discrete", "probability"]
+
+
+def _has_gpu() -> bool:
+    try:
+        from numba import cuda
+
+        return bool(cuda.is_available())
+    except Exception:  # A missing driver or library fails in many ways, and all mean no GPU.
+        return False
+
+
+def _read_model(model: str, param: ArrayLike) -> tuple[Model, Floats]:
+    if isinstance(model, str) and model.lower() == "custom":
+        raise ValueError("The GPU functions take built-in models only; use simulate.discrete.")
+    process = MODELS[checks.label("model", model, MODELS)]
+    return process, process.check_values("param", param)
+
+
+def _sampler_type(max_events: int, fallback: bool) -> Callable[[Model, Floats], Sampler]:
+    max_events = checks.whole("max_events", max_events)
+    if _has_gpu():
+        from ._simulation.cuda import CudaSampler
+
+        return partial(CudaSampler, max_events=max_events)
+    missing = 'No CUDA GPU was found (it needs a driver and the extra "gpu")'
+    if not fallback:
+        raise RuntimeError(f"{missing}. Pass fallback=True to use the CPU.")
+    warn(NoGPUWarning, f"{missing}, so the CPU is used. Pass fallback=False for an error instead.")
+    return partial(ExactSampler, max_events=max_events)
+
+
+def discrete(
+    param: ArrayLike,
+    model: str,
+    z0: int | Callable[[], int],
+    t: float,
+    k: int = 1,
+    survival: bool = False,
+    seed: Seed = 1,
+    *,
+    max_events: int = MAX_EVENTS,
+    fallback: bool = True,
+) -> Ints:
+    """Simulate the population size at one time, exactly.
+
+    Parameters
+    ----------
+    param, model, z0
+        As for `birdepy.simulate.discrete`, but with built-in models only.
+    t : float
+        The time of observation.
+    k, survival, seed, max_events
+        As for `birdepy.simulate.discrete`. One seed gives different draws on a GPU and a CPU.
+    fallback : bool
+        With no GPU, warn and use the CPU. If False, raise `RuntimeError`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Exactly `k` sizes.
+
+    Examples
+    --------
+    >>> import warnings, birdepy.gpu_functions as bdg
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore")  # In case there is no GPU.
+    ...     sizes = bdg.discrete([0.75, 0.25, 0.01, 1], "Hassell", 10, 5, k=100)
+    >>> sizes.shape
+    (100,)
+    """
+    process, values = _read_model(model, param)
+    start, paths, rng = Start.read(z0), checks.whole("k", k), seeds.generator(seed)
+    times = checks.vector("t", checks.non_negative("t", t))
+    checks.output_size(paths, "Ask for fewer samples at once.")
+    sampler = _sampler_type(max_events, fallback)(process, values)
+    return simulate_paths(sampler, start, times, paths, rng, survival)[:, 0]
+
+
+def probability(
+    z0: ArrayLike,
+    zt: ArrayLike,
+    t: ArrayLike,
+    param: ArrayLike,
+    model: str,
+    k: int = 10**6,
+    seed: Seed = 1,
+    *,
+    max_events: int = MAX_EVENTS,
+    fallback: bool = True,
+) -> Floats:
+    """Transition probabilities as frequencies among exactly simulated paths.
+
+    Parameters
+    ----------
+    z0, zt, t, param, model
+        As for `birdepy.probability`, but with built-in models only.
+    k : int
+        The number of paths from each of `z0`.
+    seed, max_events, fallback
+        As for `discrete`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Indexed by ``[z0, zt]``, or by ``[t, z0, zt]`` if there are several times.
+
+    Examples
+    --------
+    >>> import warnings, birdepy.gpu_functions as bdg
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore")  # In case there is no GPU.
+    ...     p = bdg.probability(1, 0, 1, [1, 1], "linear", k=10**5)
+    >>> p.round(1)
+    array([[0.5]])
+    """
+    process, values = _read_model(model, param)
+    grid, paths, rng = Grid.read(z0, zt, t), checks.whole("k", k), seeds.generator(seed)
+    method = partial(Frequencies, sampler=_sampler_type(max_events, fallback), paths=paths, rng=rng)
+    return grid.evaluate(method, process, values)
