@@ -36,6 +36,7 @@ def _fill(
     ends: Ints,
     depths: Floats,
     budget: float,
+    may_use_series: bool,
     log_p: Floats,
     doubtful: Flags,
 ) -> None:
@@ -51,7 +52,7 @@ def _fill(
             distance = max(distance, abs(ends[step] - origins[row]))
         by_series = series_nanoseconds(peaks[row] * t, width, distance, depth)
         by_contour = waiting * (_CONTOUR_PER_STEP + _CONTOUR_PER_STATE * width)
-        if by_contour < by_series:
+        if by_contour < by_series or not may_use_series:
             for step in range(begin, end):
                 if doubtful[step] and not stop[0]:
                     j, low, high = ends[step] + shifts[row], floor, ceiling
@@ -63,7 +64,7 @@ def _fill(
                     )
                     doubtful[step] = nodes == 0
                     waiting -= nodes > 0
-        if waiting and by_series < max(budget, 3 * by_contour):
+        if waiting and may_use_series and by_series < max(budget, 3 * by_contour):
             targets = ends[begin:end] + shifts[row]
             values = log_p[begin:end]
             series_row(
@@ -99,6 +100,7 @@ def _by_squaring(steps: Steps, windows: Windows, answer: Answer) -> None:
 class Exact(WindowedMethod):
     """The contour integral where it is cheaper and passes its checks; else a positive method."""
 
+    contour_only = False
     remedy = (
         "These steps are so improbable, and involve so many events, that only an upper "
         "estimate could be computed in reasonable time."
@@ -110,11 +112,18 @@ class Exact(WindowedMethod):
         rows = steps.origins.size
 
         def fill(budget: float) -> None:
-            arguments = (*windows.for_kernels, *steps.for_kernels, depths, budget, *answer)
+            arguments = (
+                *windows.for_kernels,
+                *steps.for_kernels,
+                depths,
+                budget,
+                not self.contour_only,
+                *answer,
+            )
             share_rows(_fill, rows, by_contour + budget, *arguments)
 
         fill(_MODEST_BUDGET if thorough else 0.0)
-        if thorough and answer.doubtful.any():
+        if thorough and answer.doubtful.any() and not self.contour_only:
             _by_squaring(steps, windows, answer)
             fill(_FULL_BUDGET)
         return answer

@@ -5,6 +5,11 @@ from functools import partial
 from .._core import checks
 from .._core.options import Check, Options, one_of, unchecked
 from .exact import Exact
+from .uniform import Uniformization
+from .erlang import Erlangization
+from .laplace.method import LAPLACE_METHODS, InverseLaplace
+from .diffusion import Diffusion, OrnsteinUhlenbeck
+from .galton_watson import ANCHORS, GaltonWatson, Saddlepoint
 from .steps import Method, MethodFactory
 from .simulated import Simulated
 from .._simulation.methods import SIMULATORS
@@ -12,12 +17,26 @@ from .window import check_truncation
 
 METHODS: dict[str, type[Method]] = {
     "expm": Exact,
+    "uniform": Uniformization,
+    "Erlang": Erlangization,
+    "ilt": InverseLaplace,
+    "da": Diffusion,
+    "oua": OrnsteinUhlenbeck,
+    "gwa": GaltonWatson,
+    "gwasa": Saddlepoint,
     "sim": Simulated,
 }
 
 METHOD_OPTIONS: dict[str, Check] = {
     "z_trunc": check_truncation,
     "k": checks.whole,
+    "uniform_tol": checks.fraction,
+    "lentz_eps": checks.fraction,
+    "laplace_method": one_of(LAPLACE_METHODS),
+    "precision": checks.whole,
+    "h_fun": checks.function,
+    "zf_bld": checks.function,
+    "anchor": one_of(ANCHORS),
     "seed": unchecked,
     "sim_method": one_of(SIMULATORS),
     "tau": checks.positive,

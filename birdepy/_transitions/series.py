@@ -36,8 +36,8 @@ def series_row(
     most_terms: int,
     stop: Flags,
     log_p: Floats,
-) -> bool:
-    """Fill `log_p` for `targets`, and say whether the relative `tolerance` was met."""
+) -> None:
+    """Fill `log_p` for `targets`, to a relative `tolerance` if `most_terms` allows."""
     low = high = origin
     while low > floor and death[low] > 0:
         low -= 1
@@ -105,4 +105,3 @@ def series_row(
         if low <= state <= high:
             k = state - base
             log_p[position] = min(math.log(total[k]) + (exponents[k] * _LOG_2 - peak * t), 0.0)
-    return converged

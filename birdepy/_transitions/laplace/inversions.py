@@ -1,0 +1,126 @@
+"""The Laplace inversions. Each runs at two sizes, whose difference estimates its error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Floats, Ints
+from ..._core.jit import interpreted
+from . import rules
+from .fraction import invert_row, transform_row
+
+Transform = Callable[[Any], Any]
+# Of a transform, a time, a number of terms (or None), and decimal digits.
+PreciseInversion = Callable[[Transform, float, int | None, int], Any]
+
+
+class Row(NamedTuple):
+    """Rates on a window, and the steps wanted within it."""
+
+    birth: Floats
+    death: Floats
+    origin: int
+    targets: Ints
+    t: float
+
+
+@cache
+def _precise_terms(rule: rules.Rule, evaluations: int, digits: int) -> rules.Terms:
+    import mpmath
+
+    with mpmath.workdps(digits):
+        return rule(evaluations, mpmath)
+
+
+def _by_rule(rule: rules.Rule, f: Transform, t: float, k: int | None, digits: int) -> Any:
+    return sum(weight * f(node / t) for node, weight in _precise_terms(rule, k, digits)).real / t
+
+
+def _by_mpmath(method: str, f: Transform, t: float, k: int | None, digits: int) -> Any:
+    import mpmath
+
+    return mpmath.invertlaplace(f, t, method=method, **({"degree": k} if k else {}))
+
+
+def _by_wynn_rho(f: Transform, t: float, k: int | None, digits: int) -> Any:
+    from gwr_inversion import gwr
+
+    return gwr(lambda s: f(s), t, max((k or 0) // 4 * 2, 2), digits)
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """One method, with the size and the working precision at which it is right."""
+
+    precise: PreciseInversion
+    terms: int | None  # None lets mpmath derive the size from the precision.
+    digits: Callable[[int], float]  # Of the size.
+    compiled: rules.Rule | None = None  # Used unless a precision is given.
+    shrink: float = 0.75  # The size of the run that checks the main one.
+    error_share: float = 1.0  # How much of the two runs' difference is the main one's error.
+
+    def run(self, row: Row, k: int | None, precision: int | None) -> tuple[Floats, Floats]:
+        """The probabilities of the row's targets, and estimates of their errors."""
+        if self.compiled and precision is None:
+            k = k or self.terms or 28
+            nodes, weights = rules.in_double(self.compiled, k, max(int(k * self.shrink), 1))
+            main, check = invert_row(*row[:3], row.t, nodes, weights)[:, row.targets]
+        else:
+            k = k or self.terms
+            digits = precision or int(self.digits(k or 0))
+            main = self._run_precisely(row, k, digits)
+            if k:
+                check = self._run_precisely(row, max(int(k * self.shrink), 1), digits)
+            else:
+                check = self._run_precisely(row, None, max(int(digits * self.shrink), 1))
+        with np.errstate(invalid="ignore"):
+            return main, self.error_share * np.abs(main - check)
+
+    def _run_precisely(self, row: Row, k: int | None, digits: int) -> Floats:
+        import mpmath
+
+        birth, death = row.birth.tolist(), row.death.tolist()
+
+        @cache
+        def transforms(s: Any) -> list[Any]:
+            values = [s] * len(birth)
+            interpreted(transform_row)(birth, death, row.origin, s, values)
+            return values
+
+        def invert(target: int) -> float:
+            with mpmath.workdps(digits):
+                if transforms(mpmath.mpf(1))[target] == 0:
+                    return 0.0
+                try:
+                    value = self.precise(lambda s: transforms(s)[target], row.t, k, digits)
+                except ZeroDivisionError:  # An acceleration scheme broke down.
+                    return np.nan
+                return float(mpmath.re(value))
+
+        return np.array([invert(target) for target in row.targets.tolist()])
+
+
+# The error of a CME falls about fourfold when its order doubles.
+_CME: dict[str, Any] = {
+    "precise": partial(_by_rule, rules.cme),
+    "terms": 101,
+    "digits": lambda k: 30,
+    "shrink": 0.51,
+    "error_share": 0.4,
+}
+
+INVERSIONS = {
+    "cme": Inversion(**_CME, compiled=rules.cme),
+    "cme-mp": Inversion(**_CME),
+    "euler": Inversion(partial(_by_rule, rules.euler), 49, lambda k: k, compiled=rules.euler),
+    "gaver": Inversion(partial(_by_rule, rules.gaver), 48, lambda k: 1.1 * k + 10),
+    "talbot": Inversion(partial(_by_mpmath, "talbot"), None, lambda k: 15),
+    "stehfest": Inversion(partial(_by_mpmath, "stehfest"), None, lambda k: 15),
+    "dehoog": Inversion(partial(_by_mpmath, "dehoog"), None, lambda k: 15),
+    "gwr": Inversion(_by_wynn_rho, 48, lambda k: 1.1 * k + 10),
+}
+
+FALLBACK_TALBOT = Inversion(partial(_by_mpmath, "talbot"), None, lambda k: 15, rules.talbot)
