@@ -72,11 +72,10 @@ def map_workers(
     """Yield ``task(item)`` in order, from whichever joblib backend is active."""
     import joblib
 
-    backend, configured = joblib.parallel.get_active_backend()
-    if n_jobs is None and configured is None and not getattr(backend, "client", None):
-        return map(task, items)
-    streams = getattr(backend, "supports_return_generator", False)
-    run = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    try:
+        run = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # Some backends return results only when all are done.
+        run = joblib.Parallel(n_jobs=n_jobs)
     return iter(run(joblib.delayed(task)(item) for item in items))
 
 

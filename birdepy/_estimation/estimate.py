@@ -6,9 +6,11 @@ from numpy.typing import ArrayLike
 
 from .._core import checks, seeds
 from .._core.arrays import Seed
-from .._core.diagnostics import warn
+from .._core.diagnostics import UsageWarning, warn
 from .._core.observations import read_observations
 from .._core.options import Check, Options, unchecked
+from .._display.tikz import export_path, write_tikz
+from .regions import check_can_draw, draw_regions
 from .framework import Run
 from .problem import FIT_OPTIONS, pose
 from .result import EstimationResult
@@ -17,6 +19,7 @@ from .solve import SE_TYPES, solve
 _OWN_OPTIONS: dict[str, Check] = {
     "num_samples": lambda name, value: checks.whole(name, value, least=2),
     "n_jobs": checks.jobs,
+    "ax": unchecked,
     "xlabel": unchecked,
     "ylabel": unchecked,
 }
@@ -101,9 +104,26 @@ def estimate(
     se_type = checks.label("se_type", se_type, SE_TYPES)
     data = read_observations(t_data, p_data, scheme, given)
     problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
-    run = Run(seeds.generator(seed), given.get("n_jobs"), display)
+    if problem.framework_label == "abc" and se_type == "simulated":
+        warn(UsageWarning, 'Ignoring se_type="simulated": ABC reports its posterior covariance.')
+        se_type = "asymptotic"
+    num_samples = given.get("num_samples", 100) if se_type == "simulated" else 0
+    is_parallel = num_samples or problem.framework_label == "abc"
+    run = Run(seeds.generator(seed), given.get("n_jobs") if is_parallel else None, display)
+    path = export_path(export, "confidence_region")
+    if ci_plot:
+        check_can_draw(problem.space.names, se_type)
+        axis_labels = map(given.get, ("xlabel", "ylabel"), problem.space.names)
+        xlabel, ylabel, ax = *axis_labels, given.get("ax")
+    elif path:
+        warn(UsageWarning, "Ignoring export: there is no figure without ci_plot=True.")
     given.warn_unused(f"this fit ({problem.framework_label}, {problem.framework.method})")
-    result, notes = solve(problem, run, se_type)
+
+    result, notes = solve(problem, run, se_type, num_samples)
     for note in notes:
         warn(*note)
+    if ci_plot:
+        result.figure = draw_regions(result, xlabel, ylabel, ax)
+        if path and result.figure:
+            write_tikz(result.figure, path)
     return result

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core.arrays import Flags, Floats
 from .._core.diagnostics import Note
 from .._core.observations import Observations
 from .._core.options import Options
@@ -13,8 +13,7 @@ from .._core.parameters import ParameterSpace
 from .newton import Point
 from .objective import Objective
 from .scipy_methods import Optimiser
-from .search import polish, search
-from .starts import allowed_point
+from .search import Optimum, search, search_near
 from .uncertainty import asymptotic_covariance
 
 
@@ -37,7 +36,8 @@ class Fit:
     success: bool
     message: str
     covariance: Floats
-    covariance_notes: list[Note]  # Bounds and inseparable parameters, which explain any NaN.
+    inseparable: Flags
+    covariance_notes: list[Note] = field(default_factory=list)  # These explain any NaN.
     notes: list[Note] = field(default_factory=list)
     iterations: list[Floats] = field(default_factory=list)
     samples: list[Floats] = field(default_factory=list)
@@ -48,6 +48,7 @@ class Framework:
     """A way to fit. By default it minimises `objective`, which a subclass supplies."""
 
     is_likelihood: ClassVar[bool] = True
+    is_direct: ClassVar[bool] = True  # Whether a fit is a plain search of the objective.
     method: str  # The label of the variant in use.
     optimiser: Optimiser | None = None
 
@@ -60,21 +61,32 @@ class Framework:
     def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         objective = self.objective(data, space)
         optimum, start = search(objective, data, guess, self.optimiser, run.rng, run.display)
+        return self.conclude(objective, optimum, start)
+
+    def conclude(self, objective: Objective, optimum: Optimum, start: Floats) -> Fit:
+        """The fit that an optimum amounts to."""
         value, notes = objective.report(optimum.point.x)
-        covariance = asymptotic_covariance(optimum, space, sandwich=not self.is_likelihood)
+        covariance, reasons = asymptotic_covariance(
+            optimum, objective.space, not self.is_likelihood
+        )
         return Fit(
-            optimum.point, start, value, optimum.success, optimum.message, *covariance, notes
+            optimum.point,
+            start,
+            value,
+            optimum.success,
+            optimum.message,
+            covariance,
+            optimum.curvature.inseparable,
+            reasons,
+            notes,
         )
 
     def refit(
         self, data: Observations, space: ParameterSpace, near: Point, rng: np.random.Generator
-    ) -> Point:
-        """Fit data like those that gave the estimate `near`, without the checks of a first fit."""
-        if self.optimiser is None:
-            objective = self.objective(data, space)
-            start = allowed_point(objective, near.x, near.typical)
-            if np.isfinite(start.value):
-                point = polish(objective, start)[1]
-                if point.converged:
-                    return point
-        return self.fit(data, space, near.x, Run(rng)).point
+    ) -> tuple[Floats, bool, Flags]:
+        """Estimate, success and inseparable parameters, for data like those that gave `near`."""
+        if self.optimiser is None and self.is_direct:
+            optimum = search_near(self.objective(data, space), data, near)
+            return optimum.point.x, optimum.success, optimum.curvature.inseparable
+        fit = self.fit(data, space, near.x, Run(rng))
+        return fit.point.x, fit.success, fit.inseparable

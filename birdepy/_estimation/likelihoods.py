@@ -42,6 +42,10 @@ class CensusLikelihood(CensusObjective):
             return self
         if np.allclose(used.log_p, self._method.accurate(param).log_p, rtol=0, atol=1e-10):
             return self
+        return self.accurate()
+
+    def accurate(self) -> Objective:
+        """The version that takes no short cuts."""
         other = copy.copy(self)
         other._evaluate = self._method.accurate
         return other
@@ -58,10 +62,17 @@ class PathLikelihood(Objective):
     """Whole paths, through the births, deaths and time spent at each size: one term a size."""
 
     def __init__(
-        self, space: ParameterSpace, sizes: Floats, births: Floats, deaths: Floats, held: Floats
+        self,
+        space: ParameterSpace,
+        sizes: Floats,
+        births: Floats,
+        deaths: Floats,
+        held: Floats,
+        least: tuple[Floats | float, Floats | float] = (0.0, 0.0),
     ) -> None:
         super().__init__(space)
         self.sizes, self.births, self.deaths, self.held = sizes, births, deaths, held
+        self._least = least  # Added to the rates inside the logarithms.
         self.weights = np.ones(sizes.size)
 
     @classmethod
@@ -75,7 +86,9 @@ class PathLikelihood(Objective):
         from scipy.special import xlogy
 
         birth, death = self.space.model.finite_rates(self.sizes, param)
-        return (birth + death) * self.held - xlogy(self.births, birth) - xlogy(self.deaths, death)
+        jumps = xlogy(self.births, birth + self._least[0])
+        jumps += xlogy(self.deaths, death + self._least[1])
+        return (birth + death) * self.held - jumps
 
 
 def likelihood(data: Observations, space: ParameterSpace, method: MethodFactory) -> Objective:

@@ -12,6 +12,9 @@ from .._core.observations import DATA_OPTIONS, Observations, read_observations
 from .._core.options import Check, Options, one_of
 from .._core.parameters import ParameterSpace, read_space
 from .._transitions.methods import METHOD_OPTIONS, METHODS
+from .abc import ABC_OPTIONS, ApproximateBayes
+from .em.framework import EM_OPTIONS, ExpectationMaximisation
+from .lse import LSE_OPTIONS, LeastSquares
 from .dnm import DirectMaximisation
 from .framework import Framework
 from .guesses import check_steps_possible
@@ -19,6 +22,9 @@ from .scipy_methods import OPTIMISER_OPTIONS
 
 FRAMEWORKS: dict[str, type[Framework]] = {
     "dnm": DirectMaximisation,
+    "em": ExpectationMaximisation,
+    "lse": LeastSquares,
+    "abc": ApproximateBayes,
 }
 
 
@@ -38,7 +44,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **METHOD_OPTIONS,
     "likelihood": _check_likelihood,
 }
-FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS
+FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS | ABC_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -81,9 +87,13 @@ def pose(
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
     solver = FRAMEWORKS[label](options, space, data.scheme)
-    if solver.is_likelihood and not (space.model.is_custom and guess is not None):
+    if not (space.model.is_custom and guess is not None):
         check_steps_possible(data, space)
-    kept = {name: value for name, value in options.given.items() if name in FIT_OPTIONS}
+    kept = {
+        name: value
+        for name, value in options.given.items()
+        if name in FIT_OPTIONS and name != "n_jobs"
+    }
     kept = {name: value for name, value in kept.items() if name not in DATA_OPTIONS}
     return Problem(data, space, guess, label, solver, con, kept)
 

@@ -41,28 +41,17 @@ class Optimum:
         )
 
 
-def polish(
-    objective: Objective,
-    start: Point,
-    move: bool = True,
-    advance: Callable[[], object] = lambda: None,
-) -> tuple[Objective, Point]:
-    """A local minimum, and the version of the objective that is accurate there."""
-    point = minimise(objective, start, move=move, advance=advance)
-    sharp = objective.sharpened(point.x)
-    if sharp is not objective:
-        point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
-    return sharp, point
-
-
 def local_optimum(
     objective: Objective,
     start: Point,
     move: bool = True,
     advance: Callable[[], object] = lambda: None,
 ) -> Optimum:
-    """`polish`, then examine the point reached."""
-    sharp, point = polish(objective, start, move, advance)
+    """Go to a local minimum, on the accurate objective where that matters, and examine it."""
+    point = minimise(objective, start, move=move, advance=advance)
+    sharp = objective.sharpened(point.x)
+    if sharp is not objective:
+        point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
     return Optimum(point, inspect(sharp, point))
 
 
@@ -137,3 +126,15 @@ def search(
             fits.append(_search_smooth(pinned, data, guess, optimiser, rng, advance))
             limit = np.floor(limit) + 1
         return min(fits, key=lambda fit: round(fit[0].point.value, 6))
+
+
+def search_near(
+    objective: Objective, data: Observations, near: Point, worst: float = np.inf
+) -> Optimum:
+    """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
+    start = allowed_point(objective, near.x, near.typical)
+    if start.value < worst and Kind.LIMIT not in objective.space.kinds:
+        optimum = local_optimum(objective, replace(start, basis=near.basis))
+        if optimum.success:
+            return optimum
+    return search(objective, data, near.x, None, np.random.default_rng(0))[0]

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.diagnostics import ConvergenceWarning, Note
 from .._core.equilibria import equilibria, round_up
+from .bootstrap import bootstrap, simulated_covariance
 from .framework import Run
 from .origin import Origin
 from .problem import Problem
@@ -34,11 +35,18 @@ def solve(
     data, space, framework = problem.data, problem.space, problem.framework
     fit = framework.fit(data, space, problem.guess, run)
     x = fit.point.x
-    notes = [*fit.notes, *fit.covariance_notes]
+    covariance, reasons = fit.covariance, fit.covariance_notes
+    replicates, failed = np.empty((0, x.size)), 0
+    if se_type == "none":
+        covariance = np.empty((0, 0))
+    elif se_type == "simulated":
+        replicates, failed, failures = bootstrap(
+            problem, fit.point, fit.inseparable, num_samples, run
+        )
+        covariance, reasons = simulated_covariance(replicates, fit.inseparable), reasons + failures
+    notes = [*fit.notes, *reasons]
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
-    covariance = fit.covariance if se_type != "none" else np.empty((0, 0))
-    replicates, failed = np.empty((0, x.size)), 0
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
     if framework.is_likelihood and fit.value is not None:
         criteria = _criteria(fit.value, problem.n_parameters, data.starts.size)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Flags, Floats, Ints
+from .._core.diagnostics import Explosion
 from .._core.jit import kernel
 from .._core.models import Model
 from .sampler import MAX_EVENTS, too_many_events
@@ -93,8 +94,11 @@ class Events(NamedTuple):
 class ExactSampler:
     """Draws a waiting time and then a direction, path after path."""
 
-    def __init__(self, model: Model, param: Floats, max_events: int = MAX_EVENTS) -> None:
+    def __init__(
+        self, model: Model, param: Floats, max_events: int = MAX_EVENTS, max_size: float = np.inf
+    ) -> None:
         self._model, self._param, self._max_events = model, param, max_events
+        self._max_size = max_size
         self._latest = 0, np.empty((0, 3))  # Blocks share a table; no draw depends on its extent.
 
     def block_sizes(self, paths: int) -> list[int]:
@@ -107,6 +111,8 @@ class ExactSampler:
 
     def _cover(self, floor: int, table: Floats, size: int) -> tuple[int, Floats]:
         """A table that holds `size`: twice as wide if that is near, or else a new small one."""
+        if size > self._max_size:
+            raise Explosion(f"A path exploded past size {self._max_size:.3g}.")
         margin = min(max(_MARGIN, len(table)), _WIDEST // 2)
         low, high = min(floor, size - margin), max(floor + len(table), size + margin)
         if not floor - margin <= size <= floor + len(table) + margin:

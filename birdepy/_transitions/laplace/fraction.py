@@ -5,12 +5,12 @@ evaluated from that depth upward for every s alike. That makes it the exact tran
 truncated process, so an inversion with large weights does not magnify the truncation error.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Complexes, Floats
-from ..._core.jit import kernel
+from ..._core.arrays import Complexes, Floats, Ints
+from ..._core.jit import interpreted, kernel
 
 _STATES_PER_CALL = 10**7  # Times nodes; keeps Ctrl-C prompt.
 
@@ -71,3 +71,22 @@ def invert_row(
         part = slice(first, first + chunk)
         _accumulate(birth, death, origin, nodes[part] / t, weights[part], sums)
     return sums / t
+
+
+class Row(NamedTuple):
+    """The transforms of some steps from one origin, given the rates on a window."""
+
+    birth: Floats
+    death: Floats
+    origin: int
+    targets: Ints
+    t: float
+
+    def combine(self, nodes: Complexes, weights: Complexes) -> Floats:
+        sums = invert_row(self.birth, self.death, self.origin, self.t, nodes, weights)
+        return sums[:, self.targets]
+
+    def at(self, s: Any) -> list[Any]:
+        row = [s] * self.birth.size
+        interpreted(transform_row)(self.birth.tolist(), self.death.tolist(), self.origin, s, row)
+        return [row[target] for target in self.targets]

@@ -3,28 +3,29 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
-from ..._core.arrays import Floats, Ints
-from ..._core.jit import interpreted
+from ..._core.arrays import Complexes, Floats
 from . import rules
-from .fraction import invert_row, transform_row
 
 Transform = Callable[[Any], Any]
 # Of a transform, a time, a number of terms (or None), and decimal digits.
 PreciseInversion = Callable[[Transform, float, int | None, int], Any]
 
 
-class Row(NamedTuple):
-    """Rates on a window, and the steps wanted within it."""
+class Transforms(Protocol):
+    """Several Laplace transforms, to be inverted at one time."""
 
-    birth: Floats
-    death: Floats
-    origin: int
-    targets: Ints
-    t: float
+    @property
+    def t(self) -> float: ...
+
+    def combine(self, nodes: Complexes, weights: Complexes) -> Floats:
+        """Re Σ weight·f(node/t)/t for each transform, one row for each column of `weights`."""
+
+    def at(self, s: Any) -> list[Any]:
+        """Their values at an mpmath number."""
 
 
 @cache
@@ -62,12 +63,12 @@ class Inversion:
     shrink: float = 0.75  # The size of the run that checks the main one.
     error_share: float = 1.0  # How much of the two runs' difference is the main one's error.
 
-    def run(self, row: Row, k: int | None, precision: int | None) -> tuple[Floats, Floats]:
-        """The probabilities of the row's targets, and estimates of their errors."""
+    def run(self, row: Transforms, k: int | None, precision: int | None) -> tuple[Floats, Floats]:
+        """The inverses, and estimates of their errors."""
         if self.compiled and precision is None:
             k = k or self.terms or 28
             nodes, weights = rules.in_double(self.compiled, k, max(int(k * self.shrink), 1))
-            main, check = invert_row(*row[:3], row.t, nodes, weights)[:, row.targets]
+            main, check = row.combine(nodes, weights)
         else:
             k = k or self.terms
             digits = precision or int(self.digits(k or 0))
@@ -79,20 +80,15 @@ class Inversion:
         with np.errstate(invalid="ignore"):
             return main, self.error_share * np.abs(main - check)
 
-    def _run_precisely(self, row: Row, k: int | None, digits: int) -> Floats:
+    def _run_precisely(self, row: Transforms, k: int | None, digits: int) -> Floats:
         import mpmath
 
-        birth, death = row.birth.tolist(), row.death.tolist()
-
-        @cache
-        def transforms(s: Any) -> list[Any]:
-            values = [s] * len(birth)
-            interpreted(transform_row)(birth, death, row.origin, s, values)
-            return values
+        transforms = cache(row.at)
+        somewhere = transforms(mpmath.mpf(1))
 
         def invert(target: int) -> float:
             with mpmath.workdps(digits):
-                if transforms(mpmath.mpf(1))[target] == 0:
+                if somewhere[target] == 0:
                     return 0.0
                 try:
                     value = self.precise(lambda s: transforms(s)[target], row.t, k, digits)
@@ -100,7 +96,7 @@ class Inversion:
                     return np.nan
                 return float(mpmath.re(value))
 
-        return np.array([invert(target) for target in row.targets.tolist()])
+        return np.array([invert(target) for target in range(len(somewhere))])
 
 
 # The error of a CME falls about fourfold when its order doubles.

@@ -9,8 +9,8 @@ from ..._core.models import Model
 from ..exact import Exact
 from ..steps import Answer, Method, Steps
 from ..window import WindowFinder
-from .fraction import lentz_depth
-from .inversions import FALLBACK_TALBOT, INVERSIONS, Inversion, Row
+from .fraction import Row, lentz_depth
+from .inversions import FALLBACK_TALBOT, INVERSIONS, Inversion
 
 DEFAULT = "cme-talbot"
 LAPLACE_METHODS = (DEFAULT, *INVERSIONS)

@@ -1,0 +1,123 @@
+"""Figures. Matplotlib loads with this module, so import it only when drawing."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+_INK = "#222222"
+
+
+class Band(NamedTuple):
+    low: Array
+    high: Array
+    label: str | None
+
+
+def _axes(ax: Any) -> Any:
+    if ax is not None:
+        return ax
+    figure, ax = plt.subplots(figsize=(6.4, 4.4))
+    # Fixed margins: an automatic layout would take longer than most forecasts do.
+    figure.subplots_adjust(left=0.15, right=0.96, bottom=0.17, top=0.94)
+    return ax
+
+
+def _shades(colormap: Any, count: int) -> Array:
+    """From light to dark."""
+    return plt.get_cmap(colormap or "Purples")(np.linspace(0.15, 0.7, count + 1)[1:])
+
+
+def _time_ticks(ax: Any, times: Array) -> None:
+    ax.xaxis.set_major_locator(
+        MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool((times % 1 == 0).all()))
+    )
+    ax.ticklabel_format(axis="x", useOffset=False)
+
+
+def region_figure(
+    centre: Array, outlines: dict[int, Array], draws: Array, xlabel: str, ylabel: str, ax: Any
+) -> Any:
+    """Nested confidence regions, by level in per cent, over any draws that they summarise."""
+    ax = _axes(ax)
+    for (level, outline), shade in zip(outlines.items(), _shades(None, len(outlines))):
+        ax.fill(*outline.T, color=shade, linewidth=0, label=f"{level}%")
+    if len(draws):
+        ax.plot(*draws.T, ".", color=_INK, markersize=3, alpha=0.6, label="Draws")
+    ax.plot(*centre, "o", color="white", markeredgecolor=_INK, label="Estimate")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.legend()
+    return ax.figure
+
+
+def fan_figure(
+    times: Array,
+    bands: Sequence[Band],
+    middle: Band | None,
+    top: float,
+    observed: Sequence[tuple[Array, Array]],
+    *,
+    colormap: Any,
+    xlabel: str,
+    ylabel: str,
+    xticks: Array | None,
+    rotation: float,
+    ax: Any,
+) -> Any:
+    """Nested bands, widest first, after the observed counts. Nothing is shown above `top`."""
+    ax = _axes(ax)
+    for band, shade in zip(bands, _shades(colormap, len(bands))):
+        low, high = np.minimum(band.low, top), np.minimum(band.high, top)
+        ax.fill_between(times, low, high, color=shade, linewidth=0, label=band.label)
+    if middle is not None:
+        ax.plot(times, middle.low, color=_INK, label=middle.label)
+    for index, (moments, counts) in enumerate(observed):
+        ax.plot(moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    ax.set_ylim(max(ax.get_ylim()[0], 0), top)
+    _time_ticks(ax, times)
+    if xticks is not None:
+        ax.set_xticks(xticks)
+    ax.tick_params(axis="x", labelrotation=rotation)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="best")
+    return ax.figure
+
+
+def fit_figure(
+    observed: Sequence[tuple[Array, Array]],
+    times: Array,
+    band: Band | None,
+    residuals: Array,
+    normal_scores: Array,
+    axes: Any,
+) -> Any:
+    """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
+    if axes is None:
+        layout = [["counts", "counts"], ["time", "qq"]]
+        axes = plt.subplot_mosaic(layout, figsize=(8, 6), layout="constrained")[1].values()
+    counts_ax, time_ax, qq_ax = axes
+    shade = _shades(None, 3)[1]
+    if band is not None:
+        width = float(np.clip(250 / np.unique(times).size, 1, 7))
+        counts_ax.vlines(times, band.low, band.high, color=shade, linewidth=width, label=band.label)
+    for index, (moments, counts) in enumerate(observed):
+        counts_ax.plot(
+            moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed"
+        )
+    counts_ax.set(xlabel="Time", ylabel="Population size")
+    counts_ax.legend()
+    for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
+        time_ax.axhline(level, color=shade, linestyle=style)
+    time_ax.plot(times, residuals, "o", color=_INK, markersize=3)
+    time_ax.set(xlabel="Time", ylabel="Residual")
+    qq_ax.plot(normal_scores[[0, -1]], normal_scores[[0, -1]], color=shade)
+    qq_ax.plot(normal_scores, np.sort(residuals), "o", color=_INK, markersize=3)
+    qq_ax.set(xlabel="Normal quantile", ylabel="Residual")
+    for ax in (counts_ax, time_ax):
+        _time_ticks(ax, times)
+    return counts_ax.figure

@@ -1,0 +1,82 @@
+"""The parametric bootstrap: simulate data like those observed, and fit again."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from .._core import seeds
+from .._core.arrays import Flags, Floats
+from .._core.diagnostics import ConvergenceWarning, Note
+from .._core.models import Model
+from .._core.observations import Observations, Series
+from .._core.workers import collect, never_stop
+from .._simulation.exact import EventSampler
+from .._simulation.methods import leap_length, make_sampler
+from .framework import Run
+from .newton import Point
+from .problem import Problem
+
+# A series with more events than this is simulated by short Galton-Watson leaps.
+_MOST_EVENTS = 2e7
+
+
+def _simulate_series(
+    series: Series, scheme: str, model: Model, param: Floats, rng: np.random.Generator
+) -> Series:
+    elapsed, start = series.times - series.times[0], series.counts[:1]
+    if scheme == "continuous":
+        sampler = EventSampler(model, param)
+        times, counts, final = sampler.sample(start, elapsed[-1:], rng, never_stop())[0]
+        times, counts = np.append(times, elapsed[-1]), np.append(counts, final)
+        return Series(series.name, times, counts, np.arange(times.size))
+    sizes = series.counts.astype(float)
+    label, tau = "exact", np.inf
+    if np.add(*model.rates(sizes[:-1], param)) @ np.diff(elapsed) > _MOST_EVENTS:
+        label, tau = "gwa", min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
+    paths = make_sampler(label, model, param, tau).sample(start, elapsed, rng, never_stop())
+    return replace(series, counts=paths[0])
+
+
+def simulate_like(
+    data: Observations, model: Model, param: Floats, rng: np.random.Generator
+) -> Observations:
+    """New series with the same first counts and the same times, or for paths the same span."""
+    series = tuple(_simulate_series(one, data.scheme, model, param, rng) for one in data.series)
+    return Observations(series, data.scheme)
+
+
+def _replicate(
+    problem: Problem, estimate: Point, inseparable: Flags, seed: np.random.SeedSequence
+) -> Floats | None:
+    rng, space = np.random.default_rng(seed), problem.space
+    try:
+        data = simulate_like(problem.data, space.model, space.expand(estimate.x), rng)
+        x, success, undetermined = problem.framework.refit(data, space, estimate, rng)
+    except ValueError:  # The population exploded, or these data admit no fit.
+        return None
+    return x if success and not (undetermined & ~inseparable).any() else None
+
+
+def bootstrap(
+    problem: Problem, estimate: Point, inseparable: Flags, count: int, run: Run
+) -> tuple[Floats, int, list[Note]]:
+    """The estimates that succeeded, the number that failed, and a note if any did."""
+    task = partial(_replicate, problem, estimate, inseparable)
+    outcomes = collect(task, seeds.spawn(run.rng, count), run.n_jobs, run.display, "Bootstrap")
+    replicates = np.array([x for x in outcomes if x is not None]).reshape(-1, estimate.x.size)
+    failed = count - len(replicates)
+    text = (
+        f"{failed} of {count} bootstrap fits found no single optimum and are left out, so the "
+        "uncertainty may be understated."
+    )
+    return replicates, failed, [Note(ConvergenceWarning, text)] if failed else []
+
+
+def simulated_covariance(replicates: Floats, inseparable: Flags) -> Floats:
+    """Their covariance. Where the estimate is arbitrary, its spread means nothing."""
+    covariance = np.full((inseparable.size,) * 2, np.nan)
+    if len(replicates) > 1:
+        covariance[:] = np.cov(replicates, rowvar=False)
+    covariance[inseparable, :] = covariance[:, inseparable] = np.nan
+    return covariance

@@ -1,0 +1,88 @@
+"""Framework "lse": least squares on the expected size at each next count."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.diagnostics import Note
+from .._core.linear import log_growth_integral
+from .._core.models import Model
+from .._core.observations import Observations
+from .._core.options import Check, Options, one_of
+from .._core.parameters import ParameterSpace
+from .._transitions.distribution import law_after
+from .._transitions.fluid import fluid_moments
+from .._transitions.steps import Steps
+from .framework import Framework
+from .likelihoods import CensusObjective
+from .objective import Objective
+from .scipy_methods import Optimiser
+
+Mean = Callable[[Model, Floats, Steps], Floats]  # One value for each row of the steps.
+
+
+def _exact_mean(
+    model: Model, param: Floats, steps: Steps, z_trunc: tuple[int, int] | None = None
+) -> Floats:
+    most_states = 100 * int(steps.highest.max()) + 10**4  # A wider law is no candidate for a fit.
+    rows = zip(steps.origins.tolist(), steps.intervals.tolist())
+    laws = (law_after(model, param, origin, t, z_trunc, most_states) for origin, t in rows)
+    return np.array([sizes[0] + (sizes - sizes[0]) @ masses for sizes, masses in laws])
+
+
+def _fluid_mean(model: Model, param: Floats, steps: Steps) -> Floats:
+    return fluid_moments(model, param, steps.origins, steps.intervals)[0]
+
+
+def _linear_mean(model: Model, param: Floats, steps: Steps) -> Floats:
+    """Growth at the first count's rate per individual; from size 0, immigration alone."""
+    birth, death = model.finite_rates(steps.origins.astype(float), param)
+    growth = np.where(steps.origins > 0, (birth - death) / np.maximum(steps.origins, 1), 0.0)
+    reach = np.exp(np.minimum(log_growth_integral(growth, steps.intervals), 300.0))
+    return steps.origins + (birth - death) * reach
+
+
+MEANS: dict[str, Callable[..., Floats]] = {
+    "expm": _exact_mean,
+    "fm": _fluid_mean,
+    "gwa": _linear_mean,
+}
+
+LSE_OPTIONS: dict[str, Check] = {"squares": one_of(MEANS)}
+
+
+class SumOfSquares(CensusObjective):
+    """Squared errors over twice their variance, so that tolerances mean what they do elsewhere."""
+
+    def __init__(self, data: Observations, space: ParameterSpace, mean: Mean) -> None:
+        super().__init__(data, space)
+        self._mean = mean
+        # What a quadratic trend leaves unexplained is close enough to the final variance.
+        trend = np.vander(data.starts / max(data.starts.max(), 1), 3) * data.intervals[:, None]
+        change = (data.ends - data.starts).astype(float)
+        misses = change - trend @ np.linalg.lstsq(trend, change, rcond=None)[0]
+        self._unit = 2 * max(np.mean(misses**2), np.mean(np.abs(change)), 0.1)
+
+    def _terms(self, param: Floats) -> Floats:
+        misses = self.steps.ends - self._mean(self.space.model, param, self.steps)[self.steps.rows]
+        return np.minimum(np.abs(misses), 1e100) ** 2 / self._unit
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        return self(x) * self._unit, []
+
+
+class LeastSquares(Framework):
+    """Its asymptotic covariance is the sandwich estimate."""
+
+    is_likelihood = False
+
+    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+        self.method = options.get("squares", "fm")
+        settings = options.take(["z_trunc"] if self.method == "expm" else [])
+        self._mean = partial(MEANS[self.method], **settings)
+        self.optimiser = Optimiser.read(options, bool(space.constraints))
+
+    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
+        return SumOfSquares(data, space, self._mean)
