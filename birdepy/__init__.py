@@ -1,5 +1,12 @@
 """Simulate, fit and forecast birth-and-death processes."""
 
+from . import datasets, simulate
+from ._analysis.compare import Comparison, compare
+from ._analysis.confint import confint
+from ._analysis.extinction import Extinction, extinction
+from ._analysis.forecast import Forecast, forecast
+from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from ._analysis.residuals import plot_fit, residuals
 from ._core.diagnostics import (
     AccuracyWarning,
     BirdepyWarning,
@@ -12,6 +19,36 @@ from ._estimation.estimate import estimate
 from ._estimation.loglikelihood import loglikelihood
 from ._estimation.result import EstimationResult
 from ._transitions.probability import probability
-from . import datasets, simulate
 
 __version__ = "3.0.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "BirdepyWarning",
+    "Comparison",
+    "ConvergenceWarning",
+    "EstimationResult",
+    "Extinction",
+    "Forecast",
+    "LikelihoodRatioTest",
+    "NoGPUWarning",
+    "UncertaintyWarning",
+    "UsageWarning",
+    "compare",
+    "confint",
+    "datasets",
+    "estimate",
+    "extinction",
+    "forecast",
+    "likelihood_ratio_test",
+    "loglikelihood",
+    "plot_fit",
+    "probability",
+    "residuals",
+    "simulate",
+]
+
+# Pickles and messages then name the public path, which stays when private modules move.
+for _public in map(globals().get, __all__):
+    if isinstance(_public, type):
+        _public.__module__ = __name__

@@ -66,7 +66,7 @@ def _as_calendar(value: Any) -> Any:
     if isinstance(value, datetime.datetime) and value.tzinfo is not None:
         value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     if isinstance(value, datetime.date | np.datetime64):
-        return np.datetime64(value, "us")
+        return np.array(value, dtype="M8[us]")[()]
     if isinstance(value, datetime.timedelta | np.timedelta64):
         return np.timedelta64(value, "us")
     return None

@@ -54,13 +54,30 @@ def region_figure(
     return ax.figure
 
 
+def _bands(curves: dict[float, Array], labels: Sequence[str] | None) -> list[Band]:
+    """Pair the levels from the outside in. Given labels go to the innermost bands."""
+    levels = list(curves)
+    pairs = list(zip(levels[: len(levels) // 2], levels[::-1]))
+    names: list[str | None] = [
+        "All samples"
+        if high - low == 100
+        else f"{high - low:g}%"
+        if abs(low + high - 100) < 1e-9
+        else f"{low:g}% to {high:g}%"
+        for low, high in pairs
+    ]
+    if labels is not None:
+        given = [labels] if isinstance(labels, str) else list(labels)
+        names = [*[None] * len(pairs), *given][len(given) :]
+    return [Band(curves[low], curves[high], name) for (low, high), name in zip(pairs, names)]
+
+
 def fan_figure(
     times: Array,
-    bands: Sequence[Band],
-    middle: Band | None,
-    top: float,
+    curves: dict[float, Array],
     observed: Sequence[tuple[Array, Array]],
     *,
+    labels: Sequence[str] | None,
     colormap: Any,
     xlabel: str,
     ylabel: str,
@@ -68,13 +85,21 @@ def fan_figure(
     rotation: float,
     ax: Any,
 ) -> Any:
-    """Nested bands, widest first, after the observed counts. Nothing is shown above `top`."""
-    ax = _axes(ax)
+    """Percentile curves, by increasing level, as nested bands after the observed counts."""
+    ax, levels = _axes(ax), list(curves)
+    # The most extreme sample would set the scale and flatten all else, so it may run off the top.
+    shown = [curves[level] for level in levels if level < 100] or list(curves.values())
+    top = (
+        1.08 * max(values.max() for values in [*shown, *(counts for _, counts in observed)]) or 1.0
+    )
+    bands = _bands(curves, labels)
     for band, shade in zip(bands, _shades(colormap, len(bands))):
         low, high = np.minimum(band.low, top), np.minimum(band.high, top)
         ax.fill_between(times, low, high, color=shade, linewidth=0, label=band.label)
-    if middle is not None:
-        ax.plot(times, middle.low, color=_INK, label=middle.label)
+    if len(levels) % 2:
+        middle = levels[len(bands)]
+        label = "Median" if middle == 50 else f"Percentile {middle:g}"
+        ax.plot(times, curves[middle], color=_INK, label=label)
     for index, (moments, counts) in enumerate(observed):
         ax.plot(moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed")
     ax.set(xlabel=xlabel, ylabel=ylabel)
@@ -98,7 +123,7 @@ def fit_figure(
 ) -> Any:
     """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
     if axes is None:
-        layout = [["counts", "counts"], ["time", "qq"]]
+        layout: Any = [["counts", "counts"], ["time", "qq"]]
         axes = plt.subplot_mosaic(layout, figsize=(8, 6), layout="constrained")[1].values()
     counts_ax, time_ax, qq_ax = axes
     shade = _shades(None, 3)[1]
@@ -110,7 +135,7 @@ def fit_figure(
             moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed"
         )
     counts_ax.set(xlabel="Time", ylabel="Population size")
-    counts_ax.legend()
+    counts_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
         time_ax.axhline(level, color=shade, linestyle=style)
     time_ax.plot(times, residuals, "o", color=_INK, markersize=3)

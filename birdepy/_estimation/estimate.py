@@ -10,9 +10,9 @@ from .._core.diagnostics import UsageWarning, warn
 from .._core.observations import read_observations
 from .._core.options import Check, Options, unchecked
 from .._display.tikz import export_path, write_tikz
-from .regions import check_can_draw, draw_regions
 from .framework import Run
 from .problem import FIT_OPTIONS, pose
+from .regions import check_can_draw, draw_regions
 from .result import EstimationResult
 from .solve import SE_TYPES, solve
 

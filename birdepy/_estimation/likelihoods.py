@@ -79,8 +79,8 @@ class PathLikelihood(Objective):
     def observed(cls, data: Observations, space: ParameterSpace) -> "PathLikelihood":
         sizes, positions = np.unique(data.starts, return_inverse=True)
         amounts = (data.ends > data.starts, data.ends < data.starts, data.intervals)
-        births, deaths, held = (np.bincount(positions, amount) for amount in amounts)
-        return cls(space, sizes.astype(float), births, deaths, held.astype(float))
+        births, deaths, held = (np.bincount(positions, amount).astype(float) for amount in amounts)
+        return cls(space, sizes.astype(float), births, deaths, held)
 
     def _terms(self, param: Floats) -> Floats:
         from scipy.special import xlogy

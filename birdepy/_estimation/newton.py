@@ -70,6 +70,21 @@ def _descend(
     return point, _LEAST_DAMPING
 
 
+def _finish(objective: Objective, point: Point, move: bool) -> Point:
+    """Mark a minimum, and put it on a bound that it was only approaching."""
+    space, x = objective.space, point.x
+    assert point.basis is not None
+    near = 0.02 * np.linalg.norm(point.basis, axis=1)
+    x = np.where(
+        x - space.lower < near, space.lower, np.where(space.upper - x < near, space.upper, x)
+    )
+    if move and (x != point.x).any() and space.satisfies_constraints(x):
+        value = objective(x)
+        if value < point.value + TOLERANCE:
+            point = replace(point, x=x, value=value)
+    return replace(point, converged=True)
+
+
 def minimise(
     objective: Objective,
     point: Point,
@@ -95,7 +110,7 @@ def minimise(
         scale = magnitudes(space, point.x, point.typical)
         x, gain, slope = damped_step(space, local, scale, _LEAST_DAMPING)
         # Against a bound, the slope sets the natural length where curvature does not.
-        pressure = np.outer(slope, slope) / max(1.0, slope @ slope / 1e4)
+        pressure = np.outer(slope, slope) / max(1.0, float(slope @ slope) / 1e4)
         basis, change = whiten(local.basis, positive_part(local.hessian) + pressure, scale)
         settled = change < _SETTLED
         before = point.value
@@ -103,13 +118,13 @@ def minimise(
             x = local.valley.follow(x)
             if move and (value := objective(x)) <= before:
                 point = replace(point, x=x, value=value)
-            return replace(point, basis=basis, converged=True)
+            return _finish(objective, replace(point, basis=basis), move)
         if move:
             point, damping = _descend(objective, point, local, scale, damping)
         if before - point.value < tolerance / 10:
             stalls += 1
             if settled and damped_step(space, local, scale, 1.0)[1] < max(CHECKED, tolerance):
-                return replace(point, basis=basis, converged=True)
+                return _finish(objective, replace(point, basis=basis), move)
             if stalls > (1 if settled else 6):
                 break
         else:

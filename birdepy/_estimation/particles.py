@@ -48,7 +48,11 @@ class Particles:
     @cached_property
     def covariance(self) -> Floats:
         centred = self.draws - self.mean
-        return (centred.T * self.weights) @ centred / max(1 - self.weights @ self.weights, 1e-12)
+        return (
+            (centred.T * self.weights)
+            @ centred
+            / max(1 - float(self.weights @ self.weights), 1e-12)
+        )
 
     @cached_property
     def root(self) -> Floats:

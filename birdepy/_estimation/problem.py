@@ -9,15 +9,15 @@ from .._core import checks
 from .._core.arrays import Floats
 from .._core.custom import MODEL_OPTIONS
 from .._core.observations import DATA_OPTIONS, Observations, read_observations
-from .._core.options import Check, Options, one_of
+from .._core.options import Check, Options
 from .._core.parameters import ParameterSpace, read_space
 from .._transitions.methods import METHOD_OPTIONS, METHODS
 from .abc import ABC_OPTIONS, ApproximateBayes
-from .em.framework import EM_OPTIONS, ExpectationMaximisation
-from .lse import LSE_OPTIONS, LeastSquares
 from .dnm import DirectMaximisation
+from .em.framework import EM_OPTIONS, ExpectationMaximisation
 from .framework import Framework
 from .guesses import check_steps_possible
+from .lse import LSE_OPTIONS, LeastSquares
 from .scipy_methods import OPTIMISER_OPTIONS
 
 FRAMEWORKS: dict[str, type[Framework]] = {

@@ -24,13 +24,14 @@ _OPTIONS = {
     "BFGS": f"gtol norm return_all xrtol c1 c2 hess_inv0 {_DIFFERENCES}",
     "Newton-CG": "xtol eps return_all c1 c2",
     "L-BFGS-B": f"maxcor ftol gtol maxfun iprint maxls {_DIFFERENCES}",
-    "TNC": f"scale offset maxCGit eta stepmx accuracy minfev ftol xtol gtol rescale maxfun {_DIFFERENCES}",
+    "TNC": f"scale offset maxCGit eta stepmx accuracy minfev ftol xtol gtol rescale "
+    f"maxfun {_DIFFERENCES}",
     "COBYLA": "rhobeg catol f_target",
     "COBYQA": "maxfev f_target feasibility_tol initial_tr_radius final_tr_radius scale",
     "SLSQP": f"ftol iprint {_DIFFERENCES}",
-    "trust-constr": "gtol xtol barrier_tol sparse_jacobian initial_tr_radius initial_constr_penalty "
+    "trust-constr": "gtol xtol barrier_tol sparse_jacobian initial_tr_radius "
     "initial_barrier_parameter initial_barrier_tolerance factorization_method verbose "
-    "finite_diff_rel_step",
+    "initial_constr_penalty finite_diff_rel_step",
     "dogleg": _TRUST,
     "trust-ncg": _TRUST,
     "trust-exact": _TRUST,

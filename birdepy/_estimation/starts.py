@@ -25,6 +25,13 @@ def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
     )
 
 
+def sketch_of(data: Observations, space: ParameterSpace) -> Objective:
+    """A cheap stand-in for the likelihood. That of whole paths is cheap already."""
+    if data.scheme == "continuous":
+        return PathLikelihood.observed(data, space)
+    return GaussianSketch(data, space)
+
+
 def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
     """The best guess of each shape, best first. Guesses that differ only in rates are alike."""
     space = sketch.space
@@ -46,8 +53,7 @@ def _typical(space: ParameterSpace, x: Floats, data: Observations) -> Floats:
 def starting_points(objective: Objective, data: Observations, guess: Floats | None) -> list[Point]:
     """Distinct points at which `objective` is finite, best first."""
     space = objective.space
-    is_census = data.scheme == "discrete"
-    sketch = GaussianSketch(data, space) if is_census else PathLikelihood.observed(data, space)
+    sketch = sketch_of(data, space)
     candidates = _promising(sketch, guesses(data, space))
     rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
     points = []

@@ -31,7 +31,7 @@ def advance_paths(
     events: Any,
 ) -> None:
     """Move each path by at most `most` events. A finished path's clock is infinite."""
-    path = cuda.grid(1)
+    path = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x
     if path >= sizes.size:
         return
     z, now, count = sizes[path], clocks[path], 0

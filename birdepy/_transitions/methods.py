@@ -4,15 +4,15 @@ from functools import partial
 
 from .._core import checks
 from .._core.options import Check, Options, one_of, unchecked
-from .exact import Exact
-from .uniform import Uniformization
-from .erlang import Erlangization
-from .laplace.method import LAPLACE_METHODS, InverseLaplace
-from .diffusion import Diffusion, OrnsteinUhlenbeck
-from .galton_watson import ANCHORS, GaltonWatson, Saddlepoint
-from .steps import Method, MethodFactory
-from .simulated import Simulated
 from .._simulation.methods import SIMULATORS
+from .diffusion import Diffusion, OrnsteinUhlenbeck
+from .erlang import Erlangization
+from .exact import Exact
+from .galton_watson import ANCHORS, GaltonWatson, Saddlepoint
+from .laplace.method import LAPLACE_METHODS, InverseLaplace
+from .simulated import Simulated
+from .steps import Method, MethodFactory
+from .uniform import Uniformization
 from .window import check_truncation
 
 METHODS: dict[str, type[Method]] = {

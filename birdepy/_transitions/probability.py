@@ -8,8 +8,8 @@ from .._core import checks
 from .._core.arrays import Floats
 from .._core.custom import MODEL_OPTIONS, read_model_and_param
 from .._core.options import Options
-from .methods import METHOD_OPTIONS, METHODS, configure
 from .grid import Grid
+from .methods import METHOD_OPTIONS, METHODS, configure
 
 
 def probability(

@@ -67,7 +67,7 @@ def climb(
             with np.errstate(all="ignore"):
                 direction = accelerator.direction(now, before)
             before, proposal = now, here
-            if direction is not None and 0 < (slope := now.gradient @ direction) < np.inf:
+            if direction is not None and 0 < (slope := float(now.gradient @ direction)) < np.inf:
                 proposal = _along(
                     objective, here, basis, direction, slope, accelerator.searches_line
                 )

@@ -72,7 +72,7 @@ class StepTransforms(NamedTuple):
     t: float
 
     def on_saddle_contour(self) -> Floats | None:
-        """The expectations, by the contour that gives p_ij itself; None if that fails its checks."""
+        """The expectations, by the contour that gives p_ij itself; None if they fail a check."""
         birth, death, i, j, t = self
         work, quadrature = np.empty(WORK_SIZE), np.empty((2, MOST_NODES), dtype=np.complex128)
         count = invert(birth, death, 0, birth.size - 1, i, j, t, 3, work, quadrature)[1]

@@ -76,7 +76,7 @@ def _corner(
     events: float,
     depth: float,
 ) -> Floats:
-    """The three central diagonals of Σ π(a + b + 1)·(opening·Aᵃ)ᵀ·(Aᵇ·closing)ᵀ, over the pieces."""
+    """Three diagonals of Σ π(a + b + 1)·(opening·Aᵃ)ᵀ·(Aᵇ·closing)ᵀ, summed over the pieces."""
     weights, size = _poisson_weights(events, depth), closing.size
     powers, sums = np.zeros((weights.size, size)), np.zeros((3, size - 2))
     closing, current, following = closing.copy(), np.zeros(size), np.zeros(size)

@@ -1,0 +1,180 @@
+"""The public function `confint`."""
+
+from collections.abc import Callable
+from functools import partial
+from statistics import NormalDist
+
+import numpy as np
+
+from .._core import checks, seeds
+from .._core.arrays import Floats, Seed
+from .._core.diagnostics import UncertaintyWarning, warn
+from .._core.equilibria import carrying_capacity
+from .._core.parameters import ParameterSpace
+from .._core.workers import collect
+from .._estimation.bootstrap import bootstrap
+from .._estimation.framework import Run
+from .._estimation.newton import Point
+from .._estimation.particles import weighted_quantile
+from .._estimation.problem import Problem
+from .._estimation.result import EstimationResult
+from .._estimation.search import local_optimum
+from .._estimation.uncertainty import asymptotic_covariance
+from .profile import Profile
+from .scenario import problem_of
+
+Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
+
+
+def _capacity(space: ParameterSpace, x: Floats) -> float:
+    return carrying_capacity(space.model, space.expand(x))
+
+
+def _names(result: EstimationResult) -> list[str]:
+    space, x = result._origin.problem.space, result._origin.point.x
+    has_capacity = space.model.has_capacity or np.isfinite(_capacity(space, x))
+    return space.names + ["capacity"] * bool(has_capacity)
+
+
+def _values_and_errors(result: EstimationResult) -> tuple[Floats, Floats]:
+    """Of each name; the capacity's standard error is by the delta method."""
+    problem, point = result._origin.problem, result._origin.point
+    space, x, covariance = problem.space, point.x, result.cov
+    if not covariance.size and problem.framework_label == "abc":
+        covariance = np.atleast_2d(np.cov(result.samples[-1].T, aweights=result.sample_weights[-1]))
+    elif not covariance.size:
+        optimum = local_optimum(problem.framework.objective(problem.data, space), point, move=False)
+        covariance = asymptotic_covariance(optimum, space, not problem.framework.is_likelihood)[0]
+    errors = np.sqrt(np.abs(np.diag(covariance)))
+    if len(_names(result)) == x.size:
+        return x, errors
+    shifts = 1e-8 * np.maximum(np.abs(x), 1e-300)
+    capacity = _capacity(space, x)
+    with np.errstate(invalid="ignore"):
+        slopes = np.array([_capacity(space, y) - capacity for y in x + np.diag(shifts)]) / shifts
+        return np.append(x, capacity), np.append(errors, np.sqrt(abs(slopes @ covariance @ slopes)))
+
+
+def _wald(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
+    space, (values, errors) = result._origin.problem.space, _values_and_errors(result)
+    reach = NormalDist().inv_cdf((1 + level) / 2) * errors
+    lacking = np.array(_names(result))[np.isnan(errors)]
+    if lacking.size:
+        warn(
+            UncertaintyWarning,
+            f"There is no standard error for {', '.join(lacking)}, so the Wald limits are NaN. "
+            'Use method="profile".',
+        )
+    low = np.maximum(values - reach, np.append(space.lower, 0.0)[: values.size])
+    high = np.minimum(values + reach, np.append(space.upper, np.inf)[: values.size])
+    return list(zip(low.tolist(), high.tolist()))
+
+
+def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
+    problem, point, draws = result._origin.problem, result._origin.point, result.replicates
+    if result.samples:
+        draws = result.samples[-1]
+    elif not len(draws):
+        draws, _, notes = bootstrap(problem, point, np.zeros(point.x.size, dtype=bool), count, run)
+        for note in notes:
+            warn(*note)
+    if len(draws) < 2:
+        return [(np.nan, np.nan)] * len(_names(result))
+    weights = result.sample_weights[-1] if result.samples else np.ones(len(draws))
+    columns = list(draws.T)
+    if len(_names(result)) > point.x.size:  # A population that only declines has capacity 0.
+        columns.append(np.fmax([_capacity(problem.space, x) for x in draws], 0.0))
+    tail = (1 - level) / 2
+    return [
+        (weighted_quantile(c, weights, tail), weighted_quantile(c, weights, 1 - tail))
+        for c in columns
+    ]
+
+
+def _profile_one(
+    problem: Problem, estimate: Point, cutoff: float, errors: Floats, index: int
+) -> tuple[tuple[float, float], set[str]]:
+    profile = Profile(problem, estimate, cutoff)
+    if index < estimate.x.size:
+        return profile.of_parameter(index, errors[index]), profile.doubts
+    return profile.of_capacity(errors[index]), profile.doubts
+
+
+def _profile(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
+    problem, errors = result._origin.problem, _values_and_errors(result)[1]
+    if not problem.framework.is_likelihood:
+        raise ValueError(
+            f'A fit by {result.framework!r} has no likelihood; use method="bootstrap".'
+        )
+    cutoff = NormalDist().inv_cdf((1 + level) / 2)
+    task = partial(_profile_one, problem, result._origin.point, cutoff, errors)
+    outcomes = collect(task, range(errors.size), run.n_jobs, run.display, "Profiling")
+    doubts = [
+        f"{name}: {doubt}"
+        for name, (_, some) in zip(_names(result), outcomes)
+        for doubt in sorted(some)
+    ]
+    if doubts:
+        warn(UncertaintyWarning, f"Some profile limits may be wrong ({'; '.join(doubts)}).")
+    return [limits for limits, _ in outcomes]
+
+
+_METHODS: dict[str, Callable[[EstimationResult, float, int, Run], Limits]] = {
+    "profile": _profile,
+    "wald": _wald,
+    "bootstrap": _bootstrap,
+}
+
+
+def confint(
+    result: EstimationResult,
+    level: float = 0.95,
+    method: str = "profile",
+    *,
+    num_samples: int = 200,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    display: bool = False,
+) -> dict[str, tuple[float, float]]:
+    """Confidence intervals for the unknown parameters and the carrying capacity.
+
+    Parameters
+    ----------
+    result : EstimationResult
+        A fit.
+    level : float
+        The coverage.
+    method : {"profile", "wald", "bootstrap"}
+        From the profile likelihood, from the standard errors, or from percentiles of the fit's
+        bootstrap or ABC draws. A fit with no draws is bootstrapped now.
+    num_samples : int
+        The size of that bootstrap.
+    seed : int or numpy.random.Generator, optional
+        Its source of randomness.
+    n_jobs : int, optional
+        The number of joblib workers.
+    display : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    dict
+        From each name, and ``"capacity"`` where the model has one, to ``(low, high)``. A side
+        that the data do not bound is the parameter's bound, or inf.
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> fit = bd.estimate(*bd.datasets.black_robins(), model="Ricker", known_p={"c": 1})
+    >>> low, high = bd.confint(fit)["capacity"]
+    >>> round(low), high
+    (88, inf)
+    """
+    problem_of(result)
+    limits_by = _METHODS[checks.label("method", method, _METHODS)]
+    level, count = (
+        checks.fraction("level", level),
+        checks.whole("num_samples", num_samples, least=2),
+    )
+    run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
+    return dict(zip(_names(result), limits_by(result, level, count, run)))

@@ -1,0 +1,156 @@
+"""The public function `extinction`."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import checks, seeds
+from .._core.arrays import Floats, Seed
+from .._core.custom import MODEL_OPTIONS
+from .._core.diagnostics import AccuracyWarning, warn
+from .._core.options import Options
+from .._core.workers import collect
+from .._display.tables import Printable, Table, some_rows
+from .._estimation.result import EstimationResult
+from .passage import mean_passage_time, passage_probabilities
+from .scenario import Scenario, read_scenario
+
+
+@dataclass(eq=False, repr=False)
+class Extinction(Printable):
+    """The result of `extinction`.
+
+    Attributes
+    ----------
+    times : numpy.ndarray
+        The times asked for.
+    probability : numpy.ndarray
+        The chance of having fallen to the threshold by each, at the given or fitted parameters.
+    mean_time : float
+        The mean time from ``times[0]`` until that happens. It is inf if the population may never
+        fall so far, or if the mean is infinite or above 1e308.
+    probability_interval : numpy.ndarray
+        A row of lower and a row of upper limits; empty if the parameters are certain.
+    mean_time_interval : numpy.ndarray
+        A lower and an upper limit; likewise empty.
+    threshold : int
+        The size that counts as lost.
+    level : float
+        The coverage of the intervals.
+    """
+
+    times: Floats
+    probability: Floats
+    mean_time: float
+    probability_interval: Floats
+    mean_time_interval: Floats
+    threshold: int
+    level: float
+
+    def _table(self) -> Table:
+        columns = [self.probability, *self.probability_interval]
+        header = ["time", "probability", f"{self.level:.0%} from", "to"][: len(columns) + 1]
+        rows = list(zip((f"{time:.10g}" for time in self.times), *columns))
+        footer = f"mean time {self.mean_time:.5g}"
+        if self.mean_time_interval.size:
+            footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
+        return Table(f"Risk of falling to size {self.threshold}", header, some_rows(rows), [footer])
+
+
+def _risk(scenario: Scenario, threshold: int, x: Floats) -> tuple[Floats, float, bool]:
+    case = scenario.space.model, scenario.space.expand(x), scenario.z0, threshold
+    chances, doubtful = passage_probabilities(*case, scenario.elapsed)
+    return chances, mean_passage_time(*case), doubtful
+
+
+def extinction(
+    model: str | EstimationResult,
+    z0: int | None = None,
+    times: ArrayLike | None = None,
+    param: ArrayLike | None = None,
+    threshold: int = 0,
+    *,
+    cov: ArrayLike | None = None,
+    p_bounds: Any = None,
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    level: float = 0.95,
+    k: int = 500,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    display: bool = False,
+    **options: Any,
+) -> Extinction:
+    """The risk that a population falls to a threshold, computed rather than simulated.
+
+    Parameters
+    ----------
+    model, z0, times, param
+        As for `forecast`: a fit, or a label with a size at ``times[0]`` and parameters.
+    threshold : int
+        The population counts as lost once it has been at or below this size.
+    cov, p_bounds, con, known_p, idx_known_p
+        As for `forecast`.
+    level : float
+        The coverage of the intervals that uncertain parameters give.
+    k : int
+        The number of parameter draws behind those intervals.
+    seed : int or numpy.random.Generator, optional
+        For those draws.
+    n_jobs : int, optional
+        The number of joblib workers.
+    display : bool
+        Show a progress bar.
+    **options
+        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model.
+
+    Returns
+    -------
+    Extinction
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> bd.extinction("pure-death", 2, [0, 1, 5], [1.0])
+    Risk of falling to size 0
+    time  probability
+    0               0
+    1         0.39958
+    5         0.98657
+    mean time 1.5
+    """
+    given = Options("extinction", options, MODEL_OPTIONS)
+    threshold, level = (
+        checks.whole("threshold", threshold, least=0),
+        checks.fraction("level", level),
+    )
+    count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
+    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    scenario = read_scenario(model, z0, times, param, cov, given, **limits)
+    given.warn_unused(f"model {scenario.space.model.label!r}")
+
+    risk = partial(_risk, scenario, threshold)
+    outcomes = [risk(scenario.x)]
+    if scenario.draw is not None:
+        outcomes += collect(risk, list(scenario.draw(count, rng)), n_jobs, display, "Extinction")
+    chances, means, doubtful = map(np.array, zip(*outcomes))
+    if doubtful.any():
+        warn(AccuracyWarning, "Some very small probabilities are only upper estimates.")
+    if np.isnan(means).any():
+        warn(
+            AccuracyWarning,
+            f"The mean time is NaN for {np.isnan(means).sum()} of {means.size} sets of parameters, "
+            "as its series did not converge. The interval counts those as inf.",
+        )
+    bounds = [np.empty((0, scenario.times.size)), np.empty(0)]
+    if scenario.draw is not None:
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        drawn = chances[1:], np.where(np.isnan(means[1:]), np.inf, means[1:])
+        bounds = [np.quantile(values, tails, axis=0, method="inverted_cdf") for values in drawn]
+    return Extinction(
+        scenario.times, chances[0], float(means[0]), bounds[0], bounds[1], threshold, level
+    )

@@ -1,0 +1,201 @@
+"""The public function `forecast`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import checks, seeds
+from .._core.arrays import Floats, Seed
+from .._core.custom import MODEL_OPTIONS
+from .._core.diagnostics import UsageWarning, warn
+from .._core.options import Options
+from .._display.tables import Printable, Table, some_rows
+from .._display.tikz import export_path, write_tikz
+from .._estimation.framework import Run
+from .._estimation.result import EstimationResult
+from .._simulation.methods import SIMULATORS
+from .._simulation.sampler import MAX_EVENTS
+from .projection import Projection, choose_tau
+from .scenario import read_scenario
+
+_DEFAULT_METHODS = {"confidence": "fm", "prediction": "gwa"}
+_YLABELS = {"confidence": "Mean population size", "prediction": "Population size"}
+_OPTIONS = MODEL_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
+
+
+@dataclass(eq=False, repr=False)
+class Forecast(Printable):
+    """The result of `forecast`.
+
+    Attributes
+    ----------
+    times : numpy.ndarray
+        The times of the forecast.
+    samples : numpy.ndarray
+        One row a sample: a mean size at each time, or for a prediction a path.
+    percentiles : dict
+        From each level to its curve.
+    interval : str
+        ``"confidence"`` or ``"prediction"``.
+    figure : matplotlib.figure.Figure or None
+        The fan chart, unless ``plot=False``.
+    """
+
+    times: Floats
+    samples: Floats
+    percentiles: dict[float, Floats]
+    interval: str
+    figure: Any = None
+
+    def _table(self) -> Table:
+        rows = list(zip((f"{time:.10g}" for time in self.times), *self.percentiles.values()))
+        title = f"{_YLABELS[self.interval]}: percentiles of {len(self.samples)} samples"
+        return Table(
+            title, ["time", *(f"{level:g}%" for level in self.percentiles)], some_rows(rows)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
+
+
+def _read_levels(percentiles: Any) -> list[float]:
+    levels = checks.vector("percentiles", percentiles)
+    if not (levels.size and ((levels >= 0) & (levels <= 100)).all()):
+        raise ValueError(f"percentiles must lie from 0 to 100; got {percentiles!r}.")
+    return sorted(set(levels.tolist()))
+
+
+def forecast(
+    model: str | EstimationResult,
+    z0: int | None = None,
+    times: ArrayLike | None = None,
+    param: ArrayLike | None = None,
+    cov: ArrayLike | None = None,
+    interval: str = "confidence",
+    method: str | None = None,
+    percentiles: ArrayLike = (0, 2.5, 10, 25, 50, 75, 90, 97.5, 100),
+    labels: Sequence[str] | None = None,
+    p_bounds: Any = None,
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    k: int = 10**3,
+    n: int = 10**3,
+    seed: Seed = None,
+    colormap: Any = "Purples",
+    xlabel: str = "Time",
+    ylabel: str = "default",
+    xticks: ArrayLike | str = "default",
+    rotation: float = 45,
+    display: bool = False,
+    export: str | bool = False,
+    *,
+    plot: bool = True,
+    ax: Any = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Forecast:
+    """Forecast the population size, with its uncertainty.
+
+    Parameters
+    ----------
+    model : str or EstimationResult
+        A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
+        and by default `z0`, its last count.
+    z0 : int
+        The size at ``times[0]``.
+    times : array_like
+        The times of the forecast, in order.
+    param, cov : array_like
+        The unknown parameters and their covariance. With `cov`, they are drawn from a normal law
+        truncated by `p_bounds` and `con`.
+    interval : {"confidence", "prediction"}
+        The range of the mean size, or of the size itself, which adds the chance in births and
+        deaths.
+    method : {"fm", "exact", "ea", "ma", "gwa"}, optional
+        By default ``"fm"``, the deterministic mean, for confidence and ``"gwa"`` for prediction.
+    percentiles : array_like
+        The levels to compute. The figure pairs them from the outside in.
+    labels : sequence of str, optional
+        Legend entries for the innermost bands, widest first; by default their coverage.
+    p_bounds, con, known_p, idx_known_p
+        As for `estimate`.
+    k : int
+        The number of samples.
+    n : int
+        The number of paths behind each simulated mean.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    colormap, xlabel, ylabel, xticks, rotation
+        The look of the figure.
+    display : bool
+        Show a progress bar.
+    export : str or bool
+        Write the figure as TikZ to ``export + ".tex"``; True picks a name.
+    plot : bool
+        Whether to draw the figure. It is never shown for you.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    n_jobs : int, optional
+        The number of threads; by default one for each core.
+    **options
+        ``tau`` (by default chosen from the rates), ``max_events``, and a custom model's options.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> ahead = bd.forecast("linear", 100, [0, 10], [0.3, 0.2], plot=False)
+    >>> ahead.percentiles[50].round(1)
+    array([100. , 271.8])
+    """
+    given = Options("forecast", options, _OPTIONS)
+    interval = checks.label("interval", interval, _DEFAULT_METHODS)
+    method = checks.label("method", method or _DEFAULT_METHODS[interval], ["fm", *SIMULATORS])
+    if method == "fm" and interval == "prediction":
+        raise ValueError('Method "fm" gives only the mean. For a prediction use "gwa" or "exact".')
+    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    scenario = read_scenario(model, z0, times, param, cov, given, **limits)
+    levels, count, paths = _read_levels(percentiles), checks.whole("k", k), checks.whole("n", n)
+    checks.output_size(max(count, paths) * scenario.times.size, "Lower k or n, or use fewer times.")
+    if not isinstance(xticks, str):
+        xticks = checks.vector("xticks", xticks)
+    run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
+    path = export_path(export, "forecast")
+    if path and not plot:
+        warn(UsageWarning, "Ignoring export: there is no figure with plot=False.")
+    tau = given.get("tau") if SIMULATORS.get(method) else np.inf
+    max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
+    given.warn_unused(f"this forecast ({method})")
+
+    per_mean = paths if interval == "confidence" else None
+    projection = Projection(
+        scenario, method, per_mean, tau or choose_tau(scenario, method), max_events
+    )
+    samples = projection.samples(count, run)
+    curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
+    result = Forecast(scenario.times, samples, curves, interval)
+    if plot:
+        from .._display.figures import fan_figure
+
+        result.figure = fan_figure(
+            scenario.times,
+            curves,
+            scenario.observed,
+            labels=labels,
+            colormap=colormap,
+            xlabel=xlabel,
+            ylabel=_YLABELS[interval] if ylabel == "default" else ylabel,
+            xticks=None if isinstance(xticks, str) else xticks,
+            rotation=rotation,
+            ax=ax,
+        )
+        if path:
+            write_tikz(result.figure, path)
+    return result

@@ -1,0 +1,141 @@
+"""The public function `likelihood_ratio_test`."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._core import checks, seeds
+from .._core.arrays import Floats, Seed
+from .._core.diagnostics import ConvergenceWarning, UsageWarning, warn
+from .._core.observations import Observations
+from .._core.workers import collect
+from .._display.tables import Printable, Table
+from .._estimation.bootstrap import simulate_like
+from .._estimation.problem import Problem
+from .._estimation.result import EstimationResult
+from .._estimation.search import search
+from .scenario import problem_of
+
+_TIE = 1e-4  # Fits of equal likelihood differ by less than this.
+
+
+@dataclass(eq=False, repr=False)
+class LikelihoodRatioTest(Printable):
+    """The result of `likelihood_ratio_test`.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the gain in log-likelihood from the null to the alternative.
+    p_value : float
+        The share of statistics at least as large, among the simulated ones and this one.
+    replicates : numpy.ndarray
+        The simulated statistics.
+    n_failed : int
+        The number of simulated data sets that could not be fitted, and are left out.
+    """
+
+    statistic: float
+    p_value: float
+    replicates: Floats
+    n_failed: int
+
+    def _table(self) -> Table:
+        row = [self.statistic, self.p_value, self.replicates.size, self.n_failed]
+        header = ["statistic", "p-value", "replicates", "failed"]
+        return Table("Likelihood ratio test by parametric bootstrap", header, [row])
+
+
+def _highest(
+    problem: Problem, data: Observations, guess: Floats, rng: np.random.Generator
+) -> float:
+    """The best log-likelihood found. On a ridge without end it is still close to the supremum."""
+    objective = problem.framework.objective(data, problem.space)
+    return objective.report(search(objective, data, guess, None, rng)[0].point.x)[0]
+
+
+def _replicate(models: list[tuple[Problem, Floats]], seed: np.random.SeedSequence) -> float:
+    rng, (null, estimate) = np.random.default_rng(seed), models[0]
+    try:
+        data = simulate_like(null.data, null.space.model, null.space.expand(estimate), rng)
+        under_null, under_alternative = (_highest(problem, data, x, rng) for problem, x in models)
+    except ValueError:  # The population exploded, or the alternative cannot make these steps.
+        return np.nan
+    return 2 * (under_alternative - under_null)
+
+
+def likelihood_ratio_test(
+    null: EstimationResult,
+    alternative: EstimationResult,
+    *,
+    num_samples: int = 199,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    display: bool = False,
+) -> LikelihoodRatioTest:
+    """Test one fit against a richer one, by simulating from the first and fitting both.
+
+    The usual chi-squared law fails when the null lies on a bound, as "no density dependence" does.
+
+    Parameters
+    ----------
+    null, alternative : EstimationResult
+        Maximum likelihood fits to the same data.
+    num_samples : int
+        The number of data sets to simulate.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    n_jobs : int, optional
+        The number of joblib workers.
+    display : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    LikelihoodRatioTest
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> data = bd.datasets.black_robins()
+    >>> linear = bd.estimate(*data, model="linear")
+    >>> ricker = bd.estimate(*data, model="Ricker", known_p={"c": 1})
+    >>> test = bd.likelihood_ratio_test(linear, ricker, num_samples=9, seed=1)
+    >>> round(test.statistic, 2)
+    1.16
+    """
+    count, rng = checks.whole("num_samples", num_samples), seeds.generator(seed)
+    models = []
+    for name, fit in (("null", null), ("alternative", alternative)):
+        models.append((problem_of(fit, name), fit._origin.point.x))
+        if not models[-1][0].framework.is_likelihood:
+            raise ValueError(f'{name} has no likelihood; fit it with framework "dnm" or "em".')
+    first, second = (problem.data for problem, _ in models)
+    if first.scheme != second.scheme or not all(
+        np.array_equal(getattr(first, part), getattr(second, part))
+        for part in ("starts", "ends", "intervals")
+    ):
+        raise ValueError(
+            "null and alternative were fitted to different data; fit both to the same."
+        )
+    statistic = 2 * (alternative.val - null.val)
+    if statistic < -_TIE:
+        warn(
+            UsageWarning, "The alternative fits worse than the null. Are they the right way round?"
+        )
+
+    task, streams = partial(_replicate, models), seeds.spawn(rng, count)
+    simulated = np.array(collect(task, streams, checks.jobs("n_jobs", n_jobs), display, "Testing"))
+    kept = simulated[np.isfinite(simulated)]
+    if kept.size < count:
+        warn(
+            ConvergenceWarning,
+            f"{count - kept.size} of {count} simulated data sets could not be fitted.",
+        )
+    statistic, kept = (
+        0.0 if abs(statistic) < _TIE else statistic,
+        np.where(np.abs(kept) < _TIE, 0.0, kept),
+    )
+    p_value = (1 + np.sum(kept >= statistic)) / (1 + kept.size) if kept.size else np.nan
+    return LikelihoodRatioTest(statistic, float(p_value), kept, count - kept.size)

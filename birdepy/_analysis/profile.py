@@ -1,0 +1,144 @@
+"""Profile-likelihood limits: how far a quantity can go before the best fit is clearly worse."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.equilibria import carrying_capacity
+from .._core.parameters import ParameterSpace
+from .._estimation.newton import Point
+from .._estimation.problem import Problem
+from .._estimation.search import Optimum, search, search_near
+from .._estimation.starts import sketch_of
+from .fixed_capacity import FixedCapacity, balancing_unknown
+
+_FARTHEST = 1e4  # Times the estimate's magnitude; beyond it a side counts as unbounded.
+_TINY_CAPACITY, _HUGE_CAPACITY = 1e-3, 1e7  # The second is times the largest count.
+_SHARES = np.geomspace(1e-5, 3, 12)
+
+# From a value of the quantity, and a nearby value with its fit, to a space and starts in it.
+Slicer = Callable[[float, float, Floats], tuple[ParameterSpace, Floats]]
+
+
+@dataclass
+class Profile:
+    """One quantity's profile. `doubts` collects what went wrong on the way."""
+
+    problem: Problem
+    estimate: Point
+    cutoff: float  # The normal quantile of the level.
+    doubts: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self._objective = self.problem.framework.objective(self.problem.data, self.problem.space)
+        self._lowest = self._objective.sharpened(self.estimate.x)(self.estimate.x)
+
+    def _fit(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
+        """The best fit in `space`, from the most promising of `starts`."""
+        data, objective = self.problem.data, self._objective.within(space)
+        judge = sketch_of(data, space)
+        x = min(space.clip(starts), key=judge)
+        # Far along a profile a parameter may be much smaller than is typical of it.
+        near = Point(x, np.inf, np.where(x == 0, typical, np.minimum(typical, 10 * np.abs(x))))
+        optimum = search_near(objective, data, near, self._lowest + 50)
+        if x.size and self._root_deviance(optimum) > self.cutoff + 0.05:
+            # A limit must not rest on a local optimum.
+            other = search(objective, data, x, None, np.random.default_rng(0))[0]
+            optimum = min(optimum, other, key=lambda found: found.point.value)
+        return optimum
+
+    def _root_deviance(self, optimum: Optimum) -> float:
+        return math.sqrt(max(2 * (optimum.point.value - self._lowest), 0.0))
+
+    def _side(
+        self, slicer: Slicer, start: Point, inside: float, step: float, end: float
+    ) -> float | None:
+        """The first crossing from `inside` toward `end`: None if none, `inside` if already past."""
+        from scipy.optimize import brentq
+
+        solved, excesses, unsure = {inside: start.x}, {}, set()
+
+        def excess(value: float) -> float:
+            if value not in excesses:
+                nearest, *others = sorted(solved, key=lambda v: abs(v - value))
+                space, starts = slicer(value, nearest, solved[nearest])
+                for other in others[:1]:
+                    slope = (solved[nearest] - solved[other]) / (nearest - other)
+                    starts = np.vstack([starts, solved[nearest] + slope * (value - nearest)])
+                try:
+                    optimum = self._fit(space, starts, start.typical)
+                except ValueError:  # No allowed parameters can make the data.
+                    excesses[value] = self.cutoff
+                    return self.cutoff
+                solved[value] = optimum.point.x
+                excesses[value] = min(
+                    self._root_deviance(optimum) - self.cutoff, 0.99 * self.cutoff
+                )
+                unsure.update([] if optimum.success else [value])
+                if optimum.point.value < self._lowest - 0.01:
+                    self.doubts.add("a better fit than the estimate was found")
+            return excesses[value]
+
+        if excess(inside) > 0:
+            return inside
+        tolerance, growth = 1e-5 * step, 1.0
+        while inside != end:
+            outside = float(np.clip(end, inside - step, inside + step))
+            if excess(outside) > 0:
+                crossing = float(brentq(excess, inside, outside, xtol=tolerance, rtol=1e-9))
+                at_wall = excesses[outside] == self.cutoff
+                if crossing in unsure or (abs(excess(crossing)) > 0.01 and not at_wall):
+                    self.doubts.add("the fits near a limit are unreliable")
+                return crossing
+            inside, step, growth = outside, step * growth, min(growth * 2, 4.0)
+        return None
+
+    def of_parameter(self, index: int, spread: float) -> tuple[float, float]:
+        """The limits of one unknown. `spread` is its standard error, or NaN."""
+        space, value = self.problem.space, float(self.estimate.x[index])
+        magnitude = max(abs(value), self.estimate.typical[index])
+        step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
+
+        def slicer(new: float, old: float, x: Floats) -> tuple[ParameterSpace, Floats]:
+            # Rates tend to move together, so try scaling each other unknown, and all but each.
+            chosen = np.vstack([np.zeros(x.size), np.eye(x.size), 1 - np.eye(x.size)]) > 0
+            return space.pinned(index, new), np.where(chosen, x * (new / old if old else 1.0), x)
+
+        limits = []
+        for bound in (space.lower[index], space.upper[index]):
+            end = float(np.clip(bound, -_FARTHEST * magnitude, _FARTHEST * magnitude))
+            crossing = self._side(slicer, self.estimate, value, step, end)
+            limits.append(float(bound) if crossing is None else crossing)
+        return limits[0], limits[1]
+
+    def of_capacity(self, spread: float) -> tuple[float, float]:
+        """The limits of the carrying capacity, sought on a logarithmic scale."""
+        space, x, data = self.problem.space, self.estimate.x, self.problem.data
+        top = float(max(data.starts.max(), data.ends.max(), 1))
+        capacity = carrying_capacity(space.model, space.expand(x))
+        ends = math.log(_TINY_CAPACITY), math.log(_HUGE_CAPACITY * top)
+        inside = float(np.clip(math.log(capacity) if capacity > 0 else -np.inf, *ends))
+        nonzero: Floats = np.where(x == 0, self.estimate.typical, x)
+        index = balancing_unknown(space, nonzero, float(np.median(data.starts)) + 1)
+        start = Point(np.delete(x, index), np.inf, np.delete(self.estimate.typical, index))
+        step = min(self.cutoff * spread / capacity, 0.5) if spread > 0 else 0.5
+
+        def slicer(new: float, old: float, y: Floats) -> tuple[ParameterSpace, Floats]:
+            # Some unknown sets the scale of the population, as a size or as its reciprocal.
+            size, ratio = math.exp(new), math.exp(new - old)
+            starts = [y]
+            for k, value in enumerate(y):
+                options = [value * ratio, value / ratio, *(_SHARES / size), *(size / _SHARES)]
+                starts += [np.where(np.arange(y.size) == k, option, y) for option in options]
+            return FixedCapacity.of(space, index, nonzero[index], size), np.array(starts)
+
+        limits = []
+        for end, unbounded in zip(ends, (0.0, np.inf)):
+            crossing = self._side(slicer, start, inside, step, end)
+            if crossing in ends:  # The data rule out any finite capacity.
+                return (np.inf, np.inf) if capacity > 0 else (0.0, 0.0)
+            limits.append(unbounded if crossing is None else math.exp(crossing))
+        return limits[0], limits[1]
