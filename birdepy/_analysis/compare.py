@@ -95,6 +95,10 @@ class Comparison(Printable):
 def _read_candidates(models: Any) -> dict[str, dict[str, Any]]:
     def specify(entry: Any) -> tuple[str, dict[str, Any]]:
         if isinstance(entry, Mapping):
+            if "framework" in entry:
+                raise ValueError(
+                    "Candidates are fitted by maximum likelihood; leave framework out."
+                )
             label = checks.label("model", entry.get("model"), [*MODELS, "custom"])
             return label + (f" {entry['known_p']}" if "known_p" in entry else ""), dict(entry)
         name = checks.label("model", entry, _CANDIDATES | MODELS)

@@ -75,7 +75,7 @@ def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> 
     if result.samples:
         draws = result.samples[-1]
     elif not len(draws):
-        draws, _, notes = bootstrap(problem, point, np.zeros(point.x.size, dtype=bool), count, run)
+        draws, _, notes = bootstrap(problem, point, result._origin.inseparable, count, run)
         for note in notes:
             warn(*note)
     if len(draws) < 2:
@@ -85,10 +85,15 @@ def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> 
     if len(_names(result)) > point.x.size:  # A population that only declines has capacity 0.
         columns.append(np.fmax([_capacity(problem.space, x) for x in draws], 0.0))
     tail = (1 - level) / 2
-    return [
+    limits = [
         (weighted_quantile(c, weights, tail), weighted_quantile(c, weights, 1 - tail))
         for c in columns
     ]
+    arbitrary = np.flatnonzero(result._origin.inseparable)
+    if arbitrary.size:
+        names = ", ".join(np.array(problem.space.names)[arbitrary])
+        warn(UncertaintyWarning, f"The data cannot separate {names}, so their limits are NaN.")
+    return [(np.nan, np.nan) if k in arbitrary else pair for k, pair in enumerate(limits)]
 
 
 def _profile_one(

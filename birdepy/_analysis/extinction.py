@@ -52,7 +52,7 @@ class Extinction(Printable):
 
     def _table(self) -> Table:
         columns = [self.probability, *self.probability_interval]
-        header = ["time", "probability", f"{self.level:.0%} from", "to"][: len(columns) + 1]
+        header = ["time", "probability", f"{100 * self.level:g}% from", "to"][: len(columns) + 1]
         rows = list(zip((f"{time:.10g}" for time in self.times), *columns))
         footer = f"mean time {self.mean_time:.5g}"
         if self.mean_time_interval.size:

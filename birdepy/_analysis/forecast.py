@@ -18,7 +18,7 @@ from .._estimation.framework import Run
 from .._estimation.result import EstimationResult
 from .._simulation.methods import SIMULATORS
 from .._simulation.sampler import MAX_EVENTS
-from .projection import Projection, choose_tau
+from .projection import Projection, choose_leaps
 from .scenario import read_scenario
 
 _DEFAULT_METHODS = {"confidence": "fm", "prediction": "gwa"}
@@ -40,6 +40,8 @@ class Forecast(Printable):
         From each level to its curve.
     interval : str
         ``"confidence"`` or ``"prediction"``.
+    method : str
+        The method that made the samples.
     figure : matplotlib.figure.Figure or None
         The fan chart, unless ``plot=False``.
     """
@@ -48,6 +50,7 @@ class Forecast(Printable):
     samples: Floats
     percentiles: dict[float, Floats]
     interval: str
+    method: str
     figure: Any = None
 
     def _table(self) -> Table:
@@ -116,7 +119,8 @@ def forecast(
         The range of the mean size, or of the size itself, which adds the chance in births and
         deaths.
     method : {"fm", "exact", "ea", "ma", "gwa"}, optional
-        By default ``"fm"``, the deterministic mean, for confidence and ``"gwa"`` for prediction.
+        By default ``"fm"``, the deterministic mean, for confidence. For prediction it is
+        ``"gwa"``, or ``"exact"`` where accurate leaps would outnumber the events.
     percentiles : array_like
         The levels to compute. The figure pairs them from the outside in.
     labels : sequence of str, optional
@@ -157,6 +161,7 @@ def forecast(
     """
     given = Options("forecast", options, _OPTIONS)
     interval = checks.label("interval", interval, _DEFAULT_METHODS)
+    is_default = method is None
     method = checks.label("method", method or _DEFAULT_METHODS[interval], ["fm", *SIMULATORS])
     if method == "fm" and interval == "prediction":
         raise ValueError('Method "fm" gives only the mean. For a prediction use "gwa" or "exact".')
@@ -174,13 +179,13 @@ def forecast(
     max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
     given.warn_unused(f"this forecast ({method})")
 
+    if tau is None:
+        method, tau = choose_leaps(scenario, method, may_switch=is_default)
     per_mean = paths if interval == "confidence" else None
-    projection = Projection(
-        scenario, method, per_mean, tau or choose_tau(scenario, method), max_events
-    )
+    projection = Projection(scenario, method, per_mean, tau, max_events)
     samples = projection.samples(count, run)
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
-    result = Forecast(scenario.times, samples, curves, interval)
+    result = Forecast(scenario.times, samples, curves, interval, method)
     if plot:
         from .._display.figures import fan_figure
 

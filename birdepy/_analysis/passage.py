@@ -1,7 +1,5 @@
 """The first time that a population falls to a threshold: its law and its mean."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._core.arrays import Floats
@@ -21,11 +19,7 @@ def passage_probabilities(
     chances, later = np.full(elapsed.size, float(z0 <= threshold)), elapsed > 0
     if z0 <= threshold or not later.any():
         return chances, False
-    stopped = replace(
-        model,
-        birth=lambda z, p: np.where(z > threshold, model.birth(z, p), 0.0),
-        death=lambda z, p: np.where(z > threshold, model.death(z, p), 0.0),
-    )
+    stopped = model.restricted(lambda z: z > threshold, lambda z: z > threshold)
     steps = Steps.grid(np.array([z0]), np.array([threshold]), elapsed[later])
     answer = Exact(stopped, steps).accurate(param, in_logs=False)
     chances[later] = np.exp(answer.log_p)

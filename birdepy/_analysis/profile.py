@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.arrays import Floats
 from .._core.equilibria import carrying_capacity
+from .._core.models import Kind
 from .._core.parameters import ParameterSpace
 from .._estimation.newton import Point
 from .._estimation.problem import Problem
@@ -112,6 +113,10 @@ class Profile:
             end = float(np.clip(bound, -_FARTHEST * magnitude, _FARTHEST * magnitude))
             crossing = self._side(slicer, self.estimate, value, step, end)
             limits.append(float(bound) if crossing is None else crossing)
+        if space.kinds[index] is Kind.LIMIT:  # The likelihood jumps just above each whole number.
+            return float(np.round(limits[0]) + (limits[0] > space.lower[index])), float(
+                np.round(limits[1])
+            )
         return limits[0], limits[1]
 
     def of_capacity(self, spread: float) -> tuple[float, float]:

@@ -68,21 +68,27 @@ class Projection:
             return np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs))
 
 
-def choose_tau(scenario: Scenario, method: str) -> float:
-    """A leap that is short on the time scale of the model, whatever the unit of time."""
+def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str, float]:
+    """The method, and a leap that is short for this model, whatever the unit of time.
+
+    With `may_switch`, exact simulation replaces leaps so short that they would outnumber events.
+    """
     model, param = scenario.space.model, scenario.space.expand(scenario.x)
     horizon = scenario.elapsed[-1] or 1.0
     times = horizon * np.linspace(0, 1, 9) ** 2
     mean, variance = fluid_moments(model, param, np.full(times.size, scenario.z0), times)
-    sizes = np.append(mean, mean + 2 * np.sqrt(np.maximum(variance, 0.0)))
+    spread = 2 * np.sqrt(np.maximum(variance, 0.0))
+    sizes = np.concatenate([np.maximum(mean - spread, 0.0), mean + spread])
     params = [param]
     if scenario.draw is not None:
         params += list(scenario.space.expand(scenario.draw(8, np.random.default_rng(0))).T)
     tau = min(horizon, *(leap_length(method, model, p, sizes) for p in params))
+    if may_switch and tau < horizon and tau * np.add(*model.rates(np.ceil(mean), param)).max() < 1:
+        return "exact", tau
     if tau * _MOST_LEAPS < horizon:
         warn(
             AccuracyWarning,
             f'Accurate leaps would be {tau:.2g} long, too many to take. Use method="exact", or '
             "set tau.",
         )
-    return max(tau, horizon / _MOST_LEAPS)
+    return method, max(tau, horizon / _MOST_LEAPS)

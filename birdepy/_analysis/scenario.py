@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, columns
 from .._core.arrays import Floats, Ints
 from .._core.diagnostics import ConvergenceWarning, UncertaintyWarning, UsageWarning, warn
 from .._core.options import Options
@@ -96,13 +96,20 @@ def _resample(
 
 
 def _uncertainty_of(result: EstimationResult, space: ParameterSpace) -> Draw | None:
+    arbitrary = np.array(space.names)[result._origin.inseparable]
+    if arbitrary.size:
+        warn(
+            UncertaintyWarning,
+            f"The data cannot separate {', '.join(arbitrary)}, so what follows rests on arbitrary "
+            "values of them. Fix a parameter with known_p.",
+        )
     if result.samples:
         return partial(_resample, result.samples[-1], result.sample_weights[-1])
     if len(result.replicates) > 1:
         return partial(_resample, result.replicates, None)
     if not result.cov.size:
         return None
-    lacking = np.array(space.names)[np.isnan(np.diag(result.cov))]
+    lacking = np.array(space.names)[np.isnan(np.diag(result.cov)) & ~result._origin.inseparable]
     if lacking.size:
         warn(
             UncertaintyWarning,
@@ -117,7 +124,16 @@ def _from_fit(result: EstimationResult, z0: Any, times: Floats) -> Scenario:
     problem = problem_of(result, "model")
     series = problem.data.series
     latest = max(reversed(series), key=lambda one: one.times[-1])
-    shift = -latest.times[-1] if times[0] == 0 else 0.0  # Times that count from the last census.
+    # Times from 0 count from the last census, unless they restart the data's own clock.
+    is_relative = times[0] == 0 and (z0 is None or latest.times[0] > times[-1])
+    shift = -latest.times[-1] if is_relative else 0.0
+    last_counts = {int(one.counts[-1]) for one in series if one.times[-1] == latest.times[-1]}
+    if z0 is None and len(last_counts) > 1:
+        warn(
+            UsageWarning,
+            f"Several series end at the last time; starting from {latest.counts[-1]}, the count "
+            f"of series {latest.name}. Give z0 to choose.",
+        )
     if z0 is None and not np.isclose(times[0], latest.times[-1] + shift, rtol=1e-9, atol=0):
         warn(
             UsageWarning,
@@ -138,6 +154,11 @@ def read_scenario(
     model: Any, z0: Any, times: Any, param: Any, cov: Any, options: Options, **limits: Any
 ) -> Scenario:
     """From a fit, or from a label and parameters. `limits` are the arguments of `read_space`."""
+    if times is None:
+        raise TypeError("times is missing. Give it by name, such as times=range(2015, 2051).")
+    if isinstance(model, EstimationResult):
+        unit = model._origin.problem.options.get("time_unit")
+        times = columns.read_times("times", np.atleast_1d(times), unit) if unit else times
     moments = checks.ordered_times("times", times)
     if moments.size == 1 and moments[0] != 0:
         raise ValueError(f"z0 is the size at times[0], so give that too: [0, {moments[0]:g}].")

@@ -1,14 +1,14 @@
 """What a model is, and the built-in ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from . import checks
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .diagnostics import UnusableParameters
 
 Rate = Callable[[Any, Any], Any]
@@ -65,6 +65,16 @@ class Model:
             first = int(np.argmin(finite))
             raise self.rate_error(sizes[first], param[:, first] if param.ndim > 1 else param)
         return birth, death
+
+    def restricted(
+        self, has_births: Callable[[Floats], Flags], has_deaths: Callable[[Floats], Flags]
+    ) -> "Model":
+        """This model with its rates set to zero at some sizes."""
+        return replace(
+            self,
+            birth=lambda z, p: np.where(has_births(z), self.birth(z, p), 0.0),
+            death=lambda z, p: np.where(has_deaths(z), self.death(z, p), 0.0),
+        )
 
     def rate_error(self, size: float, param: Floats) -> UnusableParameters:
         """The error for a rate that is not finite at `size`."""

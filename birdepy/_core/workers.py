@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -76,7 +77,8 @@ def map_workers(
         run = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends return results only when all are done.
         run = joblib.Parallel(n_jobs=n_jobs)
-    return iter(run(joblib.delayed(task)(item) for item in items))
+    hashable = partial(task)  # The Dask backend hangs on a function that it cannot hash.
+    return iter(run(joblib.delayed(hashable)(item) for item in items))
 
 
 @contextmanager

@@ -104,6 +104,11 @@ class ApproximateBayes(Framework):
                 f"ABC's prior is uniform on p_bounds, so they must be finite; those of "
                 f"{', '.join(open_ended)} are not."
             )
+        if any(constraint.is_equality for constraint in space.constraints):
+            raise ValueError(
+                "ABC's acceptance rate under an equality in con is 0. Build it into a custom "
+                'model, or use framework="dnm".'
+            )
         self.method = options.get("method", "gwa")
         self._tau, self._max_events = options.get("tau"), options.get("max_events", MAX_EVENTS)
         self._distance: Callable[..., Any] = options.get("distance", euclidean)
@@ -140,6 +145,8 @@ class ApproximateBayes(Framework):
         while len(history) < self._iterations:
             if is_dynamic:
                 level = _quantile_level(history[-1], previous)
+                if self._oversampling == len(history) == 1:  # The first round was the whole prior.
+                    level = 0.5
                 following = float(np.quantile(history[-1].distances, level))
                 if len(history) >= 2 and level > self._max_q:
                     return "the posterior had settled (max_q)"
@@ -156,7 +163,9 @@ class ApproximateBayes(Framework):
         return "that many were asked for"
 
     def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
-        tau = self._tau or min(TAU, float(merge_close(data.intervals).min()) / 10)
+        shortest = float(merge_close(data.intervals).min())
+        # The floor matters only in tiny units of time, where a fit would otherwise never end.
+        tau = self._tau or max(min(TAU, shortest / 10), shortest / 1000)
         trials = Trials(data, space, self.method, tau, self._max_events, self._distance, None)
         history: list[Particles] = []
         try:

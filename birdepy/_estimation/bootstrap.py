@@ -19,6 +19,7 @@ from .problem import Problem
 
 # A series with more events than this is simulated by short Galton-Watson leaps.
 _MOST_EVENTS = 2e7
+_EVENTS_PER_LEAP = 5000  # That cost as much.
 
 
 def _simulate_series(
@@ -32,8 +33,10 @@ def _simulate_series(
         return Series(series.name, times, counts, np.arange(times.size))
     sizes = series.counts.astype(float)
     label, tau = "exact", np.inf
-    if np.add(*model.rates(sizes[:-1], param)) @ np.diff(elapsed) > _MOST_EVENTS:
-        label, tau = "gwa", min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
+    events = np.add(*model.rates(sizes[:-1], param)) @ np.diff(elapsed)
+    if events > _MOST_EVENTS:
+        tau = min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
+        label = "gwa" if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
     paths = make_sampler(label, model, param, tau).sample(start, elapsed, rng, never_stop())
     return replace(series, counts=paths[0])
 

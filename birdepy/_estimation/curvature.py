@@ -103,7 +103,8 @@ def inspect(objective: Objective, point: Point) -> Curvature:
 
     flat = _flat_directions(hessian, information)
     if flat.size:
-        shares = np.linalg.norm(np.linalg.qr(relative(fine.basis, scale) @ flat)[0], axis=1)
+        sizes = np.maximum(np.abs(x), np.linalg.norm(fine.basis, axis=1))
+        shares = np.linalg.norm(np.linalg.qr(relative(fine.basis, sizes) @ flat)[0], axis=1)
         found = replace(found, inseparable=shares > 1e-3)
     curved = _null_space(flat.T)
     values, vectors = np.linalg.eigh(curved.T @ hessian @ curved)

@@ -20,10 +20,12 @@ def _values_by_kind(data: Observations) -> dict[Kind, list[float]]:
     events = max(np.sum((change - growth * exposure) ** 2), np.abs(change).sum(), 0.5)
     rate, flow = events / exposure.sum() / 2, events / data.intervals.sum() / 2
     top = float(max(data.starts.max(), data.ends.max(), 1))
+    # A population that came down from above its capacity may have had no births up there.
+    risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
     return {
         Kind.RATE: [rate, 1.5 * rate, 4 * rate],
         Kind.FLOW: [flow, flow / 10, 4 * flow],
-        Kind.CROWDING: [0.01 / top, 0.5 / top],
+        Kind.CROWDING: [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])],
         Kind.EXPONENT: [1.0, 3.0],
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
@@ -51,7 +53,7 @@ def guesses(data: Observations, space: ParameterSpace) -> Floats:
     return np.column_stack([rng.choice(values, _MOST_GUESSES) for values in choices])
 
 
-def _blocked(model: Model, param: Floats, data: Observations) -> Flags:
+def blocked_steps(model: Model, param: Floats, data: Observations) -> Flags:
     """The transitions whose first or last jump has rate zero."""
     direction = np.sign(data.ends - data.starts)
     birth, death = model.rates(np.append(data.starts, data.ends - direction).astype(float), param)
@@ -65,7 +67,7 @@ def impossible_step_error(data: Observations, space: ParameterSpace, transition:
     able = [
         repr(label)
         for label, model in MODELS.items()
-        if not _blocked(
+        if not blocked_steps(
             model, np.array([by_kind[k][0] for k in model.parameters.values()]), data
         ).any()
     ]
@@ -81,7 +83,7 @@ def check_steps_possible(data: Observations, space: ParameterSpace) -> None:
     """Raise if some step is impossible for every guess."""
     always = np.ones(data.starts.size, dtype=bool)
     for x in guesses(data, space):
-        always &= _blocked(space.model, space.expand(x), data)
+        always &= blocked_steps(space.model, space.expand(x), data)
         if not always.any():
             return
     raise impossible_step_error(data, space, int(np.argmax(always)))

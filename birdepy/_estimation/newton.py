@@ -70,7 +70,7 @@ def _descend(
     return point, _LEAST_DAMPING
 
 
-def _finish(objective: Objective, point: Point, move: bool) -> Point:
+def _finish(objective: Objective, point: Point) -> Point:
     """Mark a minimum, and put it on a bound that it was only approaching."""
     space, x = objective.space, point.x
     assert point.basis is not None
@@ -78,7 +78,7 @@ def _finish(objective: Objective, point: Point, move: bool) -> Point:
     x = np.where(
         x - space.lower < near, space.lower, np.where(space.upper - x < near, space.upper, x)
     )
-    if move and (x != point.x).any() and space.satisfies_constraints(x):
+    if (x != point.x).any() and space.satisfies_constraints(x):
         value = objective(x)
         if value < point.value + TOLERANCE:
             point = replace(point, x=x, value=value)
@@ -118,13 +118,13 @@ def minimise(
             x = local.valley.follow(x)
             if move and (value := objective(x)) <= before:
                 point = replace(point, x=x, value=value)
-            return _finish(objective, replace(point, basis=basis), move)
+            return _finish(objective, replace(point, basis=basis))
         if move:
             point, damping = _descend(objective, point, local, scale, damping)
         if before - point.value < tolerance / 10:
             stalls += 1
             if settled and damped_step(space, local, scale, 1.0)[1] < max(CHECKED, tolerance):
-                return _finish(objective, replace(point, basis=basis), move)
+                return _finish(objective, replace(point, basis=basis))
             if stalls > (1 if settled else 6):
                 break
         else:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Flags
 from .newton import Point
 from .problem import Problem, from_plain, to_plain
 
@@ -21,8 +22,14 @@ _PYTHON = "{}.{}".format(*sys.version_info)
 class Origin:
     """The problem that was posed and the estimate, safe from edits to the result's lists."""
 
-    def __init__(self, point: Point, problem: Problem | None, stored: dict[str, Any] | None = None):
-        self.point = point
+    def __init__(
+        self,
+        point: Point,
+        inseparable: Flags,
+        problem: Problem | None,
+        stored: dict[str, Any] | None = None,
+    ) -> None:
+        self.point, self.inseparable = point, inseparable
         self._problem = problem
         self._stored = stored
 
@@ -55,6 +62,7 @@ class Origin:
             "extras": blob,
             "python": _PYTHON if holds_bytecode else None,
             "x": self.point.x.tolist(),
+            "inseparable": self.inseparable.tolist(),
             "value": self.point.value,
             "typical": self.point.typical.tolist(),
         }
@@ -62,4 +70,4 @@ class Origin:
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Origin":
         point = Point(np.array(stored["x"]), stored["value"], np.array(stored["typical"]))
-        return cls(point, None, stored)
+        return cls(point, np.array(stored["inseparable"]), None, stored)

@@ -13,6 +13,7 @@ from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
 from .._core.workers import never_stop
 from .._simulation.methods import make_sampler
+from .guesses import blocked_steps
 
 PROPOSALS_PER_TASK = 25
 _TRIES_PER_PROPOSAL = 10**5
@@ -104,17 +105,19 @@ class Trials:
                 return x
         raise ValueError(
             f"None of {_TRIES_PER_PROPOSAL} proposals satisfied con within p_bounds: an acceptance "
-            f"rate below {1 / _TRIES_PER_PROPOSAL:g}. Loosen con; ABC cannot meet an equality."
+            f"rate below {1 / _TRIES_PER_PROPOSAL:g}. Loosen con, or narrow p_bounds."
         )
 
     def __call__(self, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
-        """One task's proposals and their distances, infinite where the population exploded."""
+        """One task's proposals and their distances, infinite if impossible or exploding."""
         rng, data = np.random.default_rng(seed), self.data
         draws = np.array([self._propose(rng) for _ in range(PROPOSALS_PER_TASK)])
         distances = np.full(len(draws), np.inf)
         hopeless = 100.0 * max(data.starts.max(), data.ends.max()) + 1e5
         for index, x in enumerate(draws):
             param = self.space.expand(x)
+            if blocked_steps(self.space.model, param, data).any():
+                continue
             sampler = make_sampler(
                 self.method, self.space.model, param, self.tau, self.max_events, hopeless
             )
@@ -122,5 +125,8 @@ class Trials:
                 simulated = sampler.step(data.starts, data.intervals, rng, never_stop())
             except Explosion:
                 continue
-            distances[index] = self.distance(data.ends.copy(), simulated)
+            distance = self.distance(data.ends.copy(), simulated)
+            if distance is None or np.size(distance) != 1:
+                raise TypeError(f"distance must return one number; it gave {distance!r}.")
+            distances[index] = np.ravel(distance)[0]
         return draws, np.where(np.isnan(distances), np.inf, distances)

@@ -92,9 +92,8 @@ def pose(
     kept = {
         name: value
         for name, value in options.given.items()
-        if name in FIT_OPTIONS and name != "n_jobs"
+        if name in FIT_OPTIONS and name not in ("series", "n_jobs")
     }
-    kept = {name: value for name, value in kept.items() if name not in DATA_OPTIONS}
     return Problem(data, space, guess, label, solver, con, kept)
 
 

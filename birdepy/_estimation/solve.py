@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.arrays import Floats
 from .._core.diagnostics import ConvergenceWarning, Note
 from .._core.equilibria import equilibria, round_up
 from .bootstrap import bootstrap, simulated_covariance
@@ -36,7 +37,8 @@ def solve(
     fit = framework.fit(data, space, problem.guess, run)
     x = fit.point.x
     covariance, reasons = fit.covariance, fit.covariance_notes
-    replicates, failed = np.empty((0, x.size)), 0
+    replicates: Floats = np.empty((0, x.size))
+    failed = 0
     if se_type == "none":
         covariance = np.empty((0, 0))
     elif se_type == "simulated":
@@ -75,6 +77,6 @@ def solve(
         replicates=replicates,
         n_failed=failed,
         compute_time=time.process_time() - began,
-        _origin=Origin(fit.point, problem),
+        _origin=Origin(fit.point, fit.inseparable, problem),
     )
     return result, notes

@@ -60,7 +60,13 @@ def starting_points(objective: Objective, data: Observations, guess: Floats | No
     if guess is not None:
         typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])
         rough.insert(0, (guess, typical))
-    wanted = (8 if space.model.is_custom else 2 if space.free.size < 4 else 4) + (guess is not None)
+    wanted = (
+        8
+        if space.model.is_custom
+        else 4
+        if space.free.size > 3 or Kind.CROWDING in space.kinds
+        else 2
+    ) + (guess is not None)
     optima: list[float] = []
     for x, typical in rough:
         start = allowed_point(sketch, x, typical)

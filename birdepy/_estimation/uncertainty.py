@@ -19,7 +19,7 @@ def asymptotic_covariance(
     if not optimum.success:  # The warning about the fit says why.
         return np.full_like(covariance, np.nan), []
     is_limit = np.array([kind is Kind.LIMIT for kind in space.kinds])
-    held = "its asymptotic standard error is NaN, and the others assume that it stays there"
+    held = "it has no asymptotic standard error (NaN), and the others assume that it stays there"
     reasons: list[tuple[Flags, str]] = [
         (is_limit, "{} takes whole values only, so it has no asymptotic standard error."),
         (curvature.on_bound & ~is_limit, "The estimate of {} lies on its bound: " + held + "."),

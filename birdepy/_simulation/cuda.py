@@ -6,14 +6,16 @@ The kernel reads the same tables of rates as the CPU does, so it serves every mo
 import math
 from typing import Any
 
+import numba.cuda
 import numpy as np
-from numba import cuda
 from numba.cuda.random import xoroshiro128p_dtype, xoroshiro128p_uniform_float64
 
 from .._core.arrays import Flags, Floats, Ints
 from .._core.models import Model
 from .exact import rate_table
 from .sampler import equal_blocks, too_many_events
+
+cuda: Any = numba.cuda  # Its annotations describe the compiler's view, not a kernel's.
 
 EVENTS_PER_LAUNCH = 4096
 _THREADS_PER_BLOCK = 128
@@ -31,7 +33,7 @@ def advance_paths(
     events: Any,
 ) -> None:
     """Move each path by at most `most` events. A finished path's clock is infinite."""
-    path = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x
+    path = cuda.grid(1)
     if path >= sizes.size:
         return
     z, now, count = sizes[path], clocks[path], 0
@@ -50,7 +52,7 @@ def advance_paths(
     events[path] += count
 
 
-_launch: Any = cuda.jit(advance_paths)
+_launch = cuda.jit(advance_paths)
 
 
 class CudaSampler:

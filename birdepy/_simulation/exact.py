@@ -99,7 +99,8 @@ class ExactSampler:
     ) -> None:
         self._model, self._param, self._max_events = model, param, max_events
         self._max_size = max_size
-        self._latest = 0, np.empty((0, 3))  # Blocks share a table; no draw depends on its extent.
+        # Blocks share a table; no draw depends on its extent.
+        self._latest: tuple[int, Floats] = 0, np.empty((0, 3))
 
     def block_sizes(self, paths: int) -> list[int]:
         # Sizes depend only on position, so asking for more paths leaves the earlier ones alone.

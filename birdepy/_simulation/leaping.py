@@ -103,7 +103,8 @@ class _Block:
     ) -> None:
         self._law, self._model, self._param, self._tau, self._rng = law, model, param, tau, rng
         self._sizes = starts.copy()
-        self._floor, self._table = 0, np.empty((0, 4))
+        self._floor = 0
+        self._table: Floats = np.empty((0, 4))
         # No leap may pass a size at which births stop, such as a queue's capacity.
         self._limits = np.full(starts.size, np.inf)
         if param.ndim == 1:

@@ -39,13 +39,14 @@ def leap_length(label: str, model: Model, param: Floats, sizes: Floats) -> float
 
     Galton-Watson leaps assume constant rates per individual, and the others constant rates.
     """
-    sizes = np.maximum(np.outer([0.5, 1.0, 2.0], sizes).ravel(), 1.0)
-    here, near = (np.array(model.rates(sizes * factor, param)) for factor in (1.0, 1.001))
+    low, high = sizes.min() // 2, 2 * sizes.max() + 2
+    z = np.unique(np.round(np.geomspace(low + 1, high + 1, 2000) - 1))  # Small sizes all appear.
+    birth, death = model.rates(z, param)
     with np.errstate(all="ignore"):
         if label == "gwa":
-            immigration = np.nan_to_num(model.rates(np.zeros(1), param)[0])
-            here[0], near[0] = (np.maximum(rates[0] - immigration, 0.0) for rates in (here, near))
-            change = np.abs(near / 1.001 - here).sum(axis=0)
+            arrivals = np.minimum(np.nan_to_num(model.rates(np.zeros(1), param)[0]), birth)
+            own = np.abs(np.diff([(birth - arrivals) / z, death / z])).sum(axis=0)
+            change = np.nan_to_num(own * z[1:], posinf=0.0) + np.abs(np.diff(arrivals))
         else:
-            change = np.abs((near - here)[0] - (near - here)[1])
-        return float(0.02 / np.nan_to_num(change / (0.001 * sizes), posinf=0.0).max())
+            change = np.abs(np.diff([birth, death])).sum(axis=0)
+        return float(0.02 / np.nan_to_num(change / np.diff(z), posinf=0.0).max())

@@ -97,7 +97,7 @@ def _fill(
         weights = _factorise(up, down, phases / intervals[begin])
         law = _phases(weights, origins[begin:end] + shift, phases, stop)
         for row in range(begin, end):
-            i, logs = origins[row] + shift, np.empty(0)
+            i, logs = origins[row] + shift, log_p[:0]
             for step in range(offsets[row], offsets[row + 1]):
                 j = ends[step] + shift
                 log_p[step] = min(math.log(law[j + 1, row - begin]), 0.0)

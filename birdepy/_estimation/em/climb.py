@@ -17,7 +17,7 @@ from .expectation import Expectation
 
 def _surrogate(objective: Objective, expectation: Expectation, x: Floats) -> PathLikelihood:
     """Minus the expected log-likelihood of the whole paths, given the counts and `x`."""
-    space = objective.space
+    space = replace(objective.space, model=expectation.model)
     param = space.expand(x)
     sizes, (births, deaths, held) = expectation(param)
     birth, death = space.model.rates(sizes, param)

@@ -50,6 +50,10 @@ class Expectation:
         if settings.j_tol or settings.h_tol or self._integrate is None:
             steps = Steps(steps.starts, steps.times, np.arange(counts.size + 1), steps.ends)
         self._steps, self._counts, self._settings = steps, counts, settings
+        self.model = model  # Whose whole paths the expectations describe.
+        if settings.z_trunc:
+            least, most = settings.z_trunc
+            self.model = model.restricted(lambda z: z < most, lambda z: z > least)
         self._exact = Exact(model, steps, settings.z_trunc)
         self._finder = WindowFinder(model, steps, settings.z_trunc)
 

@@ -99,7 +99,10 @@ class ExpectationMaximisation(Framework):
         )
         start = starting_points(likelihood, data, guess)[0]
         if guess is not None:
-            own = allowed_point(likelihood, guess, start.typical)
+            # EM can never raise a rate from zero.
+            own = allowed_point(
+                likelihood, np.where(space.clip(guess) == 0, start.x, guess), start.typical
+            )
             start = own if np.max(likelihood.terms(own.x)) < 400 and own.value < np.inf else start
         path = [Point(start.x, exact(start.x), start.typical)]
         with progress(run.display, "EM") as advance:
@@ -110,6 +113,7 @@ class ExpectationMaximisation(Framework):
                     raise
                 reason = f"the E-step failed ({error})"
         optimum = local_optimum(exact, path[-1], move=False)
+        path[-1] = optimum.point  # The check may have put it on a bound that EM only approaches.
         reported = self.objective(data, space)
         if self._likelihood != "expm":
             optimum = replace(optimum, curvature=inspect(reported, optimum.point))
