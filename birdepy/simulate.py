@@ -79,7 +79,7 @@ def discrete(
     >>> bd.simulate.discrete([0.5, 0.45], "linear", 10, [0, 1, 2], seed=2021)
     [10, 11, 12]
     """
-    given = Options("discrete", options, MODEL_OPTIONS)
+    given = Options(discrete, options, MODEL_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
     start, paths = Start.read(z0), checks.whole("k", k)
@@ -143,7 +143,7 @@ def continuous(
     >>> [round(time, 3) for time in times], sizes
     ([0.0, 0.181, 0.335], [10, 9, 10])
     """
-    given = Options("continuous", options, MODEL_OPTIONS)
+    given = Options(continuous, options, MODEL_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     start, paths, origin = Start.read(z0), checks.whole("k", k), checks.number("t0", t0)
     if checks.number("t_max", t_max) < origin:

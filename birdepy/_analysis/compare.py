@@ -133,7 +133,7 @@ def _fit(
     capacity = carrying_capacity(problem.space.model, problem.space.expand(np.array(fit.p)))
     numbers = (fit.val, fit.aicc, capacity) if fit.success else (np.nan,) * 3
     notes = fit.notes + ["There are too few transitions for AICc."] * (fit.aicc == np.inf)
-    return fit, " ".join(notes), (problem.n_parameters, *numbers)
+    return fit, " ".join(notes), (problem.n_parameters(np.array(fit.p)), *numbers)
 
 
 def compare(
@@ -184,14 +184,12 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given = Options("compare", options, DATA_OPTIONS)
+    given = Options(compare, options, DATA_OPTIONS)
     data, candidates = read_observations(t_data, p_data, scheme, given), _read_candidates(models)
     tasks = [
         (
             {key: value for key, value in entry.items() if key in _ARGUMENTS},
-            Options(
-                "compare", {k: v for k, v in entry.items() if k not in _ARGUMENTS}, FIT_OPTIONS
-            ),
+            Options(compare, {k: v for k, v in entry.items() if k not in _ARGUMENTS}, FIT_OPTIONS),
             stream,
         )
         for entry, stream in zip(

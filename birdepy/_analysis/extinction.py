@@ -123,7 +123,7 @@ def extinction(
     5         0.98657
     mean time 1.5
     """
-    given = Options("extinction", options, MODEL_OPTIONS)
+    given = Options(extinction, options, MODEL_OPTIONS)
     threshold, level = (
         checks.whole("threshold", threshold, least=0),
         checks.fraction("level", level),
@@ -139,7 +139,7 @@ def extinction(
         outcomes += collect(risk, list(scenario.draw(count, rng)), n_jobs, display, "Extinction")
     chances, means, doubtful = map(np.array, zip(*outcomes))
     if doubtful.any():
-        warn(AccuracyWarning, "Some very small probabilities are only upper estimates.")
+        warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
     if np.isnan(means).any():
         warn(
             AccuracyWarning,

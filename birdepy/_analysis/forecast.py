@@ -159,7 +159,7 @@ def forecast(
     >>> ahead.percentiles[50].round(1)
     array([100. , 271.8])
     """
-    given = Options("forecast", options, _OPTIONS)
+    given = Options(forecast, options, _OPTIONS)
     interval = checks.label("interval", interval, _DEFAULT_METHODS)
     is_default = method is None
     method = checks.label("method", method or _DEFAULT_METHODS[interval], ["fm", *SIMULATORS])

@@ -90,8 +90,10 @@ class Profile:
             outside = float(np.clip(end, inside - step, inside + step))
             if excess(outside) > 0:
                 crossing = float(brentq(excess, inside, outside, xtol=tolerance, rtol=1e-9))
-                at_wall = excesses[outside] == self.cutoff
-                if crossing in unsure or (abs(excess(crossing)) > 0.01 and not at_wall):
+                may_jump = (
+                    excesses[outside] == self.cutoff or Kind.LIMIT in self.problem.space.kinds
+                )
+                if crossing in unsure or (abs(excess(crossing)) > 0.01 and not may_jump):
                     self.doubts.add("the fits near a limit are unreliable")
                 return crossing
             inside, step, growth = outside, step * growth, min(growth * 2, 4.0)

@@ -113,7 +113,7 @@ def _require(name: str, values: Floats, valid: Flags, rule: str) -> None:
         raise ValueError(f"{name} is empty; give at least one value.")
     if not valid.all():
         position = int(np.argmin(valid))
-        raise ValueError(f"{name}[{position}] is {values[position]:g}, but {rule}.")
+        raise ValueError(f"{name}[{position}] is {values[position]:.15g}, but {rule}.")
 
 
 def sizes(name: str, values: Any) -> Ints:

@@ -18,8 +18,16 @@ class Constraint:
     is_equality: bool
 
     def __call__(self, x: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.array(self.function(x.copy()), dtype=float, ndmin=1).ravel()
+        try:
+            with np.errstate(all="ignore"):
+                values = np.ravel(self.function(x.copy()))
+        except (ArithmeticError, ValueError):  # Outside its domain, a constraint is not met.
+            return np.array([np.nan])
+        if values.dtype.kind not in "iuf":
+            raise TypeError(
+                f"A function in con must return numbers, such as a - b for a ≥ b; got {values!r}."
+            )
+        return values.astype(float)
 
     def violation(self, x: Floats) -> Floats:
         """By how much each entry is broken."""
@@ -29,8 +37,8 @@ class Constraint:
     def jacobian(self, x: Floats, basis: Floats, step: float = 1e-5) -> Floats:
         """Derivatives along the columns of `basis`, one row an entry."""
         shifts = step * basis.T
-        forward = np.array([self(x + shift) for shift in shifts]).T
-        backward = np.array([self(x - shift) for shift in shifts]).T
+        values = np.broadcast_arrays(*(self(x + shift) for shift in (*shifts, *-shifts)))
+        forward, backward = np.hsplit(np.array(values).T, 2)
         central = (forward - backward) / (2 * step)
         if np.isfinite(central).all():
             return central
@@ -43,6 +51,7 @@ def _from_dict(name: str, given: Mapping[str, Any]) -> list[Constraint]:
         raise ValueError(f'{name} needs the keys "type" and "fun"; it has {list(given)}.')
     kind = checks.label(f'{name}["type"]', given["type"], ("eq", "ineq"))
     function, extra = checks.function(f'{name}["fun"]', given["fun"]), given.get("args", ())
+    extra = extra if isinstance(extra, tuple | list) else (extra,)
     return [Constraint(lambda x: function(x, *extra), kind == "eq")]
 
 
@@ -64,8 +73,8 @@ def _from_range(function: Callable[[Floats], Any], low: Any, high: Any) -> list[
     return [side(*parts) for parts in sides if parts[2].any()]
 
 
-def read_constraints(con: Any) -> tuple[Constraint, ...]:
-    """Read a dict, a SciPy constraint object, or a list of them."""
+def read_constraints(con: Any, names: list[str]) -> tuple[Constraint, ...]:
+    """Read a dict, a SciPy constraint object, or a list of them, on the unknowns `names`."""
     constraints = []
     listed = [] if con is None else con if isinstance(con, list | tuple) else [con]
     for position, given in enumerate(listed):
@@ -73,6 +82,10 @@ def read_constraints(con: Any) -> tuple[Constraint, ...]:
         if isinstance(given, Mapping):
             constraints += _from_dict(name, given)
         elif hasattr(given, "A"):
+            if given.A.shape[-1] != len(names):
+                raise ValueError(
+                    f"{name} has {given.A.shape[-1]} columns, but the unknowns are {names}."
+                )
             constraints += _from_range(given.A.dot, given.lb, given.ub)
         elif hasattr(given, "fun"):
             constraints += _from_range(given.fun, given.lb, given.ub)

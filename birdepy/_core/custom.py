@@ -12,6 +12,7 @@ from .models import MODELS, Kind, Model, Rate
 from .options import Check, Options
 
 _MOST_PARAMETERS = 32
+_PROBED_SIZES = (1, 30, 1000)  # A rate may read some parameters only at some sizes.
 
 
 def _check_names(name: str, value: Any) -> list[str]:
@@ -35,6 +36,7 @@ class ArrayRate:
         self.name = name
         self.function = function
         self._takes_arrays: dict[int, bool] = {}  # By the number of axes of the parameters.
+        self._checked = np.inf, -np.inf  # The range of sizes over which that has been tried.
 
     def __call__(self, sizes: Floats, param: Floats) -> Floats:
         if self._takes_arrays.get(param.ndim, True) and sizes.size > 1:
@@ -50,9 +52,12 @@ class ArrayRate:
             rates = np.broadcast_to(answer, sizes.shape)
         except Exception:  # Any real fault comes back, with its traceback, one size at a time.
             return None
-        # A reduction such as np.max takes arrays without complaint and returns something else.
-        if answer.shape != sizes.shape or param.ndim not in self._takes_arrays:
-            probes = np.linspace(0, sizes.size - 1, 5).astype(int)
+        # Reductions such as np.max, and sums of booleans, take arrays but mean something else.
+        span = min(sizes.min(), self._checked[0]), max(sizes.max(), self._checked[1])
+        is_new = span != self._checked or param.ndim not in self._takes_arrays
+        if is_new or answer.shape != sizes.shape:
+            self._checked = span
+            probes = np.argsort(sizes)[np.linspace(0, sizes.size - 1, 7).astype(int)]
             expected = self._one_by_one(
                 sizes[probes], param[:, probes] if param.ndim > 1 else param
             )
@@ -75,7 +80,9 @@ class ArrayRate:
                 # A table of rates has no entry between two sizes.
                 weight = size - below
                 return (1 - weight) * self._at(below, param) + weight * self._at(below + 1, param)
-            if isinstance(error, TypeError):
+            if isinstance(error, TypeError) or (
+                isinstance(error, KeyError) and error.args != (size,)
+            ):
                 raise
             return math.nan  # Only an error if the population can reach this size.
         if isinstance(rate, float | int):
@@ -87,12 +94,12 @@ class ArrayRate:
         raise TypeError(f"{self.name} must return one number; at size {size:g} it gave {rate!r}.")
 
 
-def _parameters_read(function: Rate) -> int:
+def _parameters_read(function: Rate, size: float) -> int:
     """The length of the shortest parameter list that `function` can work with, or 0."""
     for count in range(_MOST_PARAMETERS + 1):
         try:
             with np.errstate(all="ignore"):
-                function(1, np.full(count, 0.5))
+                function(size, np.full(count, 0.5))
         except IndexError:
             continue
         except ValueError as error:
@@ -115,7 +122,7 @@ def read_model(label: Any, options: Options, count: int | None = None) -> Model:
             'model="custom" needs both b_rate and d_rate, each a function of (z, p), '
             "such as b_rate=lambda z, p: p[0] * z."
         )
-    needed = max(_parameters_read(birth), _parameters_read(death))
+    needed = max(_parameters_read(rate, z) for rate in (birth, death) for z in _PROBED_SIZES)
     names = options.get("param_names") or [f"p{k}" for k in range(max(needed, count or 0))]
     if len(names) < needed:
         raise ValueError(f"param_names has {len(names)} names, but the rates read {needed} values.")

@@ -1,5 +1,7 @@
 """The one way in which CPU kernels are compiled."""
 
+import signal
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -21,3 +23,22 @@ def kernel(function: Function) -> Function:
 def interpreted(compiled: Function) -> Function:
     """The Python source of a kernel, which also runs on arbitrary-precision numbers."""
     return getattr(compiled, "py_func", compiled)
+
+
+def call_with_generator(compiled: Callable[..., int], *arguments: Any) -> int:
+    """Call a brief kernel that takes a random generator, holding back Ctrl-C until it returns.
+
+    Numba runs Python code to unpack a generator, and crashes if that code is interrupted.
+    """
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    is_compiled = getattr(compiled, "signatures", None)
+    if not (in_main_thread and is_compiled and callable(signal.getsignal(signal.SIGINT))):
+        return compiled(*arguments)  # No signal arrives here, or compiling would hold it too long.
+    held = []
+    handler = signal.signal(signal.SIGINT, lambda *details: held.append(details))
+    try:
+        return compiled(*arguments)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)

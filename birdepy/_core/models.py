@@ -79,10 +79,14 @@ class Model:
     def rate_error(self, size: float, param: Floats) -> UnusableParameters:
         """The error for a rate that is not finite at `size`."""
         birth, death = self.rates(np.array([float(size)]), param)
+        remedy = (
+            "Make b_rate and d_rate finite wherever the population can go."
+            if self.is_custom
+            else f"Check {self.names}."
+        )
         return UnusableParameters(
             f"The rates at size {size:.15g} with parameters {param.tolist()} are {birth[0]:g} "
-            f"(birth) and {death[0]:g} (death). Make b_rate and d_rate return a finite number "
-            "at every size that the population can reach."
+            f"(birth) and {death[0]:g} (death). {remedy}"
         )
 
     def check_values(self, name: str, values: Any, names: list[str] | None = None) -> Floats:
@@ -100,6 +104,10 @@ class Model:
                 raise ValueError(
                     f"{name}[{position}] ({names[position]}) is {value:g}. The {listed} "
                     f"parameters of model {self.label!r} must be {rule}."
+                )
+            if value > 1 and self.parameters[names[position]] is Kind.SHARE:
+                raise ValueError(
+                    f"{name}[{position}] ({names[position]}) is {value:g}, but it is a probability."
                 )
         return array
 

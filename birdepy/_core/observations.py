@@ -87,7 +87,8 @@ def _is_nested(name: str, entries: Any) -> bool:
 
 
 def _split_long_table(times: Any, counts: Any, labels: Any) -> list[tuple[str, Any, Any, Ints]]:
-    labels = columns.as_array(_entries("series", labels)).tolist()
+    labels = _entries("series", labels)
+    labels = labels.tolist() if isinstance(labels, np.ndarray) else labels
     if not len(times) == len(counts) == len(labels):
         raise ValueError(
             f"t_data, p_data and series must be equally long; got {len(times)}, {len(counts)} "
@@ -95,7 +96,7 @@ def _split_long_table(times: Any, counts: Any, labels: Any) -> list[tuple[str, A
         )
     groups: dict[Any, list[int]] = {}
     for row, label in enumerate(labels):
-        if columns.is_missing(label):
+        if not isinstance(label, str) and columns.is_missing(label):
             raise ValueError(f"series, row {row}: the label is missing. Give every row one.")
         groups.setdefault(label, []).append(row)
     return [(repr(key), times[rows], counts[rows], np.array(rows)) for key, rows in groups.items()]
@@ -115,9 +116,12 @@ def _split(t_data: Any, p_data: Any, options: Options) -> list[tuple[str, Any, A
             labels,
         )
     if many_counts and isinstance(counts, np.ndarray) and counts.ndim == 2:
-        is_frame = hasattr(p_data, "columns")
-        if many_times and is_frame and hasattr(t_data, "columns"):
-            times, counts = times.T, counts.T
+        # A frame holds a series in each column, unless its column labels are the times.
+        is_frame = hasattr(p_data, "columns") and (
+            many_times or list(p_data.columns) != list(times)
+        )
+        if many_times and (counts.shape[1] == 1 or (is_frame and hasattr(t_data, "columns"))):
+            times, counts = np.transpose(times), counts.T
         elif not many_times and len(counts) == len(times):
             counts = counts.T if is_frame or counts.shape[1] != len(times) else counts
     counts = counts if many_counts else [counts]
@@ -151,7 +155,7 @@ def _check_series(name: str, times: Floats, counts: Floats, rows: Ints, scheme: 
         if not valid.all():
             bad = np.argmin(valid)
             raise ValueError(
-                f"{argument}, series {name}, row {rows[bad]}: got {values[bad]:g}, but {rule}."
+                f"{argument}, series {name}, row {rows[bad]}: got {values[bad]:.15g}, but {rule}."
             )
     if counts.size < 2:
         raise ValueError(

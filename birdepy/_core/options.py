@@ -1,5 +1,6 @@
 """The ``**options`` of a public function: checked at once, then taken by whoever uses them."""
 
+import inspect
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -23,7 +24,9 @@ def one_of(choices: Iterable[str]) -> Check:
 class Options:
     """Keyword options, which may also come nested as ``options={...}``."""
 
-    def __init__(self, caller: str, given: Mapping[str, Any], known: Mapping[str, Check]) -> None:
+    def __init__(
+        self, caller: Callable[..., Any], given: Mapping[str, Any], known: Mapping[str, Check]
+    ) -> None:
         flat = dict(given)
         nested = flat.pop("options", None) or {}
         if not isinstance(nested, Mapping):
@@ -31,9 +34,10 @@ class Options:
         self.given: dict[str, Any] = {}
         for name, value in {**nested, **flat}.items():
             if name not in known:
+                named = [word for word in inspect.signature(caller).parameters if word != "options"]
                 raise TypeError(
-                    f"{caller}() got an unexpected keyword {name!r}. "
-                    + checks.suggestion(str(name), sorted(known))
+                    f"{caller.__name__}() got an unexpected keyword {name!r}. "
+                    + checks.suggestion(str(name), [*named, *sorted(known)])
                 )
             # The paper spells "not given" as None or ().
             if value is not None and not (isinstance(value, tuple | list) and len(value) == 0):

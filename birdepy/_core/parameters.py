@@ -140,15 +140,18 @@ def read_space(
     pairs = _bound_pairs(p_bounds)
     x = None if values is None else checks.vector(name, values)
     unknown = x.size if x is not None else None if pairs is None else len(pairs)
-    fixed = len(known_p) if hasattr(known_p, "__len__") else int(known_p is not None)
+    fixed = (
+        len(known_p) if isinstance(known_p, Mapping) else 0 if known_p is None else np.size(known_p)
+    )
     model = read_model(label, options, None if unknown is None else unknown + fixed)
     known = _read_known(model, known_p, idx_known_p)
     free = np.flatnonzero(np.isnan(known))
     names = [model.names[index] for index in free]
     if x is not None:
-        x = model.check_values(name, x, names)
+        is_moved_inside = name == "p0" and pairs is not None and not model.is_custom
+        x = model.check_values(name, np.maximum(x, 0.0) if is_moved_inside else x, names)
     lower, upper = _limits(model, names, pairs, x).T
-    space = ParameterSpace(model, known, free, lower, upper, read_constraints(con))
+    space = ParameterSpace(model, known, free, lower, upper, read_constraints(con, names))
     try:
         space.satisfies_constraints(space.clip(np.ones(free.size)))
     except IndexError as error:

@@ -100,7 +100,7 @@ def estimate(
     >>> [round(value, 3) for value in fit.p], int(fit.capacity[1])
     ([0.359, 0.238, 0.003], 142)
     """
-    given = Options("estimate", options, FIT_OPTIONS | _OWN_OPTIONS)
+    given = Options(estimate, options, FIT_OPTIONS | _OWN_OPTIONS)
     se_type = checks.label("se_type", se_type, SE_TYPES)
     data = read_observations(t_data, p_data, scheme, given)
     problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)

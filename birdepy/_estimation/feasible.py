@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
+from .._core.arrays import Flags, Floats
 from .._core.constraints import Constraint
 from .._core.parameters import ParameterSpace
 from .quadratic import coordinates
 
 _SLACK = 1e-7  # In lengths of the basis vectors.
+_SLSQP_PROGRESSED = (0, 8, 9)  # It converged, met the limit of precision, or ran out of steps.
 
 
 def _snap(space: ParameterSpace, x: Floats, lengths: Floats) -> Floats:
@@ -40,6 +41,17 @@ def constraint_units(constraint: Constraint, x: Floats, basis: Floats) -> Floats
     return np.where(lengths > 0, lengths, 1.0)
 
 
+def _rule(
+    constraint: Constraint, rows: Flags, units: Floats, start: Floats, basis: Floats
+) -> dict[str, object]:
+    """Some entries of a constraint, as SciPy wants them, in the coordinates of `basis`."""
+    return {
+        "type": "eq" if constraint.is_equality else "ineq",
+        "fun": lambda u: (constraint(start + basis @ u) / units)[rows],
+        "jac": lambda u: (constraint.jacobian(start + basis @ u, basis) / units[:, None])[rows],
+    }
+
+
 def nearest_feasible(
     space: ParameterSpace, target: Floats, basis: Floats, start: Floats
 ) -> Floats | None:
@@ -58,16 +70,16 @@ def nearest_feasible(
     if limited.any():
         rules.append({"type": "ineq", "fun": lambda u: room + slopes @ u, "jac": lambda u: slopes})
     units = [constraint_units(constraint, start, basis) for constraint in space.constraints]
+    normals = np.empty((0, basis.shape[1]))
     for constraint, size in zip(space.constraints, units):
-        rules.append(
-            {
-                "type": "eq" if constraint.is_equality else "ineq",
-                "fun": lambda u, c=constraint, n=size: c(start + basis @ u) / n,
-                "jac": lambda u, c=constraint, n=size: (
-                    c.jacobian(start + basis @ u, basis) / n[:, None]
-                ),
-            }
-        )
+        rows = np.ones(size.size, dtype=bool)
+        if constraint.is_equality:  # SLSQP fails on one that repeats others or cannot change.
+            for row, normal in enumerate(constraint.jacobian(start, basis) / size[:, None]):
+                extended = np.vstack([normals, normal])
+                rows[row] = np.linalg.matrix_rank(extended, tol=1e-6) > len(normals)
+                normals = extended if rows[row] else normals
+        if rows.any():
+            rules.append(_rule(constraint, rows, size, start, basis))
     goal = coordinates(basis, target - start)
     solution = minimize(
         lambda u: (u @ (u / 2 - goal), u - goal),
@@ -77,6 +89,8 @@ def nearest_feasible(
         constraints=rules,
         options={"ftol": 1e-13, "maxiter": 50},
     )
+    if solution.status not in _SLSQP_PROGRESSED and not solution.x.any():
+        return None
     x = _snap(space, start + basis @ solution.x, lengths)
     for constraint, size in zip(space.constraints, units):
         if not (constraint.violation(x) <= _SLACK * size).all():

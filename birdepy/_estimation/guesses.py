@@ -40,10 +40,15 @@ def guesses(data: Observations, space: ParameterSpace) -> Floats:
     choices = []
     for kind, low, high in zip(space.kinds, space.lower, space.upper):
         values = np.array(by_kind[kind] + ([-1.0] if low < 0 else []))
-        width = min(high - low, abs(low) + np.abs(values).max())
-        inset = np.minimum(0.01 * width, 0.01 * np.maximum(np.abs(values), abs(low)))
-        values = np.where(values <= low, low + inset, values)
-        values = np.where(values >= high, high - 0.01 * min(width, abs(high) or width), values)
+        inset = 0.01 * np.minimum(high - low, np.abs(values))
+        if np.isfinite(low):
+            values = np.where(
+                values <= low, low + np.maximum(inset, 0.01 * min(abs(low), high - low)), values
+            )
+        if np.isfinite(high):
+            values = np.where(
+                values >= high, high - 0.01 * min(high - low, abs(high) or 1.0), values
+            )
         if kind is Kind.UNKNOWN and np.isfinite(high - low):
             values = np.append(values, (low + high) / 2)
         choices.append(np.unique(values))
@@ -79,8 +84,11 @@ def impossible_step_error(data: Observations, space: ParameterSpace, transition:
     )
 
 
-def check_steps_possible(data: Observations, space: ParameterSpace) -> None:
-    """Raise if some step is impossible for every guess."""
+def check_steps_possible(data: Observations, space: ParameterSpace, guess: Floats | None) -> None:
+    """Raise if some step is impossible for the caller's guess and for all of ours."""
+    first = None if guess is None else space.expand(space.clip(guess))
+    if first is not None and not blocked_steps(space.model, first, data).any():
+        return
     always = np.ones(data.starts.size, dtype=bool)
     for x in guesses(data, space):
         always &= blocked_steps(space.model, space.expand(x), data)

@@ -53,6 +53,7 @@ class CensusLikelihood(CensusObjective):
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         answer = self._method.accurate(self.space.expand(x))
         value = float(self.weights @ answer.log_p)
+        answer.doubtful[np.isnan(answer.log_p)] = True
         if answer.doubtful.any():
             return value, [Note(AccuracyWarning, self._method.describe_doubts(answer))]
         return value, []

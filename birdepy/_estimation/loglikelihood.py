@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.diagnostics import warn
@@ -52,16 +51,16 @@ def loglikelihood(
     >>> round(bd.loglikelihood(*bd.datasets.black_robins(), [0.28, 0.23], model="linear"), 3)
     -48.938
     """
-    given = Options("loglikelihood", options, LIKELIHOOD_OPTIONS)
+    given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
     data = read_observations(t_data, p_data, scheme, given)
     space, x = read_space(model, given, ("param", param), known_p=known_p, idx_known_p=idx_known_p)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
     label, method = read_likelihood(given, data.scheme)
     given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
+    if not space.model.is_custom:
+        check_steps_possible(data, space, x)
     value, notes = likelihoods.likelihood(data, space, method).report(x)
-    if value == -np.inf and not space.model.is_custom:
-        check_steps_possible(data, space)
     for note in notes:
         warn(*note)
     return value

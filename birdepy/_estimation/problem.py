@@ -15,6 +15,7 @@ from .._transitions.methods import METHOD_OPTIONS, METHODS
 from .abc import ABC_OPTIONS, ApproximateBayes
 from .dnm import DirectMaximisation
 from .em.framework import EM_OPTIONS, ExpectationMaximisation
+from .feasible import constraint_units
 from .framework import Framework
 from .guesses import check_steps_possible
 from .lse import LSE_OPTIONS, LeastSquares
@@ -59,13 +60,17 @@ class Problem:
     con: Any  # As given, and likewise `options`: enough to pose the problem again.
     options: dict[str, Any]
 
-    @property
-    def n_parameters(self) -> int:
-        """The unknowns, less those that equal bounds or equality constraints determine."""
+    def n_parameters(self, x: Floats) -> int:
+        """The unknowns, less those that equal bounds or equalities determine at the estimate."""
         space = self.space
-        x = space.clip(np.ones(space.free.size))
-        equalities = sum(rule(x).size for rule in space.constraints if rule.is_equality)
-        return int(np.sum(space.lower < space.upper)) - equalities
+        basis = np.diag(np.where(x == 0, 1e-3, np.abs(x)))[:, space.lower < space.upper]
+        rules = [rule for rule in space.constraints if rule.is_equality and basis.size]
+        normals = [
+            rule.jacobian(x, basis) / constraint_units(rule, x, basis)[:, None] for rule in rules
+        ]
+        return basis.shape[1] - (
+            int(np.linalg.matrix_rank(np.vstack(normals), 1e-6)) if rules else 0
+        )
 
 
 def pose(
@@ -87,8 +92,7 @@ def pose(
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
     solver = FRAMEWORKS[label](options, space, data.scheme)
-    if not (space.model.is_custom and guess is not None):
-        check_steps_possible(data, space)
+    check_steps_possible(data, space, guess)
     kept = {
         name: value
         for name, value in options.given.items()
@@ -118,7 +122,7 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
 def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
     arguments = dict(plain)
-    options = Options("estimate", extras["options"], FIT_OPTIONS)
+    options = Options(from_plain, extras["options"], FIT_OPTIONS)
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
     data = read_observations(t_data, p_data, scheme, options)
     return pose(data, options, con=extras["con"], **arguments)

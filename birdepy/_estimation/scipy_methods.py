@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import checks
 from .._core.arrays import Floats
 from .._core.options import Check, Options, one_of, unchecked
 from .feasible import constraint_units
@@ -36,7 +37,7 @@ _OPTIONS = {
     "trust-ncg": _TRUST,
     "trust-exact": _TRUST,
     "trust-krylov": f"{_TRUST} inexact",
-    EVOLUTION: "strategy popsize mutation recombination polish init atol updating workers x0",
+    EVOLUTION: "strategy popsize mutation recombination polish init atol updating x0",
 }
 _SHARED = ("maxiter", "disp", "tol", "callback")
 _DERIVATIVES = ("jac", "hess", "hessp")
@@ -46,6 +47,8 @@ _WALL = 1e12  # Local methods cannot do arithmetic with infinity.
 
 OPTIMISER_OPTIONS: dict[str, Check] = {
     **dict.fromkeys([*_SHARED, *_DERIVATIVES, *" ".join(_OPTIONS.values()).split()], unchecked),
+    "maxiter": lambda name, value: checks.whole(name, value, least=0),
+    "workers": unchecked,  # Real but never used: an evaluation costs less than sending it would.
     "opt_method": one_of(_OPTIONS),
 }
 

@@ -17,6 +17,7 @@ from .starts import allowed_point, starting_points
 
 # Another start is worth following if it begins this close to the best optimum so far.
 _RIVAL_GAP = 3.0
+_FACTORS = np.array([0.01, 0.1, 0.5, 0.8, 1.25, 2.0, 10.0, 100.0])
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,28 @@ def _from_starts(
     return best
 
 
+def _off_plateau(
+    objective: Objective, data: Observations, best: Optimum, advance: Callable[[], object]
+) -> Optimum:
+    """Try long moves of any parameter that short ones do not affect, such as a threshold."""
+    sizes = np.quantile(data.starts, np.linspace(0, 1, 21)) + 0.5
+    for _ in range(50):
+        point, trials = best.point, []
+        for index in np.flatnonzero(best.curvature.inseparable):
+            value, moved = point.x[index], np.arange(point.x.size) == index
+            if abs(objective(np.where(moved, value * 1.0001, point.x)) - point.value) < 1e-11:
+                values = [*sizes, *(value + np.array([-2, -1, 1, 2])), *(value * _FACTORS)]
+                trials += [
+                    allowed_point(objective, np.where(moved, v, point.x), point.typical)
+                    for v in values
+                ]
+        start = min(trials, key=lambda trial: trial.value, default=point)
+        if not start.value < point.value - 1e-4:
+            break
+        best = local_optimum(objective, start, advance=advance)
+    return best
+
+
 def _search_smooth(
     objective: Objective,
     data: Observations,
@@ -87,7 +110,9 @@ def _search_smooth(
 ) -> tuple[Optimum, Floats]:
     starts = starting_points(objective, data, guess)
     if optimiser is None:
-        return _from_starts(objective, starts, None, advance), starts[0].x
+        return _off_plateau(
+            objective, data, _from_starts(objective, starts, None, advance), advance
+        ), starts[0].x
     start = starts[0]
     if guess is not None and optimiser.label != EVOLUTION:
         own = allowed_point(objective, guess, start.typical)
@@ -99,7 +124,7 @@ def _search_smooth(
     account = f"{optimiser.label} ({said.strip().rstrip('.')})"
     if not optimiser.may_polish:
         return replace(found, account=account), start.x
-    best = _from_starts(objective, starts, found, advance)
+    best = _off_plateau(objective, data, _from_starts(objective, starts, found, advance), advance)
     origin = "" if best is found else " from a better start"
     return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
 

@@ -51,7 +51,7 @@ def solve(
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
     if framework.is_likelihood and fit.value is not None:
-        criteria = _criteria(fit.value, problem.n_parameters, data.starts.size)
+        criteria = _criteria(fit.value, problem.n_parameters(x), data.starts.size)
     balanced = equilibria(space.model, space.expand(x))
     result = EstimationResult(
         p=x.tolist(),

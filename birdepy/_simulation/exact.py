@@ -7,7 +7,7 @@ import numpy as np
 from .._core import checks
 from .._core.arrays import Flags, Floats, Ints
 from .._core.diagnostics import Explosion
-from .._core.jit import kernel
+from .._core.jit import call_with_generator, kernel
 from .._core.models import Model
 from .sampler import MAX_EVENTS, too_many_events
 
@@ -139,7 +139,8 @@ class ExactSampler:
                 floor, table = self._cover(floor, table, int(cursor[_SIZE]))
             room = min(1024 + total, _EVENTS_PER_CALL) if record else 0
             buffers = np.empty(room), np.empty(room, dtype=np.bool_)
-            status = _run(
+            status = call_with_generator(
+                _run,
                 table,
                 floor,
                 starts,

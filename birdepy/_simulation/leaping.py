@@ -6,7 +6,7 @@ from .._core.arrays import Flags, Floats, Ints
 from .._core.checks import MAX_COUNT
 from .._core.diagnostics import Explosion
 from .._core.equilibria import growth_limit
-from .._core.jit import kernel
+from .._core.jit import call_with_generator, kernel
 from .._core.models import Model
 from .leaps import Law, galton_watson
 from .sampler import equal_blocks
@@ -136,7 +136,8 @@ class _Block:
     def _run(self, laws: Floats, floor: int, sizes: Ints, left: Ints, limits: Floats) -> int:
         if not len(laws):
             return 0
-        made = _leap(self._law is galton_watson, laws, floor, sizes, left, limits, self._rng)
+        branching = self._law is galton_watson
+        made = call_with_generator(_leap, branching, laws, floor, sizes, left, limits, self._rng)
         if made == _EXPLODED:
             raise Explosion(
                 f"The population explodes: from size {sizes.max():.3g} it would pass 2**53 "

@@ -20,7 +20,8 @@ def euler(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:
 def midpoint(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:
     """As `euler`, with the rates at the size expected half-way through the leap."""
     birth, death = rates(sizes)
-    return euler(rates, np.maximum(sizes + tau * (birth - death) / 2, 0.0), tau)
+    # Were the midpoint to reach 0, where nobody dies, a falling population would never end.
+    return euler(rates, np.maximum(sizes + tau * (birth - death) / 2, sizes / 2), tau)
 
 
 def galton_watson(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:

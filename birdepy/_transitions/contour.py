@@ -14,7 +14,7 @@ from .sweeps import F_IM, F_RE, LANES, S_IM, S_RE, complex_values, real_shape
 
 MOST_NODES = 8 * LANES
 _CLEARANCE = 4.0  # The least distance between the contour and a pole.
-_MOST_CANCELLATION = 1e4  # Of a sum that is accepted.
+_MOST_CANCELLATION = 1e6  # Of a sum that is accepted.
 _NOISE = 1e-9  # A sum this far below its terms is replaced by the bound that they give.
 
 

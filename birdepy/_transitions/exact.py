@@ -102,7 +102,7 @@ class Exact(WindowedMethod):
 
     contour_only = False
     remedy = (
-        "These steps are so improbable, and involve so many events, that only an upper "
+        "These steps are so improbable, and involve so many events, that only a rough "
         "estimate could be computed in reasonable time."
     )
 

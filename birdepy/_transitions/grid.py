@@ -37,6 +37,7 @@ class Grid:
             method = make_method(model, Steps.grid(self.starts, self.ends, self.times[elapsed]))
             answer = method.accurate(param, in_logs=log)
             log_p[elapsed] = answer.log_p.reshape(-1, *log_p.shape[1:])
+            answer.doubtful[np.isnan(answer.log_p)] = True
             if answer.doubtful.any():
                 warn(AccuracyWarning, method.describe_doubts(answer))
         result = log_p if log else np.exp(log_p, out=log_p)

@@ -62,7 +62,7 @@ def probability(
     >>> bd.probability(1000, 0, 1, [1, 1], model="linear", log=True).round(3)
     array([[-693.147]])
     """
-    given = Options("probability", options, MODEL_OPTIONS | METHOD_OPTIONS)
+    given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, METHODS)
     grid, make_method = Grid.read(z0, zt, t), configure(label, given)

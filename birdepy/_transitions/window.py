@@ -18,7 +18,7 @@ from .._core.jit import kernel
 from .._core.models import Model
 from .steps import Steps
 
-_LEAST_MARGIN = 64
+_LEAST_MARGIN, _LARGE_MARGIN = 64, 2**18
 
 
 @kernel
@@ -49,13 +49,22 @@ def reach(away: Floats, back: Floats, edge: int, limit: int, t: float, depth: fl
 
 @kernel
 def _find_windows(
-    birth: Floats, death: Floats, spans: Ints, intervals: Floats, depths: Floats, found: Ints
-) -> tuple[Floats, Flags, Flags, int]:
-    rows = intervals.size
-    peaks = np.zeros(rows)
-    leaky, short = np.zeros(rows, np.bool_), np.zeros(rows, np.bool_)
+    birth: Floats,
+    death: Floats,
+    spans: Ints,
+    intervals: Floats,
+    depths: Floats,
+    found: Ints,
+    peaks: Floats,
+    leaky: Flags,
+    short: Flags,
+) -> int:
+    """Fill the last four arguments, and return the widest margin used.
+
+    Returning the arrays would turn a Ctrl-C that arrives meanwhile into a SystemError.
+    """
     used = 0
-    for row in range(rows):
+    for row in range(intervals.size):
         first, low, high, last = spans[0, row], spans[1, row], spans[2, row], spans[3, row]
         floor = reach(death, birth, low, first, intervals[row], depths[row])
         ceiling = reach(birth, death, high, last, intervals[row], depths[row])
@@ -70,7 +79,7 @@ def _find_windows(
             peak = max(peak, birth[z] + death[z])
             total += birth[z] + death[z]
         peaks[row] = peak if total < np.inf else np.nan
-    return peaks, leaky, short, used
+    return used
 
 
 class Windows(NamedTuple):
@@ -133,10 +142,7 @@ class WindowFinder:
             firsts, lasts = lows[np.append(True, gaps)], highs[np.append(gaps, True)]
         lengths = lasts - firsts + 1
         if lengths.sum() > checks.MAX_STATES:
-            raise UnusableParameters(
-                f"Steps between sizes {steps.lowest.min()} and {steps.highest.max()} need more "
-                'than 1e8 states. Use an approximation such as "da" or "gwasa".'
-            )
+            raise self._too_many_states()
         part = np.searchsorted(firsts, steps.lowest, side="right") - 1
         self._shifts = (np.cumsum(lengths) - lengths - firsts)[part]
         self._spans = np.array([firsts[part], steps.lowest, steps.highest, lasts[part]])
@@ -144,21 +150,40 @@ class WindowFinder:
         self._sizes = np.concatenate([np.arange(a, b + 1.0) for a, b in zip(firsts, lasts)])
         self._margin = margin
 
+    def _check_reach(self, param: Floats, size: int, t: float, depth: float) -> None:
+        """Refuse a window that is hopeless, judged on a coarse grid before any large table."""
+        sizes = size + np.geomspace(1, checks.MAX_STATES / 2, 400)
+        birth, death = self._model.rates(sizes, param)
+        with np.errstate(all="ignore"):
+            costs = 2 * np.arccosh((depth / t + birth + death) / (2 * np.sqrt(birth * death)))
+            if costs[:-1] @ np.diff(sizes) < 2 * depth:
+                raise self._too_many_states()
+
+    def _too_many_states(self) -> UnusableParameters:
+        return UnusableParameters(
+            f"Steps between sizes {self._steps.lowest.min()} and {self._steps.highest.max()} need "
+            'more than 1e8 states. Shorten the time, or use an approximation such as "gwasa".'
+        )
+
     def __call__(
         self, param: Floats, intervals: Floats, depths: Floats, searching: bool = False
     ) -> Windows:
         """Windows that lose about ``exp(-depths)``. A search does not follow them very far."""
         found = np.empty((2, intervals.size), dtype=np.int64)
+        peaks, (leaky, short) = np.empty(intervals.size), np.empty((2, intervals.size), np.bool_)
         while True:
             sizes, shifts = self._sizes, self._shifts
             birth, death = self._model.rates(sizes, param)
             if self._truncated:
                 death[sizes == self._least] = birth[sizes == self._most] = 0.0
-            peaks, leaky, short, used = _find_windows(
-                birth, death, self._spans, intervals, depths, found
+            used = _find_windows(
+                birth, death, self._spans, intervals, depths, found, peaks, leaky, short
             )
             if not short.any() or (searching and self._margin >= self._search_margin):
                 break
+            if self._margin >= _LARGE_MARGIN and not self._truncated:
+                row = np.argmax(np.where(short, depths, 0.0))
+                self._check_reach(param, self._steps.highest[row], intervals[row], depths[row])
             self._lay_out(4 * self._margin)
         if not math.isfinite(peaks.sum()):
             floor, ceiling = found[:, np.argmax(np.isnan(peaks))]
