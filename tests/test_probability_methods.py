@@ -1,0 +1,170 @@
+import warnings
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import stats
+from truth import CUSTOM_RICKER, EXAMPLES, dense, generator, linear_log_p, load
+
+import birdepy as bd
+from birdepy._transitions.laplace import rules
+
+METHODS = ["expm", "uniform", "Erlang", "ilt", "da", "oua", "gwa", "gwasa", "sim"]
+INVERSIONS = [
+    "cme-talbot",
+    "cme",
+    "euler",
+    "gaver",
+    "talbot",
+    "stehfest",
+    "dehoog",
+    "cme-mp",
+    "gwr",
+]
+NO_EQUILIBRIUM = {"linear", "pure-birth", "pure-death", "Poisson", "M/M/1"}
+VERHULST = [0.8, 0.4, 0.025, 0]
+BULK = [case for case in load("probabilities") if case["kind"] == "bulk"]
+
+
+def evaluate(case, method, **options):
+    arguments = [case[name] for name in ("z0", "zt", "t", "param", "model")]
+    return bd.probability(*arguments, method, **options)[0]
+
+
+@pytest.mark.parametrize("case", load("approximations"), ids=lambda c: c["method"])
+def test_reference_approximations(case):
+    np.testing.assert_allclose(evaluate(case, case["method"], **case["options"]), case["p"], 1e-5)
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("uniform", 1e-10), ("ilt", 1e-4)])
+def test_bulk_accuracy(method, tolerance):
+    errors = [evaluate(case, method)[0] - np.exp(case["log_p"]) for case in BULK]
+    assert np.abs(errors).max() < tolerance
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("model", EXAMPLES)
+def test_every_method_with_every_model(model, method):
+    options = {"k": 20_000, "seed": 1} if method == "sim" else {}
+    arguments = 10, range(25), [0, 0.3, 0.5], EXAMPLES[model], model, method
+    if method == "oua" and model in NO_EQUILIBRIUM:
+        with pytest.raises(ValueError, match="stable equilibrium"):
+            bd.probability(*arguments)
+        return
+    p = bd.probability(*arguments, **options)[:, 0]
+    assert (p[0] == (np.arange(25) == 10)).all()
+    assert ((p >= 0) & (p <= 1)).all()
+    tolerance = {"expm": 1e-12, "uniform": 1e-12, "ilt": 1e-4, "Erlang": 3e-3, "sim": 0.015}
+    expected = [dense(model, EXAMPLES[model], t)[10, :25] for t in (0.3, 0.5)]
+    np.testing.assert_allclose(p[1:], expected, atol=tolerance.get(method, 0.13))
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"oua"}))
+def test_absorbing_state_and_equal_rates(method):
+    options = {"k": 20_000, "seed": 1} if method == "sim" else {}
+    p = bd.probability([0, 40], [0, 40], 1, [0.5, 0.5], "linear", method, **options)
+    np.testing.assert_allclose(p[0], [1, 0], atol=1e-4)
+    assert p[1, 1] == pytest.approx(np.exp(linear_log_p(40, 40, 0.5, 0.5, 1)), rel=0.1)
+
+
+@pytest.mark.parametrize("method", sorted(set(METHODS) - {"sim"}))
+def test_custom_model_in_logs(method):
+    custom = bd.probability(
+        40, [30, 50], 1, [0.75, 0.25, 0.02], method=method, log=True, **CUSTOM_RICKER
+    )
+    built_in = bd.probability(40, [30, 50], 1, [0.75, 0.25, 0.02, 1], "Ricker", method)
+    np.testing.assert_allclose(custom, np.log(built_in), rtol=1e-8)
+
+
+@pytest.mark.parametrize("method", ["uniform", "ilt", "gwa"])
+def test_logs_do_not_underflow(method):
+    log_p = bd.probability(20, 1500, 1, [0.5, 0.45], "linear", method, log=True)[0, 0]
+    assert log_p == pytest.approx(linear_log_p(20, 1500, 0.5, 0.45, 1), abs=1e-7)
+    assert log_p < -1000
+
+
+def test_erlang_is_a_negative_binomial_for_poisson_arrivals():
+    ends = [0, 5, 3000]
+    log_p = bd.probability(0, ends, 1, [2], "Poisson", "Erlang", k=7, log=True)[0]
+    np.testing.assert_allclose(log_p, stats.nbinom.logpmf(ends, 7, 7 / 9), rtol=1e-10)
+
+
+def test_uniform_honours_k_and_warns():
+    q = generator("linear", [0.5, 0.45], 5, 1)
+    rate = -q.diagonal().min()
+    chain = np.eye(5) + q / rate
+    expected = sum(stats.poisson.pmf(n, rate) * np.linalg.matrix_power(chain, n) for n in range(3))
+    with pytest.warns(bd.AccuracyWarning, match="cut short"):
+        p = bd.probability(2, range(1, 6), 1, [0.5, 0.45], "linear", "uniform", k=2, z_trunc=[1, 5])
+    np.testing.assert_allclose(p[0], expected[1], rtol=1e-12)
+
+
+@pytest.mark.parametrize("inversion", INVERSIONS)
+def test_inversions(inversion):
+    digits = mpmath.mp.dps
+    ends = [0, 8, 17, 26, 39]
+    p = bd.probability(15, ends, 1, VERHULST, method="ilt", laplace_method=inversion)
+    np.testing.assert_allclose(p[0], dense("Verhulst", VERHULST, 1, 40)[15, ends], atol=1e-5)
+    assert mpmath.mp.dps == digits
+
+
+@pytest.mark.parametrize("inversion", ["cme", "gaver", "stehfest"])
+def test_inversion_of_a_sharp_peak_warns(inversion):
+    with pytest.warns(bd.AccuracyWarning):
+        bd.probability(0, 400, 1, [400], "Poisson", "ilt", laplace_method=inversion)
+
+
+def test_default_inversion_falls_back():
+    p = bd.probability(0, [400, 440], 1, [400], "Poisson", "ilt")[0]
+    np.testing.assert_allclose(p, stats.poisson.pmf([400, 440], 400), rtol=1e-6)
+
+
+def test_inversion_options():
+    exact = dense("Verhulst", VERHULST, 1, 40)[15, 17]
+
+    def error(**options):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", bd.AccuracyWarning)
+            return abs(bd.probability(15, 17, 1, VERHULST, method="ilt", **options)[0, 0] - exact)
+
+    assert error(laplace_method="cme", k=6) > 10 * error(laplace_method="cme", k=40)
+    assert error(laplace_method="euler", lentz_eps=0.1) > 1e-6 > error(laplace_method="euler")
+    assert error(precision=25, k=30) < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ((0, 3, 1, [2, 1], "M/M/1", "ilt"), 0.126013),
+        ((0, 3, 1, [2], "Poisson", "ilt"), 0.180447),
+        ((2, 0, 1, [0.5, 0.4], "linear", "gwasa"), 0.0760125),
+    ],
+)
+def test_values_that_the_original_gets_wrong(arguments, expected):
+    assert bd.probability(*arguments)[0, 0] == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("order", "published"),
+    [(1, 0.2009), (2, 0.08126), (5, 0.01749), (10, 0.004671), (24, 0.000769), (50, 0.000160)],
+)
+def test_cme_coefficients_reach_the_published_optima(order, published):
+    nodes, weights = rules.in_double(rules.cme, order + 1)
+    moments = [(weights[:, 0] / nodes**power).sum().real for power in (1, 2, 3)]
+    assert moments[:2] == pytest.approx([1, 1], abs=1e-7)
+    assert 2 * moments[2] - 1 == pytest.approx(published, rel=2e-3)
+
+
+def test_diffusion_has_the_exact_moments_of_the_linear_model():
+    mean = 1e5 * np.exp(0.2)
+    spread = np.sqrt(mean * 0.9 / 0.1 * np.expm1(0.2))
+    ends = [122_000, 123_000]
+    for options in ({}, {"k": 50}, {"h_fun": lambda z, p: p[0] - p[1]}):
+        p = bd.probability(10**5, ends, 2, [0.5, 0.4], "linear", "da", **options)[0]
+        np.testing.assert_allclose(p, stats.norm.pdf(ends, mean, spread), rtol=1e-6)
+
+
+@pytest.mark.parametrize("anchor", ["midpoint", "initial", "terminal", "max", "min"])
+def test_every_anchor_is_exact_for_the_linear_model(anchor):
+    log_p = bd.probability(5, [0, 7], 1, [0.5, 0.4], "linear", "gwa", anchor=anchor, log=True)[0]
+    np.testing.assert_allclose(log_p, [linear_log_p(5, j, 0.5, 0.4, 1) for j in (0, 7)])
