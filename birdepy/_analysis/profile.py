@@ -13,7 +13,7 @@ from .._core.parameters import ParameterSpace
 from .._estimation.newton import Point
 from .._estimation.problem import Problem
 from .._estimation.search import Optimum, search, search_near
-from .._estimation.starts import sketch_of
+from .._estimation.sketch import sketch_of
 from .fixed_capacity import FixedCapacity, balancing_unknown
 
 _FARTHEST = 1e4  # Times the estimate's magnitude; beyond it a side counts as unbounded.

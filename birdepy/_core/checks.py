@@ -118,6 +118,8 @@ def _require(name: str, values: Floats, valid: Flags, rule: str) -> None:
 
 def sizes(name: str, values: Any) -> Ints:
     """One or more population sizes."""
+    if type(values) is int and 0 <= values <= MAX_COUNT:  # The usual case, at a tenth of the cost.
+        return np.array([values], dtype=np.int64)
     array = vector(name, values)
     _require(name, array, is_count(array), "a population size is a whole number, 0 or more")
     return array.astype(np.int64)

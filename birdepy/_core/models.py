@@ -1,5 +1,6 @@
 """What a model is, and the built-in ones."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
@@ -99,7 +100,7 @@ class Model:
                 f"{name} has {array.size} values, but model {self.label!r} needs {listed} there."
             )
         for position, value in enumerate(array.tolist()):
-            if not np.isfinite(value) or (value < 0 and not self.is_custom):
+            if not math.isfinite(value) or (value < 0 and not self.is_custom):
                 rule = "finite" if self.is_custom else "finite and not negative"
                 raise ValueError(
                     f"{name}[{position}] ({names[position]}) is {value:g}. The {listed} "

@@ -97,38 +97,3 @@ def likelihood(data: Observations, space: ParameterSpace, method: MethodFactory)
     if data.scheme == "continuous":
         return PathLikelihood.observed(data, space)
     return CensusLikelihood(data, space, method)
-
-
-class GaussianSketch(CensusObjective):
-    """A crude normal likelihood whose cost does not grow with the population. It finds starts."""
-
-    def __init__(self, data: Observations, space: ParameterSpace) -> None:
-        super().__init__(data, space)
-        steps = self.steps
-        starts, self._times = steps.starts, steps.times
-        self._change = (steps.ends - starts).astype(float)
-        # The last size left on the way, where a limit on growth would show first.
-        last = steps.ends - np.sign(self._change)
-        other = np.where(last == starts, starts + 1, last)
-        self._span = other - starts
-        self._sizes, positions = np.unique([starts, other, last], return_inverse=True)
-        self._start, self._other, self._last = positions.reshape(3, -1)
-        self._rises, self._falls = self._change > 0, self._change < 0
-
-    def _terms(self, param: Floats) -> Floats:
-        birth, death = self.space.model.finite_rates(self._sizes, param)
-        drift, noise, t = birth - death, birth + death, self._times
-        with np.errstate(all="ignore"):
-            slope = (drift[self._other] - drift[self._start]) / self._span * t + 1e-30
-            slope = np.minimum(slope, 100.0)
-            spread = np.expm1(slope) / slope
-            miss = self._change - drift[self._start] * t * spread
-            events = (noise[self._start] + noise[self._other]) / 2 * t
-            variance = events * spread * (1 + slope * spread / 2) + 0.05
-            # A normal law alone would allow a rise with no births, or a fall with no deaths.
-            needed = np.where(
-                self._rises,
-                np.minimum(birth[self._start], birth[self._last]),
-                np.where(self._falls, np.minimum(death[self._start], death[self._last]), np.inf),
-            )
-            return (miss**2 / variance + np.log(variance)) / 2 + np.log1p(0.1 / (needed * t))

@@ -144,13 +144,12 @@ class _Penalised:
 
     def __call__(self, x: Floats) -> float:
         self._advance()
-        if not np.isfinite(x).all():
-            return np.inf
         inside = self._objective.space.clip(x)
-        excess = np.sum(((x - inside) / self._scale) ** 2)
+        outside = (x - inside) / self._scale
+        excess = float(outside @ outside)
         for constraint, units in self._rules:
-            excess += np.sum((constraint.violation(inside) / units) ** 2)
-        return self._objective(inside) + 1e4 * float(np.nan_to_num(excess, nan=np.inf))
+            excess += float(np.sum((constraint.violation(inside) / units) ** 2))
+        return self._objective(inside) + 1e4 * excess if excess < np.inf else np.inf
 
     def _derivatives(self, x: Floats) -> tuple[Floats, Floats]:
         inside = self._objective.space.clip(x)

@@ -10,10 +10,11 @@ from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
 from .feasible import move_inside
 from .guesses import guesses, impossible_step_error
-from .likelihoods import CensusLikelihood, GaussianSketch, PathLikelihood
+from .likelihoods import CensusLikelihood
 from .newton import Point, minimise
 from .objective import Objective
 from .quadratic import magnitudes
+from .sketch import sketch_of
 
 
 def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
@@ -23,13 +24,6 @@ def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
     return (
         Point(x, np.inf, typical) if inside is None else Point(inside, objective(inside), typical)
     )
-
-
-def sketch_of(data: Observations, space: ParameterSpace) -> Objective:
-    """A cheap stand-in for the likelihood. That of whole paths is cheap already."""
-    if data.scheme == "continuous":
-        return PathLikelihood.observed(data, space)
-    return GaussianSketch(data, space)
 
 
 def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
@@ -60,23 +54,20 @@ def starting_points(objective: Objective, data: Observations, guess: Floats | No
     if guess is not None:
         typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])
         rough.insert(0, (guess, typical))
-    wanted = (
-        8
-        if space.model.is_custom
-        else 4
-        if space.free.size > 3 or Kind.CROWDING in space.kinds
-        else 2
-    ) + (guess is not None)
+    # With few guesses to choose from, two that agree are enough.
+    is_simple = len(candidates) <= 2 or Kind.CROWDING not in space.kinds
+    is_simple &= space.free.size < 4 and not space.model.is_custom
+    most, tried = (8 if space.model.is_custom else 4) + (guess is not None), 0
     optima: list[float] = []
     for x, typical in rough:
         start = allowed_point(sketch, x, typical)
         if np.isfinite(start.value):
-            wanted -= 1
+            tried += 1
             improved = minimise(sketch, start, tolerance=1e-3, iterations=40)
             if all(abs(improved.value - other) > 0.02 for other in optima):
                 optima.append(improved.value)
                 points.append(replace(improved, value=objective(improved.x), converged=False))
-        if not wanted:
+        if tried == most or (is_simple and tried > len(optima)):
             break
     points = [point for point in points if np.isfinite(point.value)]
     if guess is not None:

@@ -29,16 +29,19 @@ class Grid:
         self, make_method: MethodFactory, model: Model, param: Floats, log: bool = False
     ) -> Floats:
         """Probabilities by time, start and end; a single time gets no axis."""
-        log_p = np.empty((self.times.size, self.starts.size, self.ends.size))
         elapsed = self.times > 0
-        if not elapsed.all():
-            log_p[~elapsed] = np.where(self.starts[:, None] == self.ends, 0.0, -np.inf)
-        if elapsed.any():
-            method = make_method(model, Steps.grid(self.starts, self.ends, self.times[elapsed]))
-            answer = method.accurate(param, in_logs=log)
-            log_p[elapsed] = answer.log_p.reshape(-1, *log_p.shape[1:])
-            answer.doubtful[np.isnan(answer.log_p)] = True
-            if answer.doubtful.any():
+        times = self.times[elapsed]
+        log_p: Floats = np.empty(0)
+        if times.size:
+            method = make_method(model, Steps.grid(self.starts, self.ends, times))
+            log_p, doubtful = answer = method.accurate(param, in_logs=log)
+            doubtful |= np.isnan(log_p)
+            if doubtful.any():
                 warn(AccuracyWarning, method.describe_doubts(answer))
+        log_p = log_p.reshape(times.size, self.starts.size, self.ends.size)
+        if times.size < self.times.size:
+            identity = np.where(self.starts[:, None] == self.ends, 0.0, -np.inf)
+            later, log_p = log_p, identity[None].repeat(self.times.size, axis=0)
+            log_p[elapsed] = later
         result = log_p if log else np.exp(log_p, out=log_p)
         return result[0] if self.times.size == 1 else result

@@ -25,10 +25,10 @@ class Steps:
         """Every combination, ordered by interval, then start, then end."""
         rows = starts.size * intervals.size
         return cls(
-            np.tile(starts, intervals.size),
-            np.repeat(intervals, starts.size),
-            np.arange(rows + 1) * ends.size,
-            np.tile(ends, rows),
+            starts[None].repeat(intervals.size, axis=0).ravel(),
+            intervals.repeat(starts.size),
+            np.arange(0, rows * ends.size + 1, ends.size),
+            ends[None].repeat(rows, axis=0).ravel(),
         )
 
     @classmethod
@@ -55,7 +55,7 @@ class Steps:
     @cached_property
     def rows(self) -> Ints:
         """Each step's row."""
-        return np.repeat(np.arange(self.origins.size), self.row_lengths)
+        return np.arange(self.origins.size).repeat(self.row_lengths)
 
     @cached_property
     def starts(self) -> Ints:

@@ -119,7 +119,7 @@ class WindowFinder:
         self._model, self._steps = model, steps
         self._truncated = z_trunc is not None
         self._least, self._most = z_trunc or (0, 2 * checks.MAX_COUNT)
-        low, high = int(steps.lowest.min()), int(steps.highest.max())
+        self._low, self._high = low, high = int(steps.lowest.min()), int(steps.highest.max())
         if low < self._least or high > self._most:
             raise ValueError(
                 f"z_trunc is {[self._least, self._most]}, but the sizes asked for run from {low} "
@@ -131,24 +131,25 @@ class WindowFinder:
     def _lay_out(self, margin: int) -> None:
         """Cover each row and a margin, leaving out the gaps between distant rows."""
         steps = self._steps
-        lows = np.maximum(steps.lowest - margin, self._least)
-        highs = np.minimum(steps.highest + margin, self._most)
-        if highs.max() - lows.min() < 4096:
-            firsts, lasts = lows.min(keepdims=True), highs.max(keepdims=True)
+        first, last = max(self._low - margin, self._least), min(self._high + margin, self._most)
+        spans = np.empty((4, steps.origins.size), dtype=np.int64)
+        spans[0], spans[1], spans[2], spans[3] = first, steps.lowest, steps.highest, last
+        if last - first < 4096:
+            self._sizes, self._shifts = np.arange(first, last + 1.0), -spans[0]
         else:
-            order = np.argsort(lows)
-            lows, highs = lows[order], np.maximum.accumulate(highs[order])
+            order = np.argsort(steps.lowest)
+            lows = np.maximum(steps.lowest[order] - margin, first)
+            highs = np.minimum(np.maximum.accumulate(steps.highest[order]) + margin, last)
             gaps = lows[1:] > highs[:-1] + 1
             firsts, lasts = lows[np.append(True, gaps)], highs[np.append(gaps, True)]
-        lengths = lasts - firsts + 1
-        if lengths.sum() > checks.MAX_STATES:
-            raise self._too_many_states()
-        part = np.searchsorted(firsts, steps.lowest, side="right") - 1
-        self._shifts = (np.cumsum(lengths) - lengths - firsts)[part]
-        self._spans = np.array([firsts[part], steps.lowest, steps.highest, lasts[part]])
-        self._spans += self._shifts
-        self._sizes = np.concatenate([np.arange(a, b + 1.0) for a, b in zip(firsts, lasts)])
-        self._margin = margin
+            lengths = lasts - firsts + 1
+            if lengths.sum() > checks.MAX_STATES:
+                raise self._too_many_states()
+            part = np.searchsorted(firsts, steps.lowest, side="right") - 1
+            spans[0], spans[3] = firsts[part], lasts[part]
+            self._sizes = np.concatenate([np.arange(a, b + 1.0) for a, b in zip(firsts, lasts)])
+            self._shifts = (np.cumsum(lengths) - lengths - firsts)[part]
+        self._spans, self._margin = spans + self._shifts, margin
 
     def _check_reach(self, param: Floats, size: int, t: float, depth: float) -> None:
         """Refuse a window that is hopeless, judged on a coarse grid before any large table."""
@@ -161,7 +162,7 @@ class WindowFinder:
 
     def _too_many_states(self) -> UnusableParameters:
         return UnusableParameters(
-            f"Steps between sizes {self._steps.lowest.min()} and {self._steps.highest.max()} need "
+            f"Steps between sizes {self._low} and {self._high} need "
             'more than 1e8 states. Shorten the time, or use an approximation such as "gwasa".'
         )
 

@@ -39,6 +39,8 @@ class WindowedMethod(Method):
         """The answer on these windows, and the values that a wider one might change."""
         windows = finder(param, *self._horizon(steps.intervals, depths), searching=not thorough)
         solved = self._solve(steps, windows, depths, thorough)
+        if solved.log_p.min() > SAFETY - FIRST_DEPTH and not windows.short.any():
+            return solved, np.zeros_like(solved.doubtful)
         confirmed = np.where(windows.leaky, SAFETY - depths, -np.inf)
         confirmed[windows.short] = np.inf
         return solved, (solved.log_p < confirmed[steps.rows]) & (solved.log_p > -np.inf)
