@@ -12,10 +12,10 @@ from .._core.diagnostics import UncertaintyWarning, warn
 from .._core.equilibria import carrying_capacity
 from .._core.parameters import ParameterSpace
 from .._core.workers import collect
+from .._estimation.abc.particles import weighted_quantile
 from .._estimation.bootstrap import bootstrap
 from .._estimation.framework import Run
 from .._estimation.newton import Point
-from .._estimation.particles import weighted_quantile
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum

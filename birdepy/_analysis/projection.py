@@ -7,7 +7,8 @@ import numpy as np
 from .._core import seeds
 from .._core.arrays import Flags, Floats
 from .._core.diagnostics import AccuracyWarning, warn
-from .._core.workers import map_threads, never_stop, progress
+from .._core.progress import progress
+from .._core.threads import map_threads, never_stop
 from .._estimation.framework import Run
 from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths

@@ -10,7 +10,8 @@ from .._core.arrays import Flags, Floats
 from .._core.diagnostics import ConvergenceWarning, Note
 from .._core.models import Model
 from .._core.observations import Observations, Series
-from .._core.workers import collect, never_stop
+from .._core.threads import never_stop
+from .._core.workers import collect
 from .._simulation.exact import EventSampler
 from .._simulation.methods import leap_length, make_sampler
 from .framework import Run

@@ -5,15 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats
-from .._core.models import MODELS, Kind, Model
+from .._core.arrays import Floats
+from .._core.models import Kind
 from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
 
 _MOST_GUESSES = 1500
 
 
-def _values_by_kind(data: Observations) -> dict[Kind, list[float]]:
+def values_by_kind(data: Observations) -> dict[Kind, list[float]]:
+    """A few plausible values for each kind of parameter, the likeliest first."""
     change = (data.ends - data.starts).astype(float)
     exposure = np.maximum((data.starts + data.ends) / 2, 0.5) * data.intervals
     growth = change.sum() / exposure.sum()
@@ -36,7 +37,7 @@ def _values_by_kind(data: Observations) -> dict[Kind, list[float]]:
 
 def guesses(data: Observations, space: ParameterSpace) -> Floats:
     """Candidate values of the unknowns, one row each, strictly inside the bounds."""
-    by_kind = _values_by_kind(data)
+    by_kind = values_by_kind(data)
     choices = []
     for kind, low, high in zip(space.kinds, space.lower, space.upper):
         values = np.array(by_kind[kind] + ([-1.0] if low < 0 else []))
@@ -56,42 +57,3 @@ def guesses(data: Observations, space: ParameterSpace) -> Floats:
         return np.array(list(product(*choices)))
     rng = np.random.default_rng(0)  # Fixed, so that a fit does not depend on any seed.
     return np.column_stack([rng.choice(values, _MOST_GUESSES) for values in choices])
-
-
-def blocked_steps(model: Model, param: Floats, data: Observations) -> Flags:
-    """The transitions whose first or last jump has rate zero."""
-    direction = np.sign(data.ends - data.starts)
-    birth, death = model.rates(np.append(data.starts, data.ends - direction).astype(float), param)
-    rates = np.where(np.tile(direction, 2) > 0, birth, death).reshape(2, -1)
-    return (rates == 0).any(axis=0) & (direction != 0)
-
-
-def impossible_step_error(data: Observations, space: ParameterSpace, transition: int) -> ValueError:
-    """Name a step that the model cannot make, and models that can make them all."""
-    by_kind = _values_by_kind(data)
-    able = [
-        repr(label)
-        for label, model in MODELS.items()
-        if not blocked_steps(
-            model, np.array([by_kind[k][0] for k in model.parameters.values()]), data
-        ).any()
-    ]
-    is_narrowed = repr(space.model.label) in able or space.model.is_custom
-    return ValueError(
-        f"Model {space.model.label!r} cannot make {data.describe(transition)}"
-        + (" with these known parameters and bounds" if is_narrowed else "")
-        + f". Models that can: {', '.join(able)}."
-    )
-
-
-def check_steps_possible(data: Observations, space: ParameterSpace, guess: Floats | None) -> None:
-    """Raise if some step is impossible for the caller's guess and for all of ours."""
-    first = None if guess is None else space.expand(space.clip(guess))
-    if first is not None and not blocked_steps(space.model, first, data).any():
-        return
-    always = np.ones(data.starts.size, dtype=bool)
-    for x in guesses(data, space):
-        always &= blocked_steps(space.model, space.expand(x), data)
-        if not always.any():
-            return
-    raise impossible_step_error(data, space, int(np.argmax(always)))

@@ -10,7 +10,7 @@ from .._core.options import Options
 from .._core.parameters import read_space
 from . import likelihoods
 from .dnm import read_likelihood
-from .guesses import check_steps_possible
+from .impossible import check_steps_possible
 from .problem import LIKELIHOOD_OPTIONS
 
 

@@ -12,12 +12,12 @@ from .._core.observations import DATA_OPTIONS, Observations, read_observations
 from .._core.options import Check, Options
 from .._core.parameters import ParameterSpace, read_space
 from .._transitions.methods import METHOD_OPTIONS, METHODS
-from .abc import ABC_OPTIONS, ApproximateBayes
+from .abc.framework import ABC_OPTIONS, ApproximateBayes
 from .dnm import DirectMaximisation
 from .em.framework import EM_OPTIONS, ExpectationMaximisation
 from .feasible import constraint_units
 from .framework import Framework
-from .guesses import check_steps_possible
+from .impossible import check_steps_possible
 from .lse import LSE_OPTIONS, LeastSquares
 from .scipy_methods import OPTIMISER_OPTIONS
 

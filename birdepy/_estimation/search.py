@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.models import Kind
 from .._core.observations import Observations
-from .._core.workers import progress
+from .._core.progress import progress
 from .curvature import Curvature, inspect
 from .newton import Point, minimise
 from .objective import Objective

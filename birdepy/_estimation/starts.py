@@ -9,7 +9,8 @@ from .._core.models import Kind
 from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
 from .feasible import move_inside
-from .guesses import guesses, impossible_step_error
+from .guesses import guesses
+from .impossible import impossible_step_error
 from .likelihoods import CensusLikelihood
 from .newton import Point, minimise
 from .objective import Objective

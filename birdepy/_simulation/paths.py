@@ -8,7 +8,8 @@ import numpy as np
 
 from .._core import checks, seeds
 from .._core.arrays import Flags, Floats, Ints
-from .._core.workers import map_threads, never_stop, progress
+from .._core.progress import progress
+from .._core.threads import map_threads, never_stop
 from .sampler import Sampler
 
 _TRIES_PER_SURVIVOR = 10**5

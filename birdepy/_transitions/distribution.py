@@ -10,7 +10,7 @@ from .._core import checks
 from .._core.arrays import Complexes, Floats
 from .._core.diagnostics import UnusableParameters
 from .._core.models import Model
-from .._core.workers import never_stop
+from .._core.threads import never_stop
 from .laplace import rules
 from .laplace.fraction import invert_row
 from .series import series_nanoseconds, series_row

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Flags, Floats, Ints
 from .._core.jit import kernel
 from .._core.models import Model
-from .._core.workers import share_rows
+from .._core.threads import share_rows
 from .contour import is_possible
 from .steps import Answer, Steps
 from .window import Windows

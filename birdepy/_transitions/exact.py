@@ -4,7 +4,7 @@ import numpy as np
 
 from .._core.arrays import Flags, Floats, Ints
 from .._core.jit import kernel
-from .._core.workers import share_rows
+from .._core.threads import share_rows
 from . import squaring
 from .contour import MOST_NODES, invert
 from .series import series_nanoseconds, series_row

@@ -6,7 +6,7 @@ from .._core.arrays import Flags, Floats, Ints
 from .._core.diagnostics import UnusableParameters
 from .._core.jit import kernel
 from .._core.models import Model
-from .._core.workers import share_rows
+from .._core.threads import share_rows
 from .series import series_row
 from .steps import Answer, Steps
 from .window import Windows

@@ -12,7 +12,7 @@ from ..._core.models import Kind
 from ..._core.observations import Observations
 from ..._core.options import Check, Options, one_of
 from ..._core.parameters import ParameterSpace
-from ..._core.workers import progress
+from ..._core.progress import progress
 from ..._transitions.methods import configure
 from ..curvature import inspect
 from ..dnm import read_likelihood

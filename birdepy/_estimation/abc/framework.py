@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats
-from .._core.observations import Observations
-from .._core.options import Check, Options, one_of
-from .._core.parameters import ParameterSpace
-from .._core.workers import map_workers, progress
-from .._simulation.methods import SIMULATORS, TAU
-from .._simulation.sampler import MAX_EVENTS
-from .._transitions.steps import merge_close
-from .framework import Fit, Framework, Run
-from .newton import Point
-from .particles import PROPOSALS_PER_TASK, Particles, Trials, euclidean
+from ..._core import checks, seeds
+from ..._core.arrays import Floats
+from ..._core.observations import Observations
+from ..._core.options import Check, Options, one_of
+from ..._core.parameters import ParameterSpace
+from ..._core.progress import progress
+from ..._core.workers import map_workers
+from ..._simulation.methods import SIMULATORS, TAU
+from ..._simulation.sampler import MAX_EVENTS
+from ..framework import Fit, Framework, Run
+from ..newton import Point
+from .particles import Particles
+from .trials import PROPOSALS_PER_TASK, Trials, euclidean
 
 _TRIES_PER_DRAW = 10**4
 _MOST_TASKS = 100  # In one round.
@@ -163,7 +164,7 @@ class ApproximateBayes(Framework):
         return "that many were asked for"
 
     def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
-        shortest = float(merge_close(data.intervals).min())
+        shortest = float(data.intervals.min())
         # The floor matters only in tiny units of time, where a fit would otherwise never end.
         tau = self._tau or max(min(TAU, shortest / 10), shortest / 1000)
         trials = Trials(data, space, self.method, tau, self._max_events, self._distance, None)

@@ -1,0 +1,96 @@
+"""Random draws of uncertain parameters."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Floats
+from .._core.diagnostics import UncertaintyWarning, warn
+from .._core.parameters import ParameterSpace
+from .._estimation.feasible import move_inside
+from .._estimation.result import EstimationResult
+
+Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
+
+_TRIES_PER_DRAW = 10**4
+
+
+def _covariance_root(cov: Any, names: list[str]) -> Floats:
+    try:
+        matrix = np.array(cov, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        raise TypeError(f"cov must be a matrix of numbers; got {cov!r}.") from None
+    if matrix.shape != (len(names),) * 2:
+        raise ValueError(f"cov has shape {matrix.shape}, but the unknown parameters are {names}.")
+    if not np.isfinite(matrix).all():
+        raise ValueError("cov holds NaN or inf. Pass the fit itself, or set those entries to 0.")
+    spread = np.sqrt(np.abs(np.diag(matrix)))
+    unit = np.where(spread > 0, spread, 1.0)
+    correlation = matrix / np.outer(unit, unit)
+    values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
+    if values[0] < -1e-6 or not np.allclose(correlation, correlation.T, atol=1e-3):
+        raise ValueError(
+            f"cov must be symmetric and positive semi-definite; got {matrix.tolist()}."
+        )
+    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+def _truncated_normal(
+    space: ParameterSpace, mean: Floats, root: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Draws outside a bound or an inequality are rejected; the rest are moved onto equalities."""
+    spread = np.linalg.norm(root, axis=1)
+    inequalities = [rule for rule in space.constraints if not rule.is_equality]
+    kept: list[Floats] = []
+    tries = 0
+    while len(kept) < count:
+        if tries >= _TRIES_PER_DRAW * (len(kept) + 1):
+            raise ValueError(
+                f"Only {len(kept)} of {tries} parameter draws satisfied p_bounds and con, an "
+                f"acceptance rate below {(len(kept) + 1) / tries:.1g}. Loosen them, or check param."
+            )
+        draws = mean + rng.standard_normal((max(count, 1000), mean.size)) @ root.T
+        tries += len(draws)
+        for x in draws[(draws == space.clip(draws)).all(axis=1)]:
+            if len(kept) < count and all((rule(x) >= -1e-9).all() for rule in inequalities):
+                moved = move_inside(space, x, spread) if space.constraints else x
+                kept += [] if moved is None else [moved]
+    return np.array(kept)
+
+
+def _resample(
+    draws: Floats, weights: Floats | None, count: int, rng: np.random.Generator
+) -> Floats:
+    return draws[rng.choice(len(draws), count, p=weights)]
+
+
+def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
+    """A normal law, truncated by the bounds and constraints."""
+    return partial(_truncated_normal, space, mean, _covariance_root(cov, space.names))
+
+
+def draws_of_fit(result: EstimationResult, space: ParameterSpace) -> Draw | None:
+    """The fit's own ABC or bootstrap draws, or else a normal law; None if it has no errors."""
+    arbitrary = np.array(space.names)[result._origin.inseparable]
+    if arbitrary.size:
+        warn(
+            UncertaintyWarning,
+            f"The data cannot separate {', '.join(arbitrary)}, so what follows rests on arbitrary "
+            "values of them. Fix a parameter with known_p.",
+        )
+    if result.samples:
+        return partial(_resample, result.samples[-1], result.sample_weights[-1])
+    if len(result.replicates) > 1:
+        return partial(_resample, result.replicates, None)
+    if not result.cov.size:
+        return None
+    lacking = np.array(space.names)[np.isnan(np.diag(result.cov)) & ~result._origin.inseparable]
+    if lacking.size:
+        warn(
+            UncertaintyWarning,
+            f"The fit has no standard error for {', '.join(lacking)}, which is held at its "
+            'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
+        )
+    return normal_draws(space, result._origin.point.x, np.nan_to_num(result.cov))
