@@ -89,6 +89,18 @@ def test_erlang_is_a_negative_binomial_for_poisson_arrivals():
     np.testing.assert_allclose(log_p, stats.nbinom.logpmf(ends, 7, 7 / 9), rtol=1e-10)
 
 
+def test_erlang_warns_when_its_default_phases_are_too_few():
+    exact = bd.probability(0, 1000, 1, [1000], "Poisson")
+    with pytest.warns(bd.AccuracyWarning, match="Raise k"):
+        blurred = bd.probability(0, 1000, 1, [1000], "Poisson", "Erlang")
+    assert blurred < exact / 2
+    assert bd.probability(0, 1000, 1, [1000], "Poisson", "Erlang", k=10**5) == pytest.approx(
+        exact, rel=0.01
+    )
+    steady = 1000, 1000, 1, [1000, 1], "M/M/inf"  # Many events, but no drift to blur.
+    assert bd.probability(*steady, "Erlang") == pytest.approx(bd.probability(*steady), rel=0.01)
+
+
 def test_uniform_honours_k_and_warns():
     q = generator("linear", [0.5, 0.45], 5, 1)
     rate = -q.diagonal().min()

@@ -5,16 +5,20 @@ import math
 import numpy as np
 
 from .._core.arrays import Flags, Floats, Ints
+from .._core.diagnostics import UnusableParameters
 from .._core.jit import kernel
 from .._core.models import Model
 from .._core.threads import share_rows
 from .contour import is_possible
+from .fluid import fluid_moments
 from .steps import Answer, Steps
 from .window import Windows
 from .windowed import WindowedMethod
 
 _LANES = 32  # Rows solved together.
 _FLUSH, _TRUSTED = 1e-290, 1e-250
+_PHASES = 150
+_MOST_BLUR = 0.25  # The share by which the random time may inflate the variance, unremarked.
 
 
 @kernel
@@ -110,12 +114,32 @@ class Erlangization(WindowedMethod):
     """An approximation whose error falls as 1/k."""
 
     options = ("z_trunc", "k")
+    remedy = 'The Erlang time is too variable for so fast a change. Raise k, or use "expm".'
 
     def __init__(
-        self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None, k: int = 150
+        self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None, k: int = 0
     ) -> None:
         super().__init__(model, steps, z_trunc)
-        self._phases = k
+        self._phases, self._is_default = k or _PHASES, not k
+
+    def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
+        log_p, doubtful = super().accurate(param, in_logs)
+        if self._is_default:
+            doubtful |= self._blurred_rows(param)[self.steps.rows]
+        return Answer(log_p, doubtful)
+
+    def _blurred_rows(self, param: Floats) -> Flags:
+        """Where the variance that the random time adds, (drift·t)²/k, rivals the true one."""
+        steps, t = self.steps, self.steps.intervals
+        events = np.add(*self.model.rates(steps.origins.astype(float), param)) * t
+        if events.max() < _MOST_BLUR * self._phases / 2:
+            return np.zeros(t.size, dtype=np.bool_)
+        try:
+            mean, variance = fluid_moments(self.model, param, steps.origins, t)
+        except UnusableParameters:
+            return np.ones(t.size, dtype=np.bool_)
+        drift = np.subtract(*self.model.rates(mean, param))
+        return (drift * t) ** 2 / self._phases > _MOST_BLUR * variance + 1e-9
 
     def _horizon(self, intervals: Floats, depths: Floats) -> tuple[Floats, Floats]:
         # The bound on a window needs E[exp(sT)] of the random time T, so s stays below k/(2t).

@@ -25,7 +25,7 @@ TECHNIQUES: dict[str, Callable[..., Floats] | None] = {
     "num": by_quadrature,
 }
 _LEAST_LOG_P = -500.0
-_MOST_WORK = 1e9  # States times events, in one row.
+_MOST_WORK = 3e8  # States times events, in one row.
 
 
 @dataclass(frozen=True)
