@@ -27,6 +27,25 @@ def test_exact_mean():
     assert 5172.4 < fit.val < 5172.4095
 
 
+def test_errors_on_a_ridge_are_huge():
+    # From alpha = 0.01 to 0.032 the least sum of squares changes by only 0.06.
+    times, sizes = counts("verhulst")
+    fit = bd.estimate(times, sizes, framework="lse", squares="expm", **VERHULST_SETUP)
+    before, after, p = (
+        np.ravel(np.array(sizes)[:, :-1]),
+        np.ravel(np.array(sizes)[:, 1:]),
+        np.array(fit.p),
+    )
+
+    def mean(p):
+        return (dense("Verhulst", [*p, 0], 1, 60) @ np.arange(61))[before]
+
+    slopes = np.transpose([(mean(p + h) - mean(p - h)) / (2 * h.sum()) for h in np.diag(1e-5 * p)])
+    errors = np.linalg.norm(np.linalg.pinv(slopes) * (after - mean(p)), axis=1)
+    assert fit.se == pytest.approx(errors, rel=0.02)
+    assert (errors > 10 * p).all()
+
+
 @pytest.mark.parametrize("squares", ["expm", "fm", "gwa"])
 def test_sandwich_standard_error(squares):
     sizes = np.array([200, 150, 128, 90, 75, 51, 45, 30])
@@ -35,3 +54,10 @@ def test_sandwich_standard_error(squares):
     slope = before @ after / (before @ before)  # Regression through the origin, with White's error.
     error = np.linalg.norm(before * (after - slope * before)) / (before @ before)
     assert [*fit.p, *fit.se] == pytest.approx([-np.log(slope), error / slope], rel=1e-4)
+
+
+def test_sandwich_warns_when_one_step_decides_the_fit():
+    with pytest.warns(bd.UncertaintyWarning, match="61 → 86 all but decides"):
+        bd.estimate(
+            *bd.datasets.black_robins(), model="linear", known_p={"nu": 0.2}, framework="lse"
+        )

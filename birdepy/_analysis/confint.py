@@ -19,7 +19,6 @@ from .._estimation.newton import Point
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
-from .._estimation.uncertainty import asymptotic_covariance
 from .profile import Profile
 from .scenario import problem_of
 
@@ -43,8 +42,9 @@ def _values_and_errors(result: EstimationResult) -> tuple[Floats, Floats]:
     if not covariance.size and problem.framework_label == "abc":
         covariance = np.atleast_2d(np.cov(result.samples[-1].T, aweights=result.sample_weights[-1]))
     elif not covariance.size:
-        optimum = local_optimum(problem.framework.objective(problem.data, space), point, move=False)
-        covariance = asymptotic_covariance(optimum, space, not problem.framework.is_likelihood)[0]
+        objective = problem.framework.objective(problem.data, space)
+        optimum = local_optimum(objective, point, move=False)
+        covariance = problem.framework.covariance(objective, optimum)[0]
     errors = np.sqrt(np.abs(np.diag(covariance)))
     if len(_names(result)) == x.size:
         return x, errors

@@ -14,13 +14,13 @@ from .valley import relative
 
 @dataclass(frozen=True)
 class Curvature:
-    """Flags by parameter, and covariances given that the flagged directions are held fixed."""
+    """Flags by parameter, and the covariance given that the flagged directions are held fixed."""
 
     on_bound: Flags
     on_constraint: Flags  # Part of an inequality that holds with equality.
     inseparable: Flags
     covariance: Floats  # The inverse Hessian.
-    sandwich: Floats
+    directions: Floats  # Columns that span the moves which are neither blocked nor flat.
     is_minimum: bool = True
     is_smooth: bool = True
 
@@ -83,7 +83,7 @@ def inspect(objective: Objective, point: Point) -> Curvature:
     space, x = objective.space, point.x
     nobody, zeros = np.zeros(x.size, dtype=bool), np.zeros((x.size, x.size))
     on_bound = (x <= space.lower) | (x >= space.upper)
-    found = Curvature(on_bound, nobody, nobody, zeros, zeros)
+    found = Curvature(on_bound, nobody, nobody, zeros, zeros[:, :0])
     if point.basis is None:
         return found
     scale = magnitudes(space, x, point.typical)
@@ -113,10 +113,9 @@ def inspect(objective: Objective, point: Point) -> Curvature:
     root = curved @ vectors / np.sqrt(values)
     # At a kink or in noise, the apparent curvature depends on the step.
     ratios = np.linalg.eigvalsh(root.T @ (wide.hessian + bends) @ root)
-    inverse = fine.basis @ root @ root.T
     return replace(
         found,
-        covariance=inverse @ fine.basis.T,
-        sandwich=inverse @ information @ inverse.T,
+        covariance=fine.basis @ root @ root.T @ fine.basis.T,
+        directions=fine.basis @ curved,
         is_smooth=bool(((ratios > 0.8) & (ratios < 5)).all()),
     )

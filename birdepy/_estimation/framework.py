@@ -14,7 +14,7 @@ from .newton import Point
 from .objective import Objective
 from .scipy_methods import Optimiser
 from .search import Optimum, search, search_near
-from .uncertainty import asymptotic_covariance
+from .uncertainty import screen_covariance
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,14 @@ class Framework:
         optimum, start = search(objective, data, guess, self.optimiser, run.rng, run.display)
         return self.conclude(objective, optimum, start)
 
+    def covariance(self, objective: Objective, optimum: Optimum) -> tuple[Floats, list[Note]]:
+        """The asymptotic covariance of the estimate, and a note on each NaN in it."""
+        return screen_covariance(optimum.curvature.covariance, optimum, objective.space)
+
     def conclude(self, objective: Objective, optimum: Optimum, start: Floats) -> Fit:
         """The fit that an optimum amounts to."""
         value, notes = objective.report(optimum.point.x)
-        covariance, reasons = asymptotic_covariance(
-            optimum, objective.space, not self.is_likelihood
-        )
+        covariance, reasons = self.covariance(objective, optimum)
         return Fit(
             optimum.point,
             start,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.diagnostics import Note
+from .._core.diagnostics import Note, UncertaintyWarning
 from .._core.linear import log_growth_integral
 from .._core.models import Model
 from .._core.observations import Observations
@@ -18,9 +18,14 @@ from .._transitions.steps import Steps
 from .framework import Framework
 from .likelihoods import CensusObjective
 from .objective import Objective
+from .quadratic import STEP
 from .scipy_methods import Optimiser
+from .search import Optimum
+from .uncertainty import screen_covariance
 
 Mean = Callable[[Model, Floats, Steps], Floats]  # One value for each row of the steps.
+
+_MOST_LEVERAGE = 0.8  # Beyond this a step's residual shows little of its noise.
 
 
 def _exact_mean(
@@ -65,9 +70,36 @@ class SumOfSquares(CensusObjective):
         misses = change - trend @ np.linalg.lstsq(trend, change, rcond=None)[0]
         self._unit = 2 * max(np.mean(misses**2), np.mean(np.abs(change)), 0.1)
 
+    def _misses(self, param: Floats) -> Floats:
+        return self.steps.ends - self._mean(self.space.model, param, self.steps)[self.steps.rows]
+
     def _terms(self, param: Floats) -> Floats:
-        misses = self.steps.ends - self._mean(self.space.model, param, self.steps)[self.steps.rows]
-        return np.minimum(np.abs(misses), 1e100) ** 2 / self._unit
+        return np.minimum(np.abs(self._misses(param)), 1e100) ** 2 / self._unit
+
+    def sandwich(self, x: Floats, directions: Floats) -> tuple[Floats, list[Note]]:
+        """White's covariance for moves along `directions`, from the slopes of the mean alone.
+
+        The full Hessian will not do: along a ridge, chance dents in the residuals dominate it
+        and pass for precision.
+        """
+        space, shifts = self.space, STEP * directions.T
+        ahead, behind = space.clip(x + shifts), space.clip(x - shifts)
+        slopes = [
+            self._misses(space.expand(b)) - self._misses(space.expand(a))
+            for a, b in zip(ahead, behind)
+        ]
+        design = np.sqrt(self.weights)[:, None] * np.transpose(slopes)
+        solver = np.linalg.pinv(design)
+        influence = (ahead - behind).T @ solver * self._misses(space.expand(x))
+        leverage = (design * solver.T).sum(axis=1) / self.weights
+        if leverage.max() < _MOST_LEVERAGE:
+            return influence @ influence.T, []
+        top = np.argmax(leverage)
+        text = (
+            f"The step {self.steps.starts[top]} → {self.steps.ends[top]} all but decides this fit, "
+            'so the sandwich standard errors are too small. Use se_type="simulated".'
+        )
+        return influence @ influence.T, [Note(UncertaintyWarning, text)]
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         return self(x) * self._unit, []
@@ -86,3 +118,11 @@ class LeastSquares(Framework):
 
     def objective(self, data: Observations, space: ParameterSpace) -> Objective:
         return SumOfSquares(data, space, self._mean)
+
+    def covariance(self, objective: Objective, optimum: Optimum) -> tuple[Floats, list[Note]]:
+        assert isinstance(objective, SumOfSquares)
+        if not optimum.success or not optimum.curvature.directions.size:
+            return super().covariance(objective, optimum)
+        sandwich, doubts = objective.sandwich(optimum.point.x, optimum.curvature.directions)
+        covariance, reasons = screen_covariance(sandwich, optimum, objective.space)
+        return covariance, reasons + (doubts if np.isfinite(covariance).any() else [])

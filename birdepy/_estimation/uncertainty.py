@@ -9,12 +9,11 @@ from .._core.parameters import ParameterSpace
 from .search import Optimum
 
 
-def asymptotic_covariance(
-    optimum: Optimum, space: ParameterSpace, sandwich: bool
+def screen_covariance(
+    covariance: Floats, optimum: Optimum, space: ParameterSpace
 ) -> tuple[Floats, list[Note]]:
-    """The covariance of the estimate, and a note on each NaN in it."""
+    """The covariance with NaN where it does not hold, and a note on each NaN."""
     curvature = optimum.curvature
-    covariance = curvature.sandwich if sandwich else curvature.covariance
     covariance = (covariance + covariance.T) / 2
     if not optimum.success:  # The warning about the fit says why.
         return np.full_like(covariance, np.nan), []
