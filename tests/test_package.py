@@ -24,3 +24,9 @@ def test_works_with_nowhere_to_cache():
     # This locator serves only code typed into IPython, so Numba finds no folder at all.
     env = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     assert run_python(code, env).strip() == "[0]"
+
+
+def test_fresh_and_cached_kernels_give_the_same_bits(tmp_path):
+    code = "import birdepy as bd; print(bd.estimate(*bd.datasets.black_robins(), model='linear').p)"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run_python(code, env) == run_python(code, env)
