@@ -57,3 +57,15 @@ def test_interval_from_a_fit():
     )
     assert risk.mean_time_interval[0] < risk.mean_time < risk.mean_time_interval[1]
     assert "95% from" in str(risk)
+
+
+def test_mean_time_counts_escapes_past_a_distant_allee_threshold():
+    def birth(z, p):
+        return np.where(z < 400, 0.4 * z, 2 * z) * (z < 700)
+
+    step = total = 0.0  # The mean time of the step down from z, by its recursion from the top.
+    for z in range(700, 0, -1):
+        step = (1 + birth(z, None) * step) / (0.5 * z)
+        total += step * (z <= 8)
+    risk = bd.extinction("custom", 8, [0, 1], [0.5], b_rate=birth, d_rate=lambda z, p: p[0] * z)
+    assert risk.mean_time == pytest.approx(total, rel=1e-9)

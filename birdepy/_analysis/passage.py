@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.equilibria import growth_limit
+from .._core.equilibria import growth_limit, last_growth
 from .._core.models import Model
 from .._transitions.exact import Exact
 from .._transitions.steps import Steps
@@ -40,6 +40,7 @@ def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> f
         # It may escape for good, or else wander too slowly for the sum to converge.
         if up > down * (1 + 1e-12) or (up >= down * (1 - 1e-12) and down < _FAR**1.5):
             return np.inf
+    farthest = last_growth(model, param)  # Terms that have decayed can grow again up to here.
     margin = 256
     while margin < _MOST_STATES:
         sizes = np.arange(threshold + 1.0, min(z0 + margin, limit) + 1)
@@ -62,7 +63,7 @@ def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> f
         if log_mean > np.log(np.finfo(float).max):
             return np.inf
         has_decayed = last + np.log(sizes.size) < -30 and birth[-1] < death[-1]
-        if birth[-1] == 0 or has_decayed:
+        if birth[-1] == 0 or (has_decayed and sizes[-1] >= farthest):
             return float(np.exp(log_mean))
         margin *= 4
     return np.nan

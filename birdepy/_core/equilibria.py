@@ -60,6 +60,11 @@ def positive_equilibria(model: Model, param: Floats) -> Floats:
     return np.array(roots)
 
 
+def last_growth(model: Model, param: Floats) -> float:
+    """Roughly the largest size at which births outnumber deaths; 0 if there is none."""
+    return float(_GRID[drift(model, param, _GRID) > 0].max(initial=0.0))
+
+
 def carrying_capacity(model: Model, param: Floats) -> float:
     """The largest stable equilibrium: inf if growth is unbounded, NaN if there is only decline."""
     roots = positive_equilibria(model, param)
