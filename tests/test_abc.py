@@ -76,3 +76,13 @@ def test_draws_can_make_the_observed_steps():
         range(5), [2, 5, 3, 1, 2], None, [[1, 9]], "abc", "loss-system", known_p=known, seed=1, k=20
     )
     assert min(draws.min() for draws in fit.samples) > 4
+
+
+def test_warns_when_the_distance_has_squeezed_out_the_noise():
+    counts = bd.simulate.discrete([0.5, 0.5], "linear", 500, range(200), seed=1, survival=True)
+    setup = {"model": "linear", "framework": "abc", "k": 40, "seed": 1}
+    with pytest.warns(bd.UncertaintyWarning, match="closer to each other"):
+        free = bd.estimate(range(200), counts, p_bounds=[[0, 1]] * 2, eps_change=0, **setup)
+    assert free.p[0] < 0.3
+    fixed = bd.estimate(range(200), counts, p_bounds=[[0, 1]], known_p={"nu": 0.5}, **setup)
+    assert fixed.p == pytest.approx([0.5], abs=0.05)

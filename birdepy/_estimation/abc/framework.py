@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._core import checks, seeds
 from ..._core.arrays import Floats
+from ..._core.diagnostics import Note, UncertaintyWarning
 from ..._core.observations import Observations
 from ..._core.options import Check, Options, one_of
 from ..._core.parameters import ParameterSpace
@@ -27,6 +28,12 @@ from .trials import PROPOSALS_PER_TASK, Trials, euclidean
 
 _TRIES_PER_DRAW = 10**4
 _MOST_TASKS = 100  # In one round.
+_LEAST_RESEMBLANCE = 0.05
+_UNLIKE = (
+    "Counts simulated from the ABC draws are much closer to each other than to the data, so the "
+    "posterior is unreliable. The default distance favours rates too low to make the noise in the "
+    'data. Fix the birth or the death rate with known_p, or use framework="dnm".'
+)
 
 
 def _check_thresholds(name: str, value: Any) -> Any:
@@ -177,6 +184,7 @@ class ApproximateBayes(Framework):
             reason, success = f"the next could not be completed. {error}", False
         estimates = [getattr(particles, self._stat) for particles in history]
         x = estimates[-1]
+        is_unlike = trials.resemblance(history[-1], run.rng) < _LEAST_RESEMBLANCE
         return Fit(
             Point(x, np.nan, np.maximum(np.abs(x), 1e-3 * (space.upper - space.lower))),
             (space.lower + space.upper) / 2,
@@ -185,6 +193,7 @@ class ApproximateBayes(Framework):
             f"ABC stopped after {len(history)} iteration(s), as {reason}",
             history[-1].covariance,
             np.zeros(x.size, dtype=bool),
+            notes=[Note(UncertaintyWarning, _UNLIKE)] if is_unlike else [],
             iterations=estimates,
             samples=[particles.draws for particles in history],
             sample_weights=[particles.weights for particles in history],

@@ -17,6 +17,7 @@ from .particles import Particles
 
 PROPOSALS_PER_TASK = 25
 _TRIES_PER_PROPOSAL = 10**5
+_PAIRS = 40
 
 
 def euclidean(observed: Ints, simulated: Ints) -> float:
@@ -50,25 +51,39 @@ class Trials:
             f"rate below {1 / _TRIES_PER_PROPOSAL:g}. Loosen con, or narrow p_bounds."
         )
 
+    def _simulate(self, x: Floats, rng: np.random.Generator) -> Ints | None:
+        """The end of each transition, or None if `x` cannot make the data or explodes."""
+        data, model, param = self.data, self.space.model, self.space.expand(x)
+        if blocked_steps(model, param, data).any():
+            return None
+        hopeless = 100.0 * max(data.starts.max(), data.ends.max()) + 1e5
+        sampler = make_sampler(self.method, model, param, self.tau, self.max_events, hopeless)
+        try:
+            return sampler.step(data.starts, data.intervals, rng, never_stop())
+        except Explosion:
+            return None
+
+    def _measure(self, observed: Ints | None, simulated: Ints | None) -> float:
+        if observed is None or simulated is None:
+            return np.inf
+        distance = self.distance(observed.copy(), simulated.copy())
+        if distance is None or np.size(distance) != 1:
+            raise TypeError(f"distance must return one number; it gave {distance!r}.")
+        value = float(np.ravel(distance)[0])
+        return np.inf if np.isnan(value) else value
+
     def __call__(self, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
         """One task's proposals and their distances, infinite if impossible or exploding."""
-        rng, data = np.random.default_rng(seed), self.data
+        rng = np.random.default_rng(seed)
         draws = np.array([self._propose(rng) for _ in range(PROPOSALS_PER_TASK)])
-        distances = np.full(len(draws), np.inf)
-        hopeless = 100.0 * max(data.starts.max(), data.ends.max()) + 1e5
-        for index, x in enumerate(draws):
-            param = self.space.expand(x)
-            if blocked_steps(self.space.model, param, data).any():
-                continue
-            sampler = make_sampler(
-                self.method, self.space.model, param, self.tau, self.max_events, hopeless
-            )
-            try:
-                simulated = sampler.step(data.starts, data.intervals, rng, never_stop())
-            except Explosion:
-                continue
-            distance = self.distance(data.ends.copy(), simulated)
-            if distance is None or np.size(distance) != 1:
-                raise TypeError(f"distance must return one number; it gave {distance!r}.")
-            distances[index] = np.ravel(distance)[0]
-        return draws, np.where(np.isnan(distances), np.inf, distances)
+        return draws, np.array(
+            [self._measure(self.data.ends, self._simulate(x, rng)) for x in draws]
+        )
+
+    def resemblance(self, particles: Particles, rng: np.random.Generator) -> float:
+        """How often a simulation is as close to the data as to a second one; ideally a half."""
+        wins = []
+        for x in particles.draws[rng.choice(len(particles.draws), _PAIRS, p=particles.weights)]:
+            first, second = self._simulate(x, rng), self._simulate(x, rng)
+            wins.append(self._measure(self.data.ends, first) <= self._measure(second, first))
+        return float(np.mean(wins))
