@@ -50,12 +50,21 @@ def damped_step(
 
 
 def _descend(
-    objective: Objective, point: Point, local: Quadratic, scale: Floats, damping: float
+    objective: Objective,
+    point: Point,
+    local: Quadratic,
+    scale: Floats,
+    damping: float,
+    boldest: tuple[Floats, float],
 ) -> tuple[Point, float]:
-    """A better point if damping can find one, and the damping to try next."""
+    """A better point if damping can find one, and the damping to try next.
+
+    `boldest` is the step and its gain under the least damping, which the caller has already.
+    """
     sizes = relative(local.basis, scale)
     for _ in range(25):
-        x, gain, _ = damped_step(objective.space, local, scale, damping)
+        is_least = damping == _LEAST_DAMPING
+        x, gain = boldest if is_least else damped_step(objective.space, local, scale, damping)[:2]
         bent = local.valley.follow(x)
         value = objective(bent) if np.isfinite(gain) else np.inf
         if value < point.value:
@@ -120,7 +129,7 @@ def minimise(
                 point = replace(point, x=x, value=value)
             return _finish(objective, replace(point, basis=basis))
         if move:
-            point, damping = _descend(objective, point, local, scale, damping)
+            point, damping = _descend(objective, point, local, scale, damping, (x, gain))
         if before - point.value < tolerance / 10:
             stalls += 1
             if settled and damped_step(space, local, scale, 1.0)[1] < max(CHECKED, tolerance):
