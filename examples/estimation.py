@@ -71,6 +71,8 @@ one_unknown = {
 show("abc, 1 round", [0.7468], max_its=1, **one_unknown)
 show("abc, 2 rounds", [0.7620], max_its=2, eps_change=0, **one_unknown)
 
+print('The approximations "gwa", "gwasa" and "oua" distort the fit, and warn that they do.')
+warnings.simplefilter("ignore", bd.AccuracyWarning)
 for likelihood, published in PAPER_DNM.items():
     show(f"dnm {likelihood}", published, likelihood=likelihood, **THREE_UNKNOWNS)
 

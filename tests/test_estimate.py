@@ -1,5 +1,6 @@
 import itertools
 import math
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -91,7 +92,9 @@ def test_an_iteration_cap_is_honoured_and_failure_is_flagged():
     ],
 )
 def test_the_papers_table_of_likelihoods(likelihood, gamma, nu):
-    fit = bd.estimate(*counts("verhulst"), likelihood=likelihood, **VERHULST_SETUP)
+    is_far_off = abs(gamma - VERHULST_MAXIMUM[0]) > 0.1
+    with pytest.warns(bd.AccuracyWarning, match="distorts") if is_far_off else nullcontext():
+        fit = bd.estimate(*counts("verhulst"), likelihood=likelihood, **VERHULST_SETUP)
     assert fit.p[:2] == pytest.approx([gamma, nu], abs=2e-4)
     assert np.isfinite(fit.se).all()
 

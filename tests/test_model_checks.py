@@ -81,3 +81,11 @@ def test_plot_fit_draws_the_one_step_range():
     fit = bd.estimate([0, 1, 3], [0, 30, 90], model="Poisson")
     first = bd.plot_fit(fit, seed=1).axes[0].collections[0].get_segments()[0]
     assert first.tolist() == [[1, size] for size in stats.poisson.interval(0.95, 30)]
+
+
+def test_different_likelihoods_are_not_compared_in_silence():
+    models = {"exact": {"model": "linear"}, "normal": {"model": "linear", "likelihood": "da"}}
+    with pytest.warns(bd.UsageWarning, match="different likelihoods"):
+        fits = bd.compare(*ROBINS, models).fits
+    with pytest.warns(bd.UsageWarning, match="different likelihoods"):
+        bd.likelihood_ratio_test(*sorted(fits.values(), key=lambda fit: fit.val), num_samples=1)

@@ -20,6 +20,7 @@ from .._estimation.framework import Run
 from .._estimation.problem import FIT_OPTIONS, pose
 from .._estimation.result import EstimationResult
 from .._estimation.solve import solve
+from .fits import check_comparable
 
 # The candidates of the paper's study of whooping cranes.
 _CANDIDATES: dict[str, dict[str, Any]] = {
@@ -202,6 +203,7 @@ def compare(
     order = np.argsort([numbers[2] for _, _, numbers in outcomes], kind="stable")
     names = [list(candidates)[index] for index in order]
     fits, notes, numbers = zip(*(outcomes[index] for index in order))
+    check_comparable(fit for fit in fits if fit is not None)
     size, loglik, aicc, capacity = np.array(numbers, dtype=float).T
     ranked = np.isfinite(aicc)
     delta = aicc - (aicc[0] if ranked.any() else np.nan)

@@ -15,7 +15,7 @@ from .._estimation.bootstrap import simulate_like
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import search
-from .scenario import problem_of
+from .fits import check_comparable, problem_of
 
 _TIE = 1e-4  # Fits of equal likelihood differ by less than this.
 
@@ -119,6 +119,7 @@ def likelihood_ratio_test(
         raise ValueError(
             "null and alternative were fitted to different data; fit both to the same."
         )
+    check_comparable([null, alternative])
     statistic = 2 * (alternative.val - null.val)
     if statistic < -_TIE:
         warn(

@@ -12,7 +12,7 @@ from .._estimation.result import EstimationResult
 from .._transitions.distribution import law_after
 from .._transitions.exact import Exact
 from .._transitions.steps import Steps
-from .scenario import problem_of
+from .fits import problem_of
 
 _FAR_TAIL = 1e-6  # Below this, a law with only absolute accuracy no longer places a count.
 

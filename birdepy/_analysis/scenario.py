@@ -7,23 +7,12 @@ import numpy as np
 
 from .._core import checks, columns
 from .._core.arrays import Floats, Ints
-from .._core.diagnostics import ConvergenceWarning, UsageWarning, warn
+from .._core.diagnostics import UsageWarning, warn
 from .._core.options import Options
 from .._core.parameters import ParameterSpace, read_space
-from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .draws import Draw, draws_of_fit, normal_draws
-
-
-def problem_of(result: Any, name: str = "result") -> Problem:
-    """The problem behind a fit, with a warning if the fit failed."""
-    if not isinstance(result, EstimationResult):
-        raise TypeError(f"{name} must be what estimate() returns; got {type(result).__name__}.")
-    if not result.success:
-        warn(
-            ConvergenceWarning, f"{name} is a fit that did not converge; what follows may mislead."
-        )
-    return result._origin.problem
+from .fits import problem_of
 
 
 @dataclass(frozen=True)

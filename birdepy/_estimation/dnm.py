@@ -1,15 +1,23 @@
 """Framework "dnm": direct numerical maximisation of the likelihood."""
 
+from dataclasses import replace
+
+from .._core.arrays import Floats
+from .._core.diagnostics import AccuracyWarning, Note
 from .._core.observations import Observations
 from .._core.options import Options
 from .._core.parameters import ParameterSpace
 from .._transitions.exact import Exact
-from .._transitions.methods import configure
+from .._transitions.methods import METHODS, configure
 from .._transitions.steps import MethodFactory
-from .framework import Framework
+from .framework import Fit, Framework, Run
 from .likelihoods import likelihood
+from .newton import Point, minimise
 from .objective import Objective
 from .scipy_methods import Optimiser
+
+_LARGEST_CHECKED = 10**6  # Beyond this size, checking would cost what approximating saves.
+_MOST_LOSS = 2.0  # In exact log-likelihood: about two standard errors.
 
 
 def read_likelihood(options: Options, scheme: str) -> tuple[str, MethodFactory]:
@@ -20,12 +28,43 @@ def read_likelihood(options: Options, scheme: str) -> tuple[str, MethodFactory]:
     return label, configure(label, options)
 
 
+def approximation(label: str) -> str | None:
+    """The label of a likelihood if it is only a rough one."""
+    return label if label in METHODS and METHODS[label].is_rough else None
+
+
+def _exact_loss(data: Observations, space: ParameterSpace, point: Point) -> float:
+    """How much exact log-likelihood a few steps from `point` gain; 0 if that cannot be told."""
+    if max(data.starts.max(), data.ends.max()) > _LARGEST_CHECKED:
+        return 0.0
+    exact = likelihood(data, space, Exact)
+    start = point = replace(point, value=exact(point.x))
+    if start.value == float("inf"):
+        return 0.0
+    for _ in range(3):
+        point = minimise(exact, point, tolerance=0.1, iterations=1)
+        if point.converged or start.value - point.value > _MOST_LOSS:
+            break
+    return start.value - point.value
+
+
 class DirectMaximisation(Framework):
     """Maximum likelihood, with transition probabilities from any method."""
 
     def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
         self.method, self._probabilities = read_likelihood(options, scheme)
+        self.approximation = approximation(self.method)
         self.optimiser = Optimiser.read(options, bool(space.constraints))
 
     def objective(self, data: Observations, space: ParameterSpace) -> Objective:
         return likelihood(data, space, self._probabilities)
+
+    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
+        fit = super().fit(data, space, guess, run)
+        if self.approximation and (loss := _exact_loss(data, space, fit.point)) > _MOST_LOSS:
+            text = (
+                f"The approximation {self.method!r} distorts this fit: other parameters are better "
+                f'by at least {loss:.3g} in exact log-likelihood. Use likelihood="expm".'
+            )
+            fit.notes.append(Note(AccuracyWarning, text))
+        return fit

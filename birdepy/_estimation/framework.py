@@ -50,6 +50,7 @@ class Framework:
     is_likelihood: ClassVar[bool] = True
     is_direct: ClassVar[bool] = True  # Whether a fit is a plain search of the objective.
     method: str  # The label of the variant in use.
+    approximation: str | None = None  # The rough likelihood whose value a fit reports, if any.
     optimiser: Optimiser | None = None
 
     def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:

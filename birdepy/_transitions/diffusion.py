@@ -27,6 +27,7 @@ def _normal_density(steps: Steps, mean: Floats, variance: Floats) -> Answer:
 
 
 class _Gaussian(Method):
+    is_rough = True
     remedy = 'The normal law is too narrow to stand for whole numbers. Use method "expm".'
 
 

@@ -63,6 +63,7 @@ class GaltonWatson(Method):
     """The linear process's closed form."""
 
     options = ("anchor",)
+    is_rough = True
 
     def __init__(self, model: Model, steps: Steps, anchor: str = "midpoint") -> None:
         super().__init__(model, steps)

@@ -106,6 +106,7 @@ class Method:
     """Log transition probabilities of fixed steps, for one set of parameters after another."""
 
     options: ClassVar[tuple[str, ...]] = ()  # The constructor's keyword arguments.
+    is_rough: ClassVar[bool] = False  # Whether it has an error that no option can remove.
     remedy: ClassVar[str] = 'Use method "expm".'  # Advice that goes with doubtful values.
 
     def __init__(self, model: Model, steps: Steps) -> None:

@@ -15,7 +15,7 @@ from ..._core.parameters import ParameterSpace
 from ..._core.progress import progress
 from ..._transitions.methods import configure
 from ..curvature import inspect
-from ..dnm import read_likelihood
+from ..dnm import approximation, read_likelihood
 from ..framework import Fit, Framework, Run
 from ..likelihoods import CensusLikelihood
 from ..newton import Point, minimise
@@ -56,6 +56,7 @@ class ExpectationMaximisation(Framework):
         self._technique = Technique(**options.take(names))
         self._exact = configure("expm", options)
         self._likelihood, self._reported = read_likelihood(options, scheme)
+        self.approximation = approximation(self._likelihood)
         self._max_it, self._i_tol = options.get("max_it"), options.get("i_tol")
 
     def objective(self, data: Observations, space: ParameterSpace) -> Objective:
