@@ -59,10 +59,11 @@ def test_draws_respect_bounds_and_constraints():
 
 def test_a_fit_supplies_everything():
     fit = bd.estimate(*ROBINS, **CUSTOM_RICKER)
-    options = {"times": range(2015, 2030), "interval": "prediction", "k": 50, "seed": 1}
+    options = {"times": range(2015, 2030), "interval": "prediction", "seed": 1}
     ahead = bd.forecast(fit, **options)
     by_hand = bd.forecast(z0=118, param=fit.p, cov=fit.cov, plot=False, **options, **CUSTOM_RICKER)
-    np.testing.assert_array_equal(ahead.samples, by_hand.samples)
+    for level in (10, 50, 90):
+        np.testing.assert_allclose(ahead.percentiles[level], by_hand.percentiles[level], rtol=0.15)
     assert ahead.figure.axes[0].lines[-1].get_ydata().tolist() == ROBINS[1]
     assert pickle.loads(pickle.dumps(ahead)).percentiles.keys() == ahead.percentiles.keys()
     with pytest.warns(bd.UsageWarning, match="from time 2015"):
@@ -131,5 +132,6 @@ def test_several_series_need_a_choice_of_start():
 def test_a_fit_to_dates_takes_dates():
     dates = np.array([f"{year}-05-01" for year in ROBINS[0]], dtype="M8[D]")
     fit = bd.estimate(dates, ROBINS[1], model="linear", time_unit="year", se_type="none")
-    ahead = bd.forecast(fit, times=[dates[-1], np.datetime64("2025-05-01")], plot=False)
+    with pytest.warns(bd.UncertaintyWarning, match="count as certain"):
+        ahead = bd.forecast(fit, times=[dates[-1], np.datetime64("2025-05-01")], plot=False)
     assert ahead.percentiles[50][1] == pytest.approx(118 * np.exp(10 * (fit.p[0] - fit.p[1])))

@@ -13,14 +13,14 @@ from .._core.equilibria import carrying_capacity
 from .._core.parameters import ParameterSpace
 from .._core.workers import collect
 from .._estimation.abc.particles import weighted_quantile
-from .._estimation.bootstrap import bootstrap
+from .._estimation.bootstrap import STUCK, bootstrap, stuck_on_bound
 from .._estimation.framework import Run
 from .._estimation.newton import Point
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
+from .fits import problem_of
 from .profile import Profile
-from .scenario import problem_of
 
 Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
 
@@ -89,11 +89,16 @@ def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> 
         (weighted_quantile(c, weights, tail), weighted_quantile(c, weights, 1 - tail))
         for c in columns
     ]
-    arbitrary = np.flatnonzero(result._origin.inseparable)
-    if arbitrary.size:
-        names = ", ".join(np.array(problem.space.names)[arbitrary])
-        warn(UncertaintyWarning, f"The data cannot separate {names}, so their limits are NaN.")
-    return [(np.nan, np.nan) if k in arbitrary else pair for k, pair in enumerate(limits)]
+    for meaningless, text in (
+        (result._origin.inseparable, "The data cannot separate {}, so their limits are NaN."),
+        (stuck_on_bound(draws, problem.space), STUCK),
+    ):
+        if meaningless.any():
+            names = np.array(problem.space.names)[meaningless]
+            warn(UncertaintyWarning, text.format(", ".join(names)))
+        for index in np.flatnonzero(meaningless):
+            limits[index] = np.nan, np.nan
+    return limits
 
 
 def _profile_one(

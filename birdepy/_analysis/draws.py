@@ -9,12 +9,17 @@ import numpy as np
 from .._core.arrays import Floats
 from .._core.diagnostics import UncertaintyWarning, warn
 from .._core.parameters import ParameterSpace
+from .._estimation.bootstrap import STUCK, stuck_on_bound
 from .._estimation.feasible import move_inside
+from .._estimation.objective import Objective
 from .._estimation.result import EstimationResult
+from .._estimation.valley import Valley
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
 
 _TRIES_PER_DRAW = 10**4
+_MISS = 0.1  # In standard errors. Draws that a straight line would miss by more are bent.
+_PILOT = 100
 
 
 def _covariance_root(cov: Any, names: list[str]) -> Floats:
@@ -42,7 +47,13 @@ def _truncated_normal(
 ) -> Floats:
     """Draws outside a bound or an inequality are rejected; the rest are moved onto equalities."""
     spread = np.linalg.norm(root, axis=1)
-    inequalities = [rule for rule in space.constraints if not rule.is_equality]
+    # An estimate on an inequality may miss it by a rounding error.
+    floors = [
+        (rule, np.clip(rule(mean), -1e-6, 0.0) - 1e-9)
+        for rule in space.constraints
+        if not rule.is_equality
+    ]
+    on_surface = len(floors) < len(space.constraints) and spread.any()
     kept: list[Floats] = []
     tries = 0
     while len(kept) < count:
@@ -54,10 +65,47 @@ def _truncated_normal(
         draws = mean + rng.standard_normal((max(count, 1000), mean.size)) @ root.T
         tries += len(draws)
         for x in draws[(draws == space.clip(draws)).all(axis=1)]:
-            if len(kept) < count and all((rule(x) >= -1e-9).all() for rule in inequalities):
-                moved = move_inside(space, x, spread) if space.constraints else x
+            if len(kept) < count and all((rule(x) >= floor).all() for rule, floor in floors):
+                moved = move_inside(space, x, spread) if on_surface else x
                 kept += [] if moved is None else [moved]
     return np.array(kept)
+
+
+def _plausible(objective: Objective, x: Floats, draws: Floats, rng: np.random.Generator) -> Floats:
+    """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
+    from scipy.special import chdtri
+
+    worst = objective(x) + chdtri(x.size, 1e-3) / 2
+    is_bad = np.zeros(len(draws), dtype=bool)
+    for index, draw in enumerate(draws):
+        if index == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and checking is costly.
+            break
+        is_bad[index] = objective(draw) > worst
+    if is_bad.sum() > 2 + 0.25 * len(draws):
+        warn(
+            UncertaintyWarning,
+            f"{is_bad.mean():.0%} of the parameter draws fit the counts very badly, so the normal "
+            'law is a poor guide and the intervals are unreliable. Fit with se_type="simulated".',
+        )
+    draws[is_bad] = x if is_bad.all() else rng.choice(draws[~is_bad], is_bad.sum())
+    return draws
+
+
+def _along_valley(
+    result: EstimationResult, root: Floats, count: int, rng: np.random.Generator
+) -> Floats:
+    """Normal draws, bent so that it is the rates at the observed sizes that are normal.
+
+    Counts fix the drift far better than the parameters, whose likely values lie on a curve. Draws
+    along its tangent would stand for populations quite unlike the one observed.
+    """
+    problem, x = result._origin.problem, result._origin.point.x
+    draws = _truncated_normal(problem.space, x, root, count, rng)
+    if not root.any():
+        return draws
+    objective = problem.framework.objective(problem.data, problem.space)
+    draws = Valley(objective, x, root, straight=False, miss=_MISS).follow(draws)
+    return _plausible(objective, x, draws, rng) if problem.framework.is_likelihood else draws
 
 
 def _resample(
@@ -83,8 +131,12 @@ def draws_of_fit(result: EstimationResult, space: ParameterSpace) -> Draw | None
     if result.samples:
         return partial(_resample, result.samples[-1], result.sample_weights[-1])
     if len(result.replicates) > 1:
+        stuck = np.array(space.names)[stuck_on_bound(result.replicates, space)]
+        if stuck.size:
+            warn(UncertaintyWarning, STUCK.format(", ".join(stuck)))
         return partial(_resample, result.replicates, None)
     if not result.cov.size:
+        warn(UncertaintyWarning, 'The fit has se_type="none", so its parameters count as certain.')
         return None
     lacking = np.array(space.names)[np.isnan(np.diag(result.cov)) & ~result._origin.inseparable]
     if lacking.size:
@@ -93,4 +145,4 @@ def draws_of_fit(result: EstimationResult, space: ParameterSpace) -> Draw | None
             f"The fit has no standard error for {', '.join(lacking)}, which is held at its "
             'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
         )
-    return normal_draws(space, result._origin.point.x, np.nan_to_num(result.cov))
+    return partial(_along_valley, result, _covariance_root(np.nan_to_num(result.cov), space.names))

@@ -114,7 +114,8 @@ def forecast(
         The times of the forecast, in order.
     param, cov : array_like
         The unknown parameters and their covariance. With `cov`, they are drawn from a normal law
-        truncated by `p_bounds` and `con`.
+        truncated by `p_bounds` and `con`. For a logistic model pass the fit instead, whose draws
+        follow the curve of its likelihood.
     interval : {"confidence", "prediction"}
         The range of the mean size, or of the size itself, which adds the chance in births and
         deaths.

@@ -10,6 +10,7 @@ from .._core.arrays import Flags, Floats
 from .._core.diagnostics import ConvergenceWarning, Note
 from .._core.models import Model
 from .._core.observations import Observations, Series
+from .._core.parameters import ParameterSpace
 from .._core.threads import never_stop
 from .._core.workers import collect
 from .._simulation.exact import EventSampler
@@ -21,6 +22,11 @@ from .problem import Problem
 # A series with more events than this is simulated by short Galton-Watson leaps.
 _MOST_EVENTS = 2e7
 _EVENTS_PER_LEAP = 5000  # That cost as much.
+
+STUCK = (
+    "Every bootstrap fit put {} on a bound, so the bootstrap cannot tell how far from it the truth "
+    'may be. Use confint(method="profile").'
+)
 
 
 def _simulate_series(
@@ -77,10 +83,16 @@ def bootstrap(
     return replicates, failed, [Note(ConvergenceWarning, text)] if failed else []
 
 
-def simulated_covariance(replicates: Floats, inseparable: Flags) -> Floats:
-    """Their covariance. Where the estimate is arbitrary, its spread means nothing."""
-    covariance = np.full((inseparable.size,) * 2, np.nan)
+def stuck_on_bound(replicates: Floats, space: ParameterSpace) -> Flags:
+    """Parameters that could leave a bound but never did: a rate of 0 makes no events to refit."""
+    stays = (replicates == space.lower).all(axis=0) | (replicates == space.upper).all(axis=0)
+    return stays & (space.lower < space.upper) & (len(replicates) > 0)
+
+
+def simulated_covariance(replicates: Floats, meaningless: Flags) -> Floats:
+    """Their covariance, with NaN for the parameters whose spread says nothing."""
+    covariance = np.full((meaningless.size,) * 2, np.nan)
     if len(replicates) > 1:
         covariance[:] = np.cov(replicates, rowvar=False)
-    covariance[inseparable, :] = covariance[:, inseparable] = np.nan
+    covariance[meaningless, :] = covariance[:, meaningless] = np.nan
     return covariance

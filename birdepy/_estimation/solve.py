@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.diagnostics import ConvergenceWarning, Note
+from .._core.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
 from .._core.equilibria import equilibria, round_up
-from .bootstrap import bootstrap, simulated_covariance
+from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
 from .framework import Run
 from .origin import Origin
 from .problem import Problem
@@ -45,7 +45,12 @@ def solve(
         replicates, failed, failures = bootstrap(
             problem, fit.point, fit.inseparable, num_samples, run
         )
-        covariance, reasons = simulated_covariance(replicates, fit.inseparable), reasons + failures
+        stuck = stuck_on_bound(replicates, space)
+        covariance = simulated_covariance(replicates, fit.inseparable | stuck)
+        if stuck.any():
+            names = ", ".join(np.array(space.names)[stuck])
+            failures.append(Note(UncertaintyWarning, STUCK.format(names)))
+        reasons = reasons + failures
     notes = [*fit.notes, *reasons]
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
