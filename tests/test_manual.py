@@ -25,9 +25,9 @@ def test_code_runs_and_prints_what_the_page_shows(page, tmp_path, monkeypatch):
         if language == "python":
             exec(code, names)
         else:
-            session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-            assert runner.run(session, clear_globs=False).failed == 0
-            names = session.globs
+            example = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+            assert runner.run(example, clear_globs=False).failed == 0
+            names = example.globs
 
 
 def test_notebook_runs():

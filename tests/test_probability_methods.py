@@ -101,6 +101,14 @@ def test_erlang_warns_when_its_default_phases_are_too_few():
     assert bd.probability(*steady, "Erlang") == pytest.approx(bd.probability(*steady), rel=0.01)
 
 
+def test_adaptive_steps_do_not_skip_the_size_where_births_resume():
+    for t in np.linspace(0.9, 1.3, 21):  # From 60, the mean falls past 1/α = 40 at about time 1.
+        question = 60, [32, 40, 48], t, VERHULST, "Verhulst", "da"
+        np.testing.assert_allclose(
+            bd.probability(*question), bd.probability(*question, k=300_000), rtol=1e-5
+        )
+
+
 def test_uniform_honours_k_and_warns():
     q = generator("linear", [0.5, 0.45], 5, 1)
     rate = -q.diagonal().min()

@@ -16,6 +16,7 @@ from .._core.models import Model, Rate
 
 _DENSITY = 128  # Table entries for each factor of e.
 _TOLERANCE = 1e-11
+_LEVELS = 5  # Of extrapolation; each adds two to the order.
 _MOST_STEPS = 10**5
 _SOLVED, _OFF_TABLE, _BAD_RATE, _STUCK = range(4)
 
@@ -61,11 +62,34 @@ def _runge_kutta(table: Floats, mean: float, variance: float, h: float) -> _Pair
 
 
 @kernel
+def _extrapolate(table: Floats, mean: float, variance: float, h: float, orders: Floats) -> None:
+    """A Bulirsch-Stoer step. `orders` gets a row for each estimate, the best first."""
+    first = _change(table, mean, variance)
+    for level in range(len(orders)):
+        small = h / (2 * level + 2)
+        before, now = (mean, variance), (mean + small * first[0], variance + small * first[1])
+        for _ in range(2 * level + 1):
+            change = _change(table, *now)
+            before, now = (
+                now,
+                (before[0] + 2 * small * change[0], before[1] + 2 * small * change[1]),
+            )
+        change = _change(table, *now)  # Without a look at the end, a kink just before it is missed.
+        for part in range(2):
+            orders[level, part] = (before[part] + now[part] + small * change[part]) / 2
+        for row in range(level - 1, -1, -1):
+            weight = 1 / (((level + 1) / (row + 1)) ** 2 - 1)
+            for part in range(2):
+                better = orders[row + 1, part]
+                orders[row, part] = better + weight * (better - orders[row, part])
+
+
+@kernel
 def _follow(
     table: Floats, top: float, mean: float, variance: float, left: float
 ) -> tuple[float, float, int]:
-    """Go on for time `left`, with steps sized by comparing one with two of half the length."""
-    h = left
+    """Go on for time `left`, with steps sized by comparing the two best estimates."""
+    h, orders = left, np.empty((_LEVELS, 2))
     for _ in range(_MOST_STEPS):
         if mean > top:
             return mean, variance, _OFF_TABLE
@@ -81,17 +105,16 @@ def _follow(
             variance += noise * math.expm1(2 * slope * left) / (2 * slope)
             return mean + drift * math.expm1(slope * left) / slope, variance, _SOLVED
         h = min(h, left, 0.5 / abs(slope), 0.25 * (1 + mean) / abs(drift))
-        rough = _runge_kutta(table, mean, variance, h)
-        fine = _runge_kutta(table, *_runge_kutta(table, mean, variance, h / 2), h / 2)
+        _extrapolate(table, mean, variance, h, orders)
+        fine, rough = orders[0], orders[1]
         error = abs(fine[0] - rough[0]) / (abs(fine[0]) + mean + 1e-300)
         error += 0.1 * abs(fine[1] - rough[1]) / (abs(fine[1]) + 1e-300)
-        if error < 15 * _TOLERANCE:
-            mean = max(fine[0] + (fine[0] - rough[0]) / 15, 0.0)
-            variance, left = fine[1] + (fine[1] - rough[1]) / 15, left - h
-            h = min(0.8 * (15 * _TOLERANCE / error) ** 0.2, 4.0) * h
-            h = max(h, 1e-13 * left)
+        factor = 0.8 * (_TOLERANCE / error) ** (1 / (2 * _LEVELS - 1))
+        if error < _TOLERANCE:
+            mean, variance, left = max(fine[0], 0.0), fine[1], left - h
+            h = max(min(factor, 4.0) * h, 1e-13 * left)
         else:
-            h *= max(0.8 * (15 * _TOLERANCE / error) ** 0.2, 0.1) if error < np.inf else 0.1
+            h *= max(factor, 0.1) if error < np.inf else 0.1
     return mean, variance, _STUCK
 
 
