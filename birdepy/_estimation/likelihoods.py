@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from .._core.arrays import Floats
-from .._core.diagnostics import AccuracyWarning, Note
+from .._core.diagnostics import Note
 from .._core.observations import Observations
 from .._core.parameters import ParameterSpace
 from .._transitions.steps import MethodFactory, Steps
@@ -52,11 +52,7 @@ class CensusLikelihood(CensusObjective):
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         answer = self._method.accurate(self.space.expand(x))
-        value = float(self.weights @ answer.log_p)
-        answer.doubtful[np.isnan(answer.log_p)] = True
-        if answer.doubtful.any():
-            return value, [Note(AccuracyWarning, self._method.describe_doubts(answer))]
-        return value, []
+        return float(self.weights @ answer.log_p), self._method.doubts(answer)
 
 
 class PathLikelihood(Objective):

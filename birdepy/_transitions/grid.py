@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.arrays import Floats, Ints
-from .._core.diagnostics import AccuracyWarning, warn
+from .._core.diagnostics import warn
 from .._core.models import Model
 from .steps import MethodFactory, Steps
 
@@ -34,10 +34,10 @@ class Grid:
         log_p: Floats = np.empty(0)
         if times.size:
             method = make_method(model, Steps.grid(self.starts, self.ends, times))
-            log_p, doubtful = answer = method.accurate(param, in_logs=log)
-            doubtful |= np.isnan(log_p)
-            if doubtful.any():
-                warn(AccuracyWarning, method.describe_doubts(answer))
+            answer = method.accurate(param, in_logs=log)
+            log_p = answer.log_p
+            for note in method.doubts(answer):
+                warn(*note)
         log_p = log_p.reshape(times.size, self.starts.size, self.ends.size)
         if times.size < self.times.size:
             identity = np.where(self.starts[:, None] == self.ends, 0.0, -np.inf)

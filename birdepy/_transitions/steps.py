@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._core.arrays import Flags, Floats, Ints
+from .._core.diagnostics import AccuracyWarning, Note
 from .._core.models import Model
 
 
@@ -121,14 +122,18 @@ class Method:
         """Values to report, as logarithms or else as probabilities, which hide the far tail."""
         return self.quick(param)
 
-    def describe_doubts(self, answer: Answer) -> str:
-        """The text of the warning for an answer with doubtful values."""
-        steps, first = self.steps, np.argmax(answer.doubtful)
-        return (
-            f"{answer.doubtful.sum()} of {answer.doubtful.size} transition probabilities may be "
+    def doubts(self, answer: Answer) -> list[Note]:
+        """A note if any value is doubtful or NaN."""
+        doubtful = answer.doubtful | np.isnan(answer.log_p)
+        if not doubtful.any():
+            return []
+        steps, first = self.steps, np.argmax(doubtful)
+        text = (
+            f"{doubtful.sum()} of {doubtful.size} transition probabilities may be "
             f"inaccurate, first {steps.starts[first]} → {steps.ends[first]} in time "
             f"{steps.times[first]:g}. {self.remedy}"
         )
+        return [Note(AccuracyWarning, text)]
 
 
 MethodFactory = Callable[[Model, Steps], Method]
