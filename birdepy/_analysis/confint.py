@@ -94,8 +94,7 @@ def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> 
         (stuck_on_bound(draws, problem.space), STUCK),
     ):
         if meaningless.any():
-            names = np.array(problem.space.names)[meaningless]
-            warn(UncertaintyWarning, text.format(", ".join(names)))
+            warn(UncertaintyWarning, text.format(problem.space.named(meaningless)))
         for index in np.flatnonzero(meaningless):
             limits[index] = np.nan, np.nan
     return limits

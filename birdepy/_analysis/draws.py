@@ -119,30 +119,28 @@ def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
     return partial(_truncated_normal, space, mean, _covariance_root(cov, space.names))
 
 
-def draws_of_fit(result: EstimationResult, space: ParameterSpace) -> Draw | None:
+def draws_of_fit(result: EstimationResult) -> Draw | None:
     """The fit's own ABC or bootstrap draws, or else a normal law; None if it has no errors."""
-    arbitrary = np.array(space.names)[result._origin.inseparable]
-    if arbitrary.size:
+    space, inseparable = result._origin.problem.space, result._origin.inseparable
+    if arbitrary := space.named(inseparable):
         warn(
             UncertaintyWarning,
-            f"The data cannot separate {', '.join(arbitrary)}, so what follows rests on arbitrary "
+            f"The data cannot separate {arbitrary}, so what follows rests on arbitrary "
             "values of them. Fix a parameter with known_p.",
         )
     if result.samples:
         return partial(_resample, result.samples[-1], result.sample_weights[-1])
     if len(result.replicates) > 1:
-        stuck = np.array(space.names)[stuck_on_bound(result.replicates, space)]
-        if stuck.size:
-            warn(UncertaintyWarning, STUCK.format(", ".join(stuck)))
+        if stuck := space.named(stuck_on_bound(result.replicates, space)):
+            warn(UncertaintyWarning, STUCK.format(stuck))
         return partial(_resample, result.replicates, None)
     if not result.cov.size:
         warn(UncertaintyWarning, 'The fit has se_type="none", so its parameters count as certain.')
         return None
-    lacking = np.array(space.names)[np.isnan(np.diag(result.cov)) & ~result._origin.inseparable]
-    if lacking.size:
+    if lacking := space.named(np.isnan(np.diag(result.cov)) & ~inseparable):
         warn(
             UncertaintyWarning,
-            f"The fit has no standard error for {', '.join(lacking)}, which is held at its "
+            f"The fit has no standard error for {lacking}, which is held at its "
             'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
         )
     return partial(_along_valley, result, _covariance_root(np.nan_to_num(result.cov), space.names))

@@ -52,7 +52,7 @@ def _from_fit(result: EstimationResult, z0: Any, times: Floats) -> Scenario:
     return Scenario(
         problem.space,
         result._origin.point.x,
-        draws_of_fit(result, problem.space),
+        draws_of_fit(result),
         int(latest.counts[-1]) if z0 is None else checks.whole("z0", z0, least=0),
         times,
         [(one.times + shift, one.counts) for one in series],

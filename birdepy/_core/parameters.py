@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from . import checks
-from .arrays import Floats, Ints
+from .arrays import Flags, Floats, Ints
 from .constraints import Constraint, read_constraints
 from .custom import read_model
 from .models import Kind, Model
@@ -32,6 +32,10 @@ class ParameterSpace:
     @property
     def kinds(self) -> list[Kind]:
         return [self.model.parameters[name] for name in self.names]
+
+    def named(self, chosen: Flags) -> str:
+        """The names of the chosen unknowns, for a message; empty if there are none."""
+        return ", ".join(np.array(self.names)[chosen])
 
     def expand(self, x: Floats) -> Floats:
         """All parameters; for several ``x`` as rows, one column each."""

@@ -32,9 +32,8 @@ def _normal_terms(
         events = (birth[start] + death[start] + birth[other] + death[other]) / 2 * t
         variance = events * spread * (1 + slope * spread / 2) + 0.05
         terms[step] = ((change - drift * t * spread) ** 2 / variance + math.log(variance)) / 2
-        if (
-            change
-        ):  # A normal law alone would allow a rise with no births, or a fall with no deaths.
+        # A normal law alone would allow a rise with no births, or a fall with no deaths.
+        if change:
             needed = (
                 min(birth[start], birth[last]) if change > 0 else min(death[start], death[last])
             )

@@ -38,6 +38,5 @@ def screen_covariance(
     for affected, text in reasons:
         if affected.any():
             covariance[affected, :] = covariance[:, affected] = np.nan
-            names = ", ".join(np.array(space.names)[affected])
-            notes.append(Note(UncertaintyWarning, text.format(names)))
+            notes.append(Note(UncertaintyWarning, text.format(space.named(affected))))
     return covariance, notes

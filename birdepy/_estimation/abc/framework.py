@@ -106,11 +106,10 @@ class ApproximateBayes(Framework):
     is_likelihood = is_direct = False
 
     def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
-        open_ended = np.array(space.names)[~np.isfinite(space.upper - space.lower)]
-        if open_ended.size:
+        if open_ended := space.named(~np.isfinite(space.upper - space.lower)):
             raise ValueError(
                 f"ABC's prior is uniform on p_bounds, so they must be finite; those of "
-                f"{', '.join(open_ended)} are not."
+                f"{open_ended} are not."
             )
         if any(constraint.is_equality for constraint in space.constraints):
             raise ValueError(
