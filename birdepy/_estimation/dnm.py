@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from .._core.arrays import Floats
 from .._core.diagnostics import AccuracyWarning, Note
 from .._core.observations import Observations
 from .._core.options import Options
@@ -10,7 +9,7 @@ from .._core.parameters import ParameterSpace
 from .._transitions.exact import Exact
 from .._transitions.methods import METHODS, configure
 from .._transitions.steps import MethodFactory
-from .framework import Fit, Framework, Run
+from .framework import Framework
 from .likelihoods import likelihood
 from .newton import Point, minimise
 from .objective import Objective
@@ -59,12 +58,11 @@ class DirectMaximisation(Framework):
     def objective(self, data: Observations, space: ParameterSpace) -> Objective:
         return likelihood(data, space, self._probabilities)
 
-    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
-        fit = super().fit(data, space, guess, run)
-        if self.approximation and (loss := _exact_loss(data, space, fit.point)) > _MOST_LOSS:
+    def review(self, data: Observations, space: ParameterSpace, point: Point) -> list[Note]:
+        if self.approximation and (loss := _exact_loss(data, space, point)) > _MOST_LOSS:
             text = (
                 f"The approximation {self.method!r} distorts this fit: other parameters are better "
                 f'by at least {loss:.3g} in exact log-likelihood. Use likelihood="expm".'
             )
-            fit.notes.append(Note(AccuracyWarning, text))
-        return fit
+            return [Note(AccuracyWarning, text)]
+        return []

@@ -84,6 +84,10 @@ class Framework:
             notes,
         )
 
+    def review(self, data: Observations, space: ParameterSpace, point: Point) -> list[Note]:
+        """Costly checks, made on the estimate that the user sees and not on bootstrap fits."""
+        return []
+
     def refit(
         self, data: Observations, space: ParameterSpace, near: Point, rng: np.random.Generator
     ) -> tuple[Floats, bool, Flags]:

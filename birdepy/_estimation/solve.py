@@ -48,10 +48,9 @@ def solve(
         stuck = stuck_on_bound(replicates, space)
         covariance = simulated_covariance(replicates, fit.inseparable | stuck)
         if stuck.any():
-            names = ", ".join(np.array(space.names)[stuck])
-            failures.append(Note(UncertaintyWarning, STUCK.format(names)))
+            failures.append(Note(UncertaintyWarning, STUCK.format(space.named(stuck))))
         reasons = reasons + failures
-    notes = [*fit.notes, *reasons]
+    notes = [*fit.notes, *framework.review(data, space, fit.point), *reasons]
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
