@@ -7,7 +7,10 @@ from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast
 from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from ._analysis.residuals import plot_fit, residuals
-from ._core.diagnostics import (
+from ._estimation.estimate import estimate
+from ._estimation.loglikelihood import loglikelihood
+from ._estimation.result import EstimationResult
+from ._support.diagnostics import (
     AccuracyWarning,
     BirdepyWarning,
     ConvergenceWarning,
@@ -15,9 +18,6 @@ from ._core.diagnostics import (
     UncertaintyWarning,
     UsageWarning,
 )
-from ._estimation.estimate import estimate
-from ._estimation.loglikelihood import loglikelihood
-from ._estimation.result import EstimationResult
 from ._transitions.probability import probability
 
 __version__ = "3.0.0"

@@ -9,13 +9,13 @@ from functools import partial
 
 from numpy.typing import ArrayLike
 
-from ._core import checks, seeds
-from ._core.arrays import Floats, Ints, Seed
-from ._core.diagnostics import NoGPUWarning, warn
-from ._core.models import MODELS, Model
+from ._models.models import MODELS, Model
 from ._simulation.exact import ExactSampler
 from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS, Sampler
+from ._support import checks, seeds
+from ._support.arrays import Floats, Ints, Seed
+from ._support.diagnostics import NoGPUWarning, warn
 from ._transitions.grid import Grid
 from ._transitions.simulated import Frequencies
 

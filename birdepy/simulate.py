@@ -5,15 +5,15 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._core import checks, seeds
-from ._core.arrays import Ints, Seed
-from ._core.custom import MODEL_OPTIONS, read_model_and_param
-from ._core.diagnostics import UsageWarning, warn
-from ._core.options import Options
+from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._simulation.exact import EventSampler
 from ._simulation.methods import SIMULATORS, TAU, make_sampler
 from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS
+from ._support import checks, seeds
+from ._support.arrays import Ints, Seed
+from ._support.diagnostics import UsageWarning, warn
+from ._support.options import Options
 
 __all__ = ["continuous", "discrete"]
 

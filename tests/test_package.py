@@ -3,7 +3,17 @@ import os
 
 from truth import ROOT, run_python
 
-LAYERS = ["_core", "_simulation", "_transitions", "_estimation", "_analysis"]
+LAYERS = [
+    "_support",
+    "_data",
+    "_models",
+    "_simulation",
+    "_optimise",
+    "_transitions",
+    "_likelihood",
+    "_estimation",
+    "_analysis",
+]
 
 
 def test_import_is_light():

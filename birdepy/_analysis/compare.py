@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.diagnostics import ConvergenceWarning, warn
-from .._core.equilibria import carrying_capacity, round_up
-from .._core.models import MODELS
-from .._core.observations import DATA_OPTIONS, Observations, read_observations
-from .._core.options import Options
-from .._core.workers import collect
+from .._data.observations import DATA_OPTIONS, Observations, read_observations
 from .._display.tables import Printable, Table
-from .._estimation.framework import Run
+from .._estimation.frameworks.framework import Run
 from .._estimation.problem import FIT_OPTIONS, pose
 from .._estimation.result import EstimationResult
 from .._estimation.solve import solve
+from .._models.equilibria import carrying_capacity, round_up
+from .._models.models import MODELS
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._support.diagnostics import ConvergenceWarning, warn
+from .._support.options import Options
+from .._support.workers import collect
 from .fits import check_comparable
 
 # The candidates of the paper's study of whooping cranes.

@@ -6,19 +6,19 @@ from statistics import NormalDist
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.diagnostics import UncertaintyWarning, warn
-from .._core.equilibria import carrying_capacity
-from .._core.parameters import ParameterSpace
-from .._core.workers import collect
-from .._estimation.abc.particles import weighted_quantile
 from .._estimation.bootstrap import STUCK, bootstrap, stuck_on_bound
-from .._estimation.framework import Run
-from .._estimation.newton import Point
+from .._estimation.frameworks.abc.particles import weighted_quantile
+from .._estimation.frameworks.framework import Run
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
+from .._models.equilibria import carrying_capacity
+from .._models.parameters import ParameterSpace
+from .._optimise.newton import Point
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._support.diagnostics import UncertaintyWarning, warn
+from .._support.workers import collect
 from .fits import problem_of
 from .profile import Profile
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.diagnostics import UncertaintyWarning, warn
-from .._core.parameters import ParameterSpace
 from .._estimation.bootstrap import STUCK, stuck_on_bound
-from .._estimation.feasible import move_inside
-from .._estimation.objective import Objective
 from .._estimation.result import EstimationResult
-from .._estimation.valley import Valley
+from .._models.parameters import ParameterSpace
+from .._optimise.feasible import move_inside
+from .._optimise.objective import Objective
+from .._optimise.valley import Valley
+from .._support.arrays import Floats
+from .._support.diagnostics import UncertaintyWarning, warn
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.custom import MODEL_OPTIONS
-from .._core.diagnostics import AccuracyWarning, warn
-from .._core.options import Options
-from .._core.workers import collect
 from .._display.tables import Printable, Table, some_rows
 from .._estimation.result import EstimationResult
+from .._models.custom import MODEL_OPTIONS
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._support.diagnostics import AccuracyWarning, warn
+from .._support.options import Options
+from .._support.workers import collect
 from .passage import mean_passage_time, passage_probabilities
 from .scenario import Scenario, read_scenario
 

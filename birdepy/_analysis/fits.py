@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .._core.diagnostics import ConvergenceWarning, UsageWarning, warn
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
+from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
 
 
 def problem_of(result: Any, name: str = "result") -> Problem:

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.constraints import Constraint
-from .._core.diagnostics import UnusableParameters
-from .._core.parameters import ParameterSpace
+from .._models.constraints import Constraint
+from .._models.parameters import ParameterSpace
+from .._support.arrays import Floats
+from .._support.diagnostics import UnusableParameters
 
 
 def balancing_unknown(space: ParameterSpace, x: Floats, size: float) -> int:

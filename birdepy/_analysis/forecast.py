@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.custom import MODEL_OPTIONS
-from .._core.diagnostics import UsageWarning, warn
-from .._core.options import Options
 from .._display.tables import Printable, Table, some_rows
 from .._display.tikz import export_path, write_tikz
-from .._estimation.framework import Run
+from .._estimation.frameworks.framework import Run
 from .._estimation.result import EstimationResult
+from .._models.custom import MODEL_OPTIONS
 from .._simulation.methods import SIMULATORS
 from .._simulation.sampler import MAX_EVENTS
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._support.diagnostics import UsageWarning, warn
+from .._support.options import Options
 from .projection import Projection, choose_leaps
 from .scenario import read_scenario
 

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.diagnostics import ConvergenceWarning, UsageWarning, warn
-from .._core.observations import Observations
-from .._core.workers import collect
+from .._data.observations import Observations
 from .._display.tables import Printable, Table
 from .._estimation.bootstrap import simulate_like
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import search
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
+from .._support.workers import collect
 from .fits import check_comparable, problem_of
 
 _TIE = 1e-4  # Fits of equal likelihood differ by less than this.

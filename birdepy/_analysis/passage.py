@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.equilibria import growth_limit, last_growth
-from .._core.models import Model
-from .._transitions.exact import Exact
+from .._models.equilibria import growth_limit, last_growth
+from .._models.models import Model
+from .._support.arrays import Floats
+from .._transitions.exact.method import Exact
 from .._transitions.steps import Steps
 
 _MOST_STATES = 2**23

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.equilibria import carrying_capacity
-from .._core.models import Kind
-from .._core.parameters import ParameterSpace
-from .._estimation.newton import Point
 from .._estimation.problem import Problem
 from .._estimation.search import Optimum, search, search_near
-from .._estimation.sketch import sketch_of
+from .._likelihood.sketch import sketch_of
+from .._models.equilibria import carrying_capacity
+from .._models.models import Kind
+from .._models.parameters import ParameterSpace
+from .._optimise.newton import Point
+from .._support.arrays import Floats
 from .fixed_capacity import FixedCapacity, balancing_unknown
 
 _FARTHEST = 1e4  # Times the estimate's magnitude; beyond it a side counts as unbounded.

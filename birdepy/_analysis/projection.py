@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import seeds
-from .._core.arrays import Flags, Floats
-from .._core.diagnostics import AccuracyWarning, warn
-from .._core.progress import progress
-from .._core.threads import map_threads, never_stop
-from .._estimation.framework import Run
+from .._estimation.frameworks.framework import Run
 from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths
-from .._transitions.fluid import fluid_moments
+from .._support import seeds
+from .._support.arrays import Flags, Floats
+from .._support.diagnostics import AccuracyWarning, warn
+from .._support.progress import progress
+from .._support.threads import map_threads, never_stop
+from .._transitions.approximate.fluid import fluid_moments
 from .scenario import Scenario
 
 _MOST_LEAPS = 20_000

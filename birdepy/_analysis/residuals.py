@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.models import Model
-from .._core.observations import Observations
+from .._data.observations import Observations
 from .._estimation.result import EstimationResult
-from .._transitions.distribution import law_after
-from .._transitions.exact import Exact
+from .._models.models import Model
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
+from .._transitions.exact.distribution import law_after
+from .._transitions.exact.method import Exact
 from .._transitions.steps import Steps
 from .fits import problem_of
 

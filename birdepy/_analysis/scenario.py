@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, columns
-from .._core.arrays import Floats, Ints
-from .._core.diagnostics import UsageWarning, warn
-from .._core.options import Options
-from .._core.parameters import ParameterSpace, read_space
+from .._data import columns
 from .._estimation.result import EstimationResult
+from .._models.parameters import ParameterSpace, read_space
+from .._support import checks
+from .._support.arrays import Floats, Ints
+from .._support.diagnostics import UsageWarning, warn
+from .._support.options import Options
 from .draws import Draw, draws_of_fit, normal_draws
 from .fits import problem_of
 

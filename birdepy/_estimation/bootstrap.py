@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from .._core import seeds
-from .._core.arrays import Flags, Floats
-from .._core.diagnostics import ConvergenceWarning, Note
-from .._core.models import Model
-from .._core.observations import Observations, Series
-from .._core.parameters import ParameterSpace
-from .._core.threads import never_stop
-from .._core.workers import collect
+from .._data.observations import Observations, Series
+from .._models.models import Model
+from .._models.parameters import ParameterSpace
+from .._optimise.newton import Point
 from .._simulation.exact import EventSampler
 from .._simulation.methods import leap_length, make_sampler
-from .framework import Run
-from .newton import Point
+from .._support import seeds
+from .._support.arrays import Flags, Floats
+from .._support.diagnostics import ConvergenceWarning, Note
+from .._support.threads import never_stop
+from .._support.workers import collect
+from .frameworks.framework import Run
 from .problem import Problem
 
 # A series with more events than this is simulated by short Galton-Watson leaps.

@@ -4,13 +4,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._core import checks, seeds
-from .._core.arrays import Seed
-from .._core.diagnostics import UsageWarning, warn
-from .._core.observations import read_observations
-from .._core.options import Check, Options, unchecked
+from .._data.observations import read_observations
 from .._display.tikz import export_path, write_tikz
-from .framework import Run
+from .._support import checks, seeds
+from .._support.arrays import Seed
+from .._support.diagnostics import UsageWarning, warn
+from .._support.options import Check, Options, unchecked
+from .frameworks.framework import Run
 from .problem import FIT_OPTIONS, pose
 from .regions import check_can_draw, draw_regions
 from .result import EstimationResult

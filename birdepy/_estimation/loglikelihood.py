@@ -4,13 +4,13 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._core.diagnostics import warn
-from .._core.observations import read_observations
-from .._core.options import Options
-from .._core.parameters import read_space
-from . import likelihoods
-from .dnm import read_likelihood
-from .impossible import check_steps_possible
+from .._data.observations import read_observations
+from .._likelihood import likelihoods
+from .._likelihood.impossible import check_steps_possible
+from .._models.parameters import read_space
+from .._support.diagnostics import warn
+from .._support.options import Options
+from .frameworks.dnm import read_likelihood
 from .problem import LIKELIHOOD_OPTIONS
 
 

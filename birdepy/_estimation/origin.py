@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Flags
-from .newton import Point
+from .._optimise.newton import Point
+from .._support.arrays import Flags
 from .problem import Problem, from_plain, to_plain
 
 _PYTHON = "{}.{}".format(*sys.version_info)

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
-from .._core.arrays import Floats
-from .._core.custom import MODEL_OPTIONS
-from .._core.observations import DATA_OPTIONS, Observations, read_observations
-from .._core.options import Check, Options
-from .._core.parameters import ParameterSpace, read_space
+from .._data.observations import DATA_OPTIONS, Observations, read_observations
+from .._likelihood.impossible import check_steps_possible
+from .._models.custom import MODEL_OPTIONS
+from .._models.parameters import ParameterSpace, read_space
+from .._optimise.feasible import constraint_units
+from .._optimise.scipy_methods import OPTIMISER_OPTIONS
+from .._support import checks
+from .._support.arrays import Floats
+from .._support.options import Check, Options
 from .._transitions.methods import METHOD_OPTIONS, METHODS
-from .abc.framework import ABC_OPTIONS, ApproximateBayes
-from .dnm import DirectMaximisation
-from .em.framework import EM_OPTIONS, ExpectationMaximisation
-from .feasible import constraint_units
-from .framework import Framework
-from .impossible import check_steps_possible
-from .lse import LSE_OPTIONS, LeastSquares
-from .scipy_methods import OPTIMISER_OPTIONS
+from .frameworks.abc.framework import ABC_OPTIONS, ApproximateBayes
+from .frameworks.dnm import DirectMaximisation
+from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
+from .frameworks.framework import Framework
+from .frameworks.lse import LSE_OPTIONS, LeastSquares
 
 FRAMEWORKS: dict[str, type[Framework]] = {
     "dnm": DirectMaximisation,

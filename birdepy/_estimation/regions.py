@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.diagnostics import UncertaintyWarning, warn
+from .._support.diagnostics import UncertaintyWarning, warn
 from .result import EstimationResult
 
 _LEVELS = (95, 80, 50)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats
 from .._display.tables import Printable, Table, fit_table
+from .._support.arrays import Floats
 from .origin import Origin
 
 _FORMAT = 1  # Of a pickled result.

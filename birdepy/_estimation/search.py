@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.models import Kind
-from .._core.observations import Observations
-from .._core.progress import progress
-from .curvature import Curvature, inspect
-from .newton import Point, minimise
-from .objective import Objective
-from .scipy_methods import EVOLUTION, Optimiser
+from .._data.observations import Observations
+from .._models.models import Kind
+from .._optimise.curvature import Curvature, inspect
+from .._optimise.newton import Point, minimise
+from .._optimise.objective import Objective
+from .._optimise.scipy_methods import EVOLUTION, Optimiser
+from .._support.arrays import Floats
+from .._support.progress import progress
 from .starts import allowed_point, starting_points
 
 # Another start is worth following if it begins this close to the best optimum so far.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
-from .._core.equilibria import equilibria, round_up
+from .._models.equilibria import equilibria, round_up
+from .._support.arrays import Floats
+from .._support.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
 from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
-from .framework import Run
+from .frameworks.framework import Run
 from .origin import Origin
 from .problem import Problem
 from .result import EstimationResult

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.models import Kind
-from .._core.observations import Observations
-from .._core.parameters import ParameterSpace
-from .feasible import move_inside
-from .guesses import guesses
-from .impossible import impossible_step_error
-from .likelihoods import CensusLikelihood
-from .newton import Point, minimise
-from .objective import Objective
-from .quadratic import magnitudes
-from .sketch import sketch_of
+from .._data.observations import Observations
+from .._likelihood.guesses import guesses
+from .._likelihood.impossible import impossible_step_error
+from .._likelihood.likelihoods import CensusLikelihood
+from .._likelihood.sketch import sketch_of
+from .._models.models import Kind
+from .._models.parameters import ParameterSpace
+from .._optimise.feasible import move_inside
+from .._optimise.newton import Point, minimise
+from .._optimise.objective import Objective
+from .._optimise.quadratic import magnitudes
+from .._support.arrays import Floats
 
 
 def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:

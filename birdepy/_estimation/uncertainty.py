@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats
-from .._core.diagnostics import Note, UncertaintyWarning
-from .._core.models import Kind
-from .._core.parameters import ParameterSpace
+from .._models.models import Kind
+from .._models.parameters import ParameterSpace
+from .._support.arrays import Flags, Floats
+from .._support.diagnostics import Note, UncertaintyWarning
 from .search import Optimum
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core import checks
-from .._core.arrays import Flags, Floats, Ints
-from .._core.diagnostics import Explosion
-from .._core.jit import call_with_generator, kernel
-from .._core.models import Model
+from .._models.models import Model
+from .._support import checks
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import Explosion
+from .._support.jit import call_with_generator, kernel
 from .sampler import MAX_EVENTS, too_many_events
 
 _DONE, _PAUSED, _OFF_TABLE, _BAD_RATE, _TOO_MANY = range(5)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.checks import MAX_COUNT
-from .._core.diagnostics import Explosion
-from .._core.equilibria import growth_limit
-from .._core.jit import call_with_generator, kernel
-from .._core.models import Model
+from .._models.equilibria import growth_limit
+from .._models.models import Model
+from .._support.arrays import Flags, Floats, Ints
+from .._support.checks import MAX_COUNT
+from .._support.diagnostics import Explosion
+from .._support.jit import call_with_generator, kernel
 from .leaps import Law, galton_watson
 from .sampler import equal_blocks
 from .variates import binomial, negative_binomial, poisson

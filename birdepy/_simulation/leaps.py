@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.linear import family_law, log_growth_integral
+from .._models.linear import family_law, log_growth_integral
+from .._support.arrays import Floats
 
 Rates = Callable[[Floats], tuple[Floats, Floats]]
 Law = Callable[[Rates, Floats, Floats | float], Floats]

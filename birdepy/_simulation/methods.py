@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import Floats
-from .._core.models import Model
+from .._models.models import Model
+from .._support.arrays import Floats
 from . import leaps
 from .exact import ExactSampler
 from .leaping import LeapingSampler

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Flags, Floats, Ints
-from .._core.progress import progress
-from .._core.threads import map_threads, never_stop
+from .._support import checks, seeds
+from .._support.arrays import Flags, Floats, Ints
+from .._support.progress import progress
+from .._support.threads import map_threads, never_stop
 from .sampler import Sampler
 
 _TRIES_PER_SURVIVOR = 10**5

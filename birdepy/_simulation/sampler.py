@@ -4,8 +4,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.diagnostics import Explosion
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import Explosion
 
 MAX_EVENTS = 10**8
 

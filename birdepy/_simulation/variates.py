@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._support.jit import kernel
 
 _SMALL_MEAN = 30.0
 _NORMAL_VARIANCE = 1e12  # Beyond this a rounded normal is closer than rejection in floats is.

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.diagnostics import UnusableParameters
-from .._core.jit import kernel
-from .._core.models import Model
-from .._core.threads import share_rows
-from .contour import is_possible
-from .fluid import fluid_moments
+from .._models.models import Model
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import UnusableParameters
+from .._support.jit import kernel
+from .._support.threads import share_rows
+from .approximate.fluid import fluid_moments
+from .exact.contour import is_possible
+from .exact.window import Windows
+from .exact.windowed import WindowedMethod
 from .steps import Answer, Steps
-from .window import Windows
-from .windowed import WindowedMethod
 
 _LANES = 32  # Rows solved together.
 _FLUSH, _TRUSTED = 1e-290, 1e-250

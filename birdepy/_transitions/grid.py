@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
-from .._core.arrays import Floats, Ints
-from .._core.diagnostics import warn
-from .._core.models import Model
+from .._models.models import Model
+from .._support import checks
+from .._support.arrays import Floats, Ints
+from .._support.diagnostics import warn
 from .steps import MethodFactory, Steps
 
 

@@ -2,18 +2,18 @@
 
 from functools import partial
 
-from .._core import checks
-from .._core.options import Check, Options, one_of, unchecked
 from .._simulation.methods import SIMULATORS
-from .diffusion import Diffusion, OrnsteinUhlenbeck
+from .._support import checks
+from .._support.options import Check, Options, one_of, unchecked
+from .approximate.diffusion import Diffusion, OrnsteinUhlenbeck
+from .approximate.galton_watson import ANCHORS, GaltonWatson, Saddlepoint
 from .erlang import Erlangization
-from .exact import Exact
-from .galton_watson import ANCHORS, GaltonWatson, Saddlepoint
+from .exact.method import Exact
+from .exact.window import check_truncation
 from .laplace.method import LAPLACE_METHODS, InverseLaplace
 from .simulated import Simulated
 from .steps import Method, MethodFactory
 from .uniform import Uniformization
-from .window import check_truncation
 
 METHODS: dict[str, type[Method]] = {
     "expm": Exact,

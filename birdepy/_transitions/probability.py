@@ -4,10 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._core import checks
-from .._core.arrays import Floats
-from .._core.custom import MODEL_OPTIONS, read_model_and_param
-from .._core.options import Options
+from .._models.custom import MODEL_OPTIONS, read_model_and_param
+from .._support import checks
+from .._support.arrays import Floats
+from .._support.options import Options
 from .grid import Grid
 from .methods import METHOD_OPTIONS, METHODS, configure
 

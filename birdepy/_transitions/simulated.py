@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from .._core import checks, seeds
-from .._core.arrays import Floats, Seed
-from .._core.models import Model
+from .._models.models import Model
 from .._simulation.methods import TAU, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._simulation.sampler import MAX_EVENTS, Sampler
+from .._support import checks, seeds
+from .._support.arrays import Floats, Seed
 from .steps import Answer, Method, Steps
 
 

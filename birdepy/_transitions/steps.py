@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.diagnostics import AccuracyWarning, Note
-from .._core.models import Model
+from .._models.models import Model
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import AccuracyWarning, Note
 
 
 @dataclass(frozen=True)

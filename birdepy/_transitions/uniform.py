@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from .._core.arrays import Flags, Floats, Ints
-from .._core.diagnostics import UnusableParameters
-from .._core.jit import kernel
-from .._core.models import Model
-from .._core.threads import share_rows
-from .series import series_row
+from .._models.models import Model
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import UnusableParameters
+from .._support.jit import kernel
+from .._support.threads import share_rows
+from .exact.series import series_row
+from .exact.window import Windows
+from .exact.windowed import WindowedMethod
 from .steps import Answer, Steps
-from .window import Windows
-from .windowed import WindowedMethod
 
 _MOST_NANOSECONDS = 1e13  # Hours for a single evaluation.
 

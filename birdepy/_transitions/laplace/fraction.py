@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Complexes, Floats, Ints
-from ..._core.jit import interpreted, kernel
+from ..._support.arrays import Complexes, Floats, Ints
+from ..._support.jit import interpreted, kernel
 
 _STATES_PER_CALL = 10**7  # Times nodes; keeps Ctrl-C prompt.
 

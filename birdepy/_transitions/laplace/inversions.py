@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..._core.arrays import Complexes, Floats
+from ..._support.arrays import Complexes, Floats
 from . import rules
 
 Transform = Callable[[Any], Any]

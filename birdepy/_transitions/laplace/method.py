@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Flags, Floats
-from ..._core.models import Model
-from ..exact import Exact
+from ..._models.models import Model
+from ..._support.arrays import Flags, Floats
+from ..exact.method import Exact
+from ..exact.window import WindowFinder
 from ..steps import Answer, Method, Steps
-from ..window import WindowFinder
 from .fraction import Row, lentz_depth
 from .inversions import FALLBACK_TALBOT, INVERSIONS, Inversion
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import Complexes
+from ..._support.arrays import Complexes
 
 Terms = list[tuple[Any, Any]]  # Nodes with their weights.
 Rule = Callable[[int, Any], Terms]  # Of the number of evaluations, and `maths`.

@@ -1,1 +1,0 @@
-"""Models, data, parameters and plumbing that every other layer shares."""

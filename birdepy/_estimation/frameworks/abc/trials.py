@@ -1,0 +1,89 @@
+"""How ABC proposes parameters and scores them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...._data.observations import Observations
+from ...._likelihood.impossible import blocked_steps
+from ...._models.parameters import ParameterSpace
+from ...._simulation.methods import make_sampler
+from ...._support.arrays import Floats, Ints
+from ...._support.diagnostics import Explosion
+from ...._support.threads import never_stop
+from .particles import Particles
+
+PROPOSALS_PER_TASK = 25
+_TRIES_PER_PROPOSAL = 10**5
+_PAIRS = 40
+
+
+def euclidean(observed: Ints, simulated: Ints) -> float:
+    return float(np.linalg.norm((observed - simulated).astype(float)))
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Proposes parameters, simulates every transition once, and measures the distance."""
+
+    data: Observations
+    space: ParameterSpace
+    method: str
+    tau: float
+    max_events: int
+    distance: Callable[[Ints, Ints], Any]
+    parents: Particles | None  # None draws from the prior.
+
+    def _propose(self, rng: np.random.Generator) -> Floats:
+        space, parents = self.space, self.parents
+        for _ in range(_TRIES_PER_PROPOSAL):
+            if parents is None:
+                x = rng.uniform(space.lower, space.upper)
+            else:
+                x = parents.draws[rng.choice(parents.weights.size, p=parents.weights)]
+                x = x + np.sqrt(2) * parents.root @ rng.standard_normal(parents.root.shape[1])
+            if (x == space.clip(x)).all() and space.satisfies_constraints(x):
+                return x
+        raise ValueError(
+            f"None of {_TRIES_PER_PROPOSAL} proposals satisfied con within p_bounds: an acceptance "
+            f"rate below {1 / _TRIES_PER_PROPOSAL:g}. Loosen con, or narrow p_bounds."
+        )
+
+    def _simulate(self, x: Floats, rng: np.random.Generator) -> Ints | None:
+        """The end of each transition, or None if `x` cannot make the data or explodes."""
+        data, model, param = self.data, self.space.model, self.space.expand(x)
+        if blocked_steps(model, param, data).any():
+            return None
+        hopeless = 100.0 * max(data.starts.max(), data.ends.max()) + 1e5
+        sampler = make_sampler(self.method, model, param, self.tau, self.max_events, hopeless)
+        try:
+            return sampler.step(data.starts, data.intervals, rng, never_stop())
+        except Explosion:
+            return None
+
+    def _measure(self, observed: Ints | None, simulated: Ints | None) -> float:
+        if observed is None or simulated is None:
+            return np.inf
+        distance = self.distance(observed.copy(), simulated.copy())
+        if distance is None or np.size(distance) != 1:
+            raise TypeError(f"distance must return one number; it gave {distance!r}.")
+        value = float(np.ravel(distance)[0])
+        return np.inf if np.isnan(value) else value
+
+    def __call__(self, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
+        """One task's proposals and their distances, infinite if impossible or exploding."""
+        rng = np.random.default_rng(seed)
+        draws = np.array([self._propose(rng) for _ in range(PROPOSALS_PER_TASK)])
+        return draws, np.array(
+            [self._measure(self.data.ends, self._simulate(x, rng)) for x in draws]
+        )
+
+    def resemblance(self, particles: Particles, rng: np.random.Generator) -> float:
+        """How often a simulation is as close to the data as to a second one; ideally a half."""
+        wins = []
+        for x in particles.draws[rng.choice(len(particles.draws), _PAIRS, p=particles.weights)]:
+            first, second = self._simulate(x, rng), self._simulate(x, rng)
+            wins.append(self._measure(self.data.ends, first) <= self._measure(second, first))
+        return float(np.mean(wins))

@@ -1,0 +1,129 @@
+"""Framework "em": where to start, and when to stop."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...._data.observations import Observations
+from ...._likelihood.likelihoods import CensusLikelihood
+from ...._models.models import Kind
+from ...._models.parameters import ParameterSpace
+from ...._optimise.curvature import inspect
+from ...._optimise.newton import Point, minimise
+from ...._optimise.objective import Objective
+from ...._support import checks
+from ...._support.arrays import Floats
+from ...._support.diagnostics import UnusableParameters
+from ...._support.options import Check, Options, one_of
+from ...._support.progress import progress
+from ...._transitions.methods import configure
+from ...search import local_optimum
+from ...starts import allowed_point, starting_points
+from ..dnm import approximation, read_likelihood
+from ..framework import Fit, Framework, Run
+from .accelerators import ACCELERATORS
+from .climb import climb
+from .expectation import TECHNIQUES, Expectation, Technique
+
+EM_OPTIONS: dict[str, Check] = {
+    "technique": one_of(TECHNIQUES),
+    "accelerator": one_of(ACCELERATORS),
+    "max_it": checks.whole,
+    "i_tol": checks.non_negative,
+    "j_tol": checks.non_negative,
+    "h_tol": checks.non_negative,
+}
+
+_MOST_ITERATIONS = 20_000
+_PATIENCE = 100  # Iterations over which the rate of convergence is judged.
+
+
+class ExpectationMaximisation(Framework):
+    """Climbs the exact likelihood. The option ``likelihood`` gives only `val` and `cov`."""
+
+    is_direct = False
+
+    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+        if Kind.LIMIT in space.kinds:
+            name = space.names[space.kinds.index(Kind.LIMIT)]
+            raise ValueError(f'EM cannot move {name}. Fix it with known_p, or use framework="dnm".')
+        self.method = options.get("accelerator", "none")
+        names = ["technique", "z_trunc", "j_tol", "h_tol"]
+        if options.get("technique") == "ilt":
+            names += ["laplace_method", "lentz_eps"]
+            names += ["precision"] if "laplace_method" in options.given else []
+        self._technique = Technique(**options.take(names))
+        self._exact = configure("expm", options)
+        self._likelihood, self._reported = read_likelihood(options, scheme)
+        self.approximation = approximation(self._likelihood)
+        self._max_it, self._i_tol = options.get("max_it"), options.get("i_tol")
+
+    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
+        return CensusLikelihood(data, space, self._reported)
+
+    def _iterate(
+        self,
+        exact: Objective,
+        expectation: Expectation,
+        path: list[Point],
+        advance: Callable[[], object],
+    ) -> str:
+        """Add to `path` until it is time to stop, and say why."""
+        gain_to_check, gains = 1e-4, []
+        for point in climb(exact, expectation, ACCELERATORS[self.method](), path[0]):
+            gains.append(path[-1].value - point.value)
+            moved = np.abs(point.x - path[-1].x).sum()
+            path.append(point)
+            advance()
+            if self._i_tol is not None:
+                if moved < self._i_tol:
+                    return "the last step was below i_tol"
+            elif gains[-1] < gain_to_check:
+                # Small steps prove nothing when EM is slow, so ask how much is left to gain.
+                if minimise(exact, point, move=False).converged:
+                    return "nothing was left to gain"
+                gain_to_check = gains[-1] / 2
+            if len(gains) == (self._max_it or _MOST_ITERATIONS):
+                return "it reached max_it"
+            if not self._max_it and len(gains) % _PATIENCE == 0:
+                earlier, later = np.reshape(gains[-_PATIENCE:], (2, -1)).sum(axis=1)
+                if 0.99 < later / earlier < 1.01 and later < 0.01:
+                    return "it was too slow ever to arrive"
+        return "the next step would have gained nothing"
+
+    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
+        likelihood = CensusLikelihood(data, space, self._exact)
+        exact = likelihood.accurate()
+        expectation = Expectation(
+            space.model, likelihood.steps, likelihood.weights, self._technique
+        )
+        start = starting_points(likelihood, data, guess)[0]
+        if guess is not None:
+            # EM can never raise a rate from zero.
+            own = allowed_point(
+                likelihood, np.where(space.clip(guess) == 0, start.x, guess), start.typical
+            )
+            start = own if np.max(likelihood.terms(own.x)) < 400 and own.value < np.inf else start
+        path = [Point(start.x, exact(start.x), start.typical)]
+        with progress(run.display, "EM") as advance:
+            try:
+                reason = self._iterate(exact, expectation, path, advance)
+            except UnusableParameters as error:
+                if len(path) == 1:
+                    raise
+                reason = f"the E-step failed ({error})"
+        optimum = local_optimum(exact, path[-1], move=False)
+        path[-1] = optimum.point  # The check may have put it on a bound that EM only approaches.
+        reported = self.objective(data, space)
+        if self._likelihood != "expm":
+            optimum = replace(optimum, curvature=inspect(reported, optimum.point))
+        verdict = (
+            "a checked optimum."
+            if optimum.success
+            else "short of a checked optimum. Leave the tolerances and max_it out, try an "
+            'accelerator such as "qn2", or use framework="dnm".'
+        )
+        message = f"EM stopped after {len(path) - 1} iteration(s), as {reason}. This is {verdict}"
+        fit = self.conclude(reported, optimum, start.x)
+        return replace(fit, message=message, iterations=[point.x for point in path])

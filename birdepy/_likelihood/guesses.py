@@ -1,0 +1,59 @@
+"""Rough parameter values of the right magnitude, from the data and each parameter's kind."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from .._data.observations import Observations
+from .._models.models import Kind
+from .._models.parameters import ParameterSpace
+from .._support.arrays import Floats
+
+_MOST_GUESSES = 1500
+
+
+def values_by_kind(data: Observations) -> dict[Kind, list[float]]:
+    """A few plausible values for each kind of parameter, the likeliest first."""
+    change = (data.ends - data.starts).astype(float)
+    exposure = np.maximum((data.starts + data.ends) / 2, 0.5) * data.intervals
+    growth = change.sum() / exposure.sum()
+    events = max(np.sum((change - growth * exposure) ** 2), np.abs(change).sum(), 0.5)
+    rate, flow = events / exposure.sum() / 2, events / data.intervals.sum() / 2
+    top = float(max(data.starts.max(), data.ends.max(), 1))
+    # A population that came down from above its capacity may have had no births up there.
+    risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
+    return {
+        Kind.RATE: [rate, 1.5 * rate, 4 * rate],
+        Kind.FLOW: [flow, flow / 10, 4 * flow],
+        Kind.CROWDING: [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])],
+        Kind.EXPONENT: [1.0, 3.0],
+        Kind.SHARE: [0.02, 0.2],
+        Kind.SIZE: [1.05 * top + 1, 3 * top],
+        Kind.LIMIT: [top],
+        Kind.UNKNOWN: [rate, 2 * rate, flow, 0.1 / top, 0.1 * rate / top, 1.0, 2 * top],
+    }
+
+
+def guesses(data: Observations, space: ParameterSpace) -> Floats:
+    """Candidate values of the unknowns, one row each, strictly inside the bounds."""
+    by_kind = values_by_kind(data)
+    choices = []
+    for kind, low, high in zip(space.kinds, space.lower, space.upper):
+        values = np.array(by_kind[kind] + ([-1.0] if low < 0 else []))
+        inset = 0.01 * np.minimum(high - low, np.abs(values))
+        if np.isfinite(low):
+            values = np.where(
+                values <= low, low + np.maximum(inset, 0.01 * min(abs(low), high - low)), values
+            )
+        if np.isfinite(high):
+            values = np.where(
+                values >= high, high - 0.01 * min(high - low, abs(high) or 1.0), values
+            )
+        if kind is Kind.UNKNOWN and np.isfinite(high - low):
+            values = np.append(values, (low + high) / 2)
+        choices.append(np.unique(values))
+    if math.prod(map(len, choices)) <= _MOST_GUESSES:
+        return np.array(list(product(*choices)))
+    rng = np.random.default_rng(0)  # Fixed, so that a fit does not depend on any seed.
+    return np.column_stack([rng.choice(values, _MOST_GUESSES) for values in choices])

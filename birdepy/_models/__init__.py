@@ -1,0 +1,1 @@
+"""Models, their rates, and the spaces in which their parameters lie."""

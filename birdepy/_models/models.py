@@ -1,0 +1,188 @@
+"""What a model is, and the built-in ones."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Flags, Floats
+from .._support.diagnostics import UnusableParameters
+
+Rate = Callable[[Any, Any], Any]
+
+
+class Kind(Enum):
+    """What a parameter measures, which tells a fit where to start looking for it."""
+
+    RATE = auto()  # Events per individual and unit of time.
+    FLOW = auto()  # Events per unit of time.
+    CROWDING = auto()  # The reciprocal of a population size.
+    EXPONENT = auto()
+    SHARE = auto()  # Between 0 and 1.
+    SIZE = auto()  # A population size.
+    LIMIT = auto()  # A population size of which only the ceiling matters.
+    UNKNOWN = auto()  # Of a custom model; it may be negative.
+
+
+@dataclass(frozen=True)
+class Model:
+    """A label, named parameters, and the two rates as functions of ``(z, p)``.
+
+    Rate functions take an array of sizes. Each ``p[k]`` is a number, or an array like the sizes.
+    """
+
+    label: str
+    parameters: dict[str, Kind]
+    birth: Rate
+    death: Rate
+    has_capacity: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.parameters)
+
+    @property
+    def is_custom(self) -> bool:
+        return self.label == "custom"
+
+    def rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
+        """Birth and death rates. Negative ones count as 0, and NaN is left for the caller."""
+        birth, death = np.empty(sizes.shape), np.empty(sizes.shape)
+        with np.errstate(all="ignore"):
+            np.maximum(self.birth(sizes, param), 0.0, out=birth)
+            np.maximum(self.death(sizes, param), 0.0, out=death)
+        death[sizes <= 0] = 0.0
+        return birth, death
+
+    def finite_rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
+        """`rates` at sizes that are known to matter, where NaN or infinity is an error."""
+        birth, death = self.rates(sizes, param)
+        finite = np.isfinite(birth) & np.isfinite(death)
+        if not finite.all():
+            first = int(np.argmin(finite))
+            raise self.rate_error(sizes[first], param[:, first] if param.ndim > 1 else param)
+        return birth, death
+
+    def restricted(
+        self, has_births: Callable[[Floats], Flags], has_deaths: Callable[[Floats], Flags]
+    ) -> "Model":
+        """This model with its rates set to zero at some sizes."""
+        return replace(
+            self,
+            birth=lambda z, p: np.where(has_births(z), self.birth(z, p), 0.0),
+            death=lambda z, p: np.where(has_deaths(z), self.death(z, p), 0.0),
+        )
+
+    def rate_error(self, size: float, param: Floats) -> UnusableParameters:
+        """The error for a rate that is not finite at `size`."""
+        birth, death = self.rates(np.array([float(size)]), param)
+        remedy = (
+            "Make b_rate and d_rate finite wherever the population can go."
+            if self.is_custom
+            else f"Check {self.names}."
+        )
+        return UnusableParameters(
+            f"The rates at size {size:.15g} with parameters {param.tolist()} are {birth[0]:g} "
+            f"(birth) and {death[0]:g} (death). {remedy}"
+        )
+
+    def check_values(self, name: str, values: Any, names: list[str] | None = None) -> Floats:
+        """Check the values given for all parameters, or for those in `names`."""
+        names = self.names if names is None else names
+        array = checks.vector(name, values)
+        listed = f"{len(names)} ({', '.join(names)})"
+        if array.size != len(names):
+            raise ValueError(
+                f"{name} has {array.size} values, but model {self.label!r} needs {listed} there."
+            )
+        for position, value in enumerate(array.tolist()):
+            if not math.isfinite(value) or (value < 0 and not self.is_custom):
+                rule = "finite" if self.is_custom else "finite and not negative"
+                raise ValueError(
+                    f"{name}[{position}] ({names[position]}) is {value:g}. The {listed} "
+                    f"parameters of model {self.label!r} must be {rule}."
+                )
+            if value > 1 and self.parameters[names[position]] is Kind.SHARE:
+                raise ValueError(
+                    f"{name}[{position}] ({names[position]}) is {value:g}, but it is a probability."
+                )
+        return array
+
+
+def _moran_birth(z: Any, p: Any) -> Any:
+    alpha, beta, u, v, total = p
+    others = np.maximum(total - z, 0)
+    return others * (alpha * z * (1 - u) + beta * others * v) / total**2
+
+
+def _moran_death(z: Any, p: Any) -> Any:
+    alpha, beta, u, v, total = p
+    others = np.maximum(total - z, 0)
+    return z * (beta * others * (1 - v) + alpha * z * u) / total**2
+
+
+_LINEAR = {"gamma": Kind.RATE, "nu": Kind.RATE}
+_CROWDED = {**_LINEAR, "alpha": Kind.CROWDING, "c": Kind.EXPONENT}
+
+_BUILT_IN = [
+    Model("linear", _LINEAR, lambda z, p: p[0] * z, lambda z, p: p[1] * z),
+    Model(
+        "linear-migration",
+        {**_LINEAR, "alpha": Kind.FLOW},
+        lambda z, p: p[0] * z + p[2],
+        lambda z, p: p[1] * z,
+    ),
+    Model("pure-birth", {"gamma": Kind.RATE}, lambda z, p: p[0] * z, lambda z, p: 0.0),
+    Model("pure-death", {"nu": Kind.RATE}, lambda z, p: 0.0, lambda z, p: p[0] * z),
+    Model("Poisson", {"gamma": Kind.FLOW}, lambda z, p: p[0], lambda z, p: 0.0),
+    Model(
+        "Verhulst",
+        {**_LINEAR, "alpha": Kind.CROWDING, "beta": Kind.CROWDING},
+        lambda z, p: p[0] * (1 - p[2] * z) * z,
+        lambda z, p: p[1] * (1 + p[3] * z) * z,
+        has_capacity=True,
+    ),
+    Model(
+        "Ricker",
+        _CROWDED,
+        lambda z, p: p[0] * z * np.exp(-((p[2] * z) ** p[3])),
+        lambda z, p: p[1] * z,
+        has_capacity=True,
+    ),
+    Model(
+        "Hassell",
+        _CROWDED,
+        lambda z, p: p[0] * z / (1 + p[2] * z) ** p[3],
+        lambda z, p: p[1] * z,
+        has_capacity=True,
+    ),
+    Model(
+        "MS-S",
+        _CROWDED,
+        lambda z, p: p[0] * z / (1 + (p[2] * z) ** p[3]),
+        lambda z, p: p[1] * z,
+        has_capacity=True,
+    ),
+    Model(
+        "Moran",
+        {"alpha": Kind.FLOW, "beta": Kind.FLOW, "u": Kind.SHARE, "v": Kind.SHARE, "N": Kind.SIZE},
+        _moran_birth,
+        _moran_death,
+    ),
+    Model("M/M/1", {"gamma": Kind.FLOW, "nu": Kind.FLOW}, lambda z, p: p[0], lambda z, p: p[1]),
+    Model(
+        "M/M/inf", {"gamma": Kind.FLOW, "nu": Kind.RATE}, lambda z, p: p[0], lambda z, p: p[1] * z
+    ),
+    Model(
+        "loss-system",
+        {"gamma": Kind.FLOW, "nu": Kind.RATE, "c": Kind.LIMIT},
+        lambda z, p: p[0] * (z < p[2]),
+        lambda z, p: p[1] * z,
+    ),
+]
+
+MODELS = {model.label: model for model in _BUILT_IN}

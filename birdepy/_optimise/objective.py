@@ -1,0 +1,49 @@
+"""What a fit minimises: a weighted sum of terms, in units of log-likelihood."""
+
+import copy
+
+import numpy as np
+
+from .._models.parameters import ParameterSpace
+from .._support.arrays import Floats
+from .._support.diagnostics import Note, UnusableParameters
+
+
+class Objective:
+    """A subclass supplies `weights` and `_terms`, a function of all parameters."""
+
+    weights: Floats
+    exposure: tuple[Floats, float] | None = None  # Typical sizes, and the time spent at each.
+
+    def __init__(self, space: ParameterSpace) -> None:
+        self.space = space
+        self.last_error: UnusableParameters | None = None
+
+    def _terms(self, param: Floats) -> Floats:
+        raise NotImplementedError
+
+    def terms(self, x: Floats) -> Floats:
+        """The terms at the unknowns `x`, all infinite where the model cannot be evaluated."""
+        try:
+            return self._terms(self.space.expand(x))
+        except UnusableParameters as error:
+            self.last_error = error
+            return np.full(self.weights.size, np.inf)
+
+    def __call__(self, x: Floats) -> float:
+        value = float(self.weights @ self.terms(x))
+        return value if np.isfinite(value) else np.inf
+
+    def within(self, space: ParameterSpace) -> "Objective":
+        """The same function on other bounds or constraints."""
+        other = copy.copy(self)
+        other.space = space
+        return other
+
+    def sharpened(self, x: Floats) -> "Objective":
+        """A slower version if this one takes short cuts that matter at `x`; else itself."""
+        return self
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        """The value to show the user, and any doubts about it."""
+        return -float(self.weights @ self._terms(self.space.expand(x))), []

@@ -1,0 +1,67 @@
+"""What the methods that work on a window of states share: widening it until it is enough."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from ..._models.models import Model
+from ..._support.arrays import Flags, Floats
+from ..steps import Answer, Method, Steps
+from .window import WindowFinder, Windows
+
+FIRST_DEPTH = 40.0
+# A window that loses exp(-depth) confirms the values above exp(SAFETY - depth).
+SAFETY = 24.0
+_UNDERFLOW = -750.0  # exp of this is 0 in double precision.
+
+
+class WindowedMethod(Method):
+    """A subclass supplies `_solve`, which computes steps on given windows."""
+
+    options: ClassVar[tuple[str, ...]] = ("z_trunc",)
+
+    def __init__(self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None) -> None:
+        super().__init__(model, steps)
+        self.z_trunc = z_trunc
+        self._finder = WindowFinder(model, steps, z_trunc)
+        self._first_depths = np.full(steps.origins.size, FIRST_DEPTH)
+
+    def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
+        raise NotImplementedError
+
+    def _horizon(self, intervals: Floats, depths: Floats) -> tuple[Floats, Floats]:
+        """The times and depths for which windows are sought."""
+        return intervals, depths
+
+    def _attempt(
+        self, param: Floats, steps: Steps, finder: WindowFinder, depths: Floats, thorough: bool
+    ) -> tuple[Answer, Flags]:
+        """The answer on these windows, and the values that a wider one might change."""
+        windows = finder(param, *self._horizon(steps.intervals, depths), searching=not thorough)
+        solved = self._solve(steps, windows, depths, thorough)
+        if solved.log_p.min() > SAFETY - FIRST_DEPTH and not windows.short.any():
+            return solved, np.zeros_like(solved.doubtful)
+        confirmed = np.where(windows.leaky, SAFETY - depths, -np.inf)
+        confirmed[windows.short] = np.inf
+        return solved, (solved.log_p < confirmed[steps.rows]) & (solved.log_p > -np.inf)
+
+    def quick(self, param: Floats) -> Answer:
+        solved, unconfirmed = self._attempt(
+            param, self.steps, self._finder, self._first_depths, thorough=False
+        )
+        return Answer(solved.log_p, solved.doubtful | unconfirmed)
+
+    def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
+        negligible = -np.inf if in_logs else _UNDERFLOW
+        log_p, doubtful = self.quick(param)
+        pending = doubtful.copy()
+        while pending.any():
+            steps = self.steps.select(pending)
+            needed = SAFETY - np.maximum(np.nan_to_num(log_p[pending]), negligible)
+            depths = np.maximum(np.maximum.reduceat(needed, steps.offsets[:-1]) + 4, FIRST_DEPTH)
+            finder = WindowFinder(self.model, steps, self.z_trunc)
+            solved, unconfirmed = self._attempt(param, steps, finder, depths, thorough=True)
+            log_p[pending] = solved.log_p
+            doubtful[pending] = solved.doubtful & ~(solved.log_p < negligible)
+            pending[pending] = unconfirmed & (SAFETY - depths > negligible)[steps.rows]
+        return Answer(log_p, doubtful)

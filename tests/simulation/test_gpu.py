@@ -1,0 +1,88 @@
+import json
+import os
+import subprocess
+from importlib import metadata, util
+
+import numpy as np
+import pytest
+from truth import EXAMPLES, dense, fit_p_value, run_python
+
+import birdepy as bd
+import birdepy.gpu_functions as bdg
+
+SIMULATED = """
+import json, warnings
+import birdepy as bd, birdepy.gpu_functions as bdg
+from birdepy._simulation import cuda
+warnings.simplefilter("ignore")
+warnings.simplefilter("error", bd.NoGPUWarning)
+cuda.EVENTS_PER_LAUNCH = 9  # So that paths resume, and the table moves.
+out = {{model: bdg.discrete(p, model, 10, 0.4, k=301).tolist() for model, p in {examples}.items()}}
+out["alive"] = bdg.discrete([0.1, 1], "linear", lambda: 1, 1, k=20, survival=True).tolist()
+out["grid"] = bdg.probability(2, [0, 1, 2], [0, 0.5, 1], [1], "pure-death", k=500).tolist()
+try:
+    bdg.discrete([5], "pure-birth", 10, 100, max_events=50)
+except ValueError as error:
+    out["explosion"] = str(error)
+print(json.dumps(out))
+"""
+
+COMPILED = """
+import json, types
+import numba, numpy as np
+from numba import cuda
+from numba.cuda.random import xoroshiro128p_dtype
+import numba.cuda.dispatcher
+from birdepy._models.models import MODELS
+from birdepy._simulation.cuda import CudaSampler, advance_paths
+numba.cuda.dispatcher.get_current_device = lambda: types.SimpleNamespace(compute_capability=(7, 5))
+sizes, by_signature, out = np.array([10]), {{}}, {{}}
+for model, p in {examples}.items():
+    table, floor = CudaSampler(MODELS[model], np.array(p, dtype=float), 1).table(sizes)
+    arguments = table, floor, 1.0, 1, np.zeros(1, xoroshiro128p_dtype), sizes, np.zeros(1), sizes
+    signature = tuple(map(numba.typeof, arguments))
+    if signature not in by_signature:
+        by_signature[signature] = cuda.compile_ptx(advance_paths, signature, cc=(7, 5))[0]
+    out[model] = by_signature[signature]
+print(json.dumps(out))
+"""
+
+no_gpu = pytest.mark.skipif(bdg._has_gpu(), reason="there is a GPU")
+
+
+def test_kernel_under_the_simulator():
+    code = SIMULATED.format(examples=EXAMPLES)
+    out = json.loads(run_python(code, os.environ | {"NUMBA_ENABLE_CUDASIM": "1"}))
+    for model, param in EXAMPLES.items():
+        law = dense(model, param, 0.4)
+        assert len(out[model]) == 301
+        assert fit_p_value(out[model], law[10]) > 1e-5 > fit_p_value(out[model], law[8]), model
+    assert min(out["alive"]) > 0
+    expected = [dense("pure-death", [1], t, 2)[[2]] for t in (0, 0.5, 1)]
+    np.testing.assert_allclose(out["grid"], expected, atol=0.1)
+    assert "max_events" in out["explosion"]
+
+
+@pytest.mark.skipif(not util.find_spec("numba_cuda"), reason='needs the extra "gpu"')
+def test_kernel_compiles_and_assembles_for_every_model(tmp_path):
+    ptxas = next(f for f in metadata.files("nvidia-cuda-nvcc-cu12") if f.stem == "ptxas").locate()
+    compiled = json.loads(run_python(COMPILED.format(examples=EXAMPLES)))
+    assert set(compiled) == set(EXAMPLES)
+    for ptx in set(compiled.values()):
+        (tmp_path / "kernel.ptx").write_text(ptx)
+        subprocess.run([ptxas, "-arch=sm_75", "kernel.ptx", "-o", "out"], cwd=tmp_path, check=True)
+        assert b"advance_paths" in (tmp_path / "out").read_bytes()
+
+
+@no_gpu
+def test_fallback_warns_once_and_uses_the_cpu():
+    with pytest.warns(bd.NoGPUWarning) as caught:
+        p = bdg.probability([5, 6], range(20), 1, [0.5, 0.45], "linear", k=10**5)
+    assert len(caught) == 1
+    np.testing.assert_allclose(p, dense("linear", [0.5, 0.45], 1)[5:7, :20], atol=0.007)
+
+
+@no_gpu
+def test_fallback_can_be_refused():
+    with pytest.raises(RuntimeError, match="No CUDA GPU"):
+        bdg.discrete([0.5, 0.45], "linear", 5, 1, fallback=False)
