@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .._data.observations import DATA_OPTIONS, Observations, read_observations
+from .._data.observations import DATA_OPTIONS
 from .._display.tables import Printable, Table
 from .._estimation.frameworks.framework import Run
 from .._estimation.problem import FIT_OPTIONS, pose
 from .._estimation.result import EstimationResult
 from .._estimation.solve import solve
+from .._likelihood.scheme import Scheme
+from .._likelihood.schemes import read_observations
 from .._models.equilibria import carrying_capacity, round_up
 from .._models.models import MODELS
 from .._support import checks, seeds
@@ -122,7 +124,7 @@ def _read_candidates(models: Any) -> dict[str, dict[str, Any]]:
 
 
 def _fit(
-    data: Observations, task: tuple[dict[str, Any], Options, np.random.SeedSequence]
+    data: Scheme, task: tuple[dict[str, Any], Options, np.random.SeedSequence]
 ) -> tuple[EstimationResult | None, str, tuple[float, ...]]:
     """The fit, what there is to say about it, and its size, log-likelihood, AICc and capacity."""
     arguments, options, seed = task

@@ -19,7 +19,7 @@ from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import UncertaintyWarning, warn
 from .._support.workers import collect
-from .fits import problem_of
+from .fits import Fitted, read_fit
 from .profile import Profile
 
 Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
@@ -29,24 +29,26 @@ def _capacity(space: ParameterSpace, x: Floats) -> float:
     return carrying_capacity(space.model, space.expand(x))
 
 
-def _names(result: EstimationResult) -> list[str]:
-    space, x = result._origin.problem.space, result._origin.point.x
+def _names(fit: Fitted) -> list[str]:
+    space, x = fit.space, fit.x
     has_capacity = space.model.has_capacity or np.isfinite(_capacity(space, x))
     return space.names + ["capacity"] * bool(has_capacity)
 
 
-def _values_and_errors(result: EstimationResult) -> tuple[Floats, Floats]:
+def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
     """Of each name; the capacity's standard error is by the delta method."""
-    problem, point = result._origin.problem, result._origin.point
-    space, x, covariance = problem.space, point.x, result.cov
+    problem, point = fit.problem, fit.point
+    space, x, covariance = problem.space, point.x, fit.result.cov
     if not covariance.size and problem.framework_label == "abc":
-        covariance = np.atleast_2d(np.cov(result.samples[-1].T, aweights=result.sample_weights[-1]))
+        covariance = np.atleast_2d(
+            np.cov(fit.result.samples[-1].T, aweights=fit.result.sample_weights[-1])
+        )
     elif not covariance.size:
         objective = problem.framework.objective(problem.data, space)
         optimum = local_optimum(objective, point, move=False)
         covariance = problem.framework.covariance(objective, optimum)[0]
     errors = np.sqrt(np.abs(np.diag(covariance)))
-    if len(_names(result)) == x.size:
+    if len(_names(fit)) == x.size:
         return x, errors
     shifts = 1e-8 * np.maximum(np.abs(x), 1e-300)
     capacity = _capacity(space, x)
@@ -55,10 +57,10 @@ def _values_and_errors(result: EstimationResult) -> tuple[Floats, Floats]:
         return np.append(x, capacity), np.append(errors, np.sqrt(abs(slopes @ covariance @ slopes)))
 
 
-def _wald(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
-    space, (values, errors) = result._origin.problem.space, _values_and_errors(result)
+def _wald(fit: Fitted, level: float, count: int, run: Run) -> Limits:
+    space, (values, errors) = fit.space, _values_and_errors(fit)
     reach = NormalDist().inv_cdf((1 + level) / 2) * errors
-    lacking = np.array(_names(result))[np.isnan(errors)]
+    lacking = np.array(_names(fit))[np.isnan(errors)]
     if lacking.size:
         warn(
             UncertaintyWarning,
@@ -70,19 +72,19 @@ def _wald(result: EstimationResult, level: float, count: int, run: Run) -> Limit
     return list(zip(low.tolist(), high.tolist()))
 
 
-def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
-    problem, point, draws = result._origin.problem, result._origin.point, result.replicates
-    if result.samples:
-        draws = result.samples[-1]
+def _bootstrap(fit: Fitted, level: float, count: int, run: Run) -> Limits:
+    problem, point, draws = fit.problem, fit.point, fit.result.replicates
+    if fit.result.samples:
+        draws = fit.result.samples[-1]
     elif not len(draws):
-        draws, _, notes = bootstrap(problem, point, result._origin.inseparable, count, run)
+        draws, _, notes = bootstrap(problem, point, fit.inseparable, count, run)
         for note in notes:
             warn(*note)
     if len(draws) < 2:
-        return [(np.nan, np.nan)] * len(_names(result))
-    weights = result.sample_weights[-1] if result.samples else np.ones(len(draws))
+        return [(np.nan, np.nan)] * len(_names(fit))
+    weights = fit.result.sample_weights[-1] if fit.result.samples else np.ones(len(draws))
     columns = list(draws.T)
-    if len(_names(result)) > point.x.size:  # A population that only declines has capacity 0.
+    if len(_names(fit)) > point.x.size:  # A population that only declines has capacity 0.
         columns.append(np.fmax([_capacity(problem.space, x) for x in draws], 0.0))
     tail = (1 - level) / 2
     limits = [
@@ -90,7 +92,7 @@ def _bootstrap(result: EstimationResult, level: float, count: int, run: Run) -> 
         for c in columns
     ]
     for meaningless, text in (
-        (result._origin.inseparable, "The data cannot separate {}, so their limits are NaN."),
+        (fit.inseparable, "The data cannot separate {}, so their limits are NaN."),
         (stuck_on_bound(draws, problem.space), STUCK),
     ):
         if meaningless.any():
@@ -109,18 +111,18 @@ def _profile_one(
     return profile.of_capacity(errors[index]), profile.doubts
 
 
-def _profile(result: EstimationResult, level: float, count: int, run: Run) -> Limits:
-    problem, errors = result._origin.problem, _values_and_errors(result)[1]
+def _profile(fit: Fitted, level: float, count: int, run: Run) -> Limits:
+    problem, errors = fit.problem, _values_and_errors(fit)[1]
     if not problem.framework.is_likelihood:
         raise ValueError(
-            f'A fit by {result.framework!r} has no likelihood; use method="bootstrap".'
+            f'A fit by {fit.result.framework!r} has no likelihood; use method="bootstrap".'
         )
     cutoff = NormalDist().inv_cdf((1 + level) / 2)
-    task = partial(_profile_one, problem, result._origin.point, cutoff, errors)
+    task = partial(_profile_one, problem, fit.point, cutoff, errors)
     outcomes = collect(task, range(errors.size), run.n_jobs, run.display, "Profiling")
     doubts = [
         f"{name}: {doubt}"
-        for name, (_, some) in zip(_names(result), outcomes)
+        for name, (_, some) in zip(_names(fit), outcomes)
         for doubt in sorted(some)
     ]
     if doubts:
@@ -128,7 +130,7 @@ def _profile(result: EstimationResult, level: float, count: int, run: Run) -> Li
     return [limits for limits, _ in outcomes]
 
 
-_METHODS: dict[str, Callable[[EstimationResult, float, int, Run], Limits]] = {
+_METHODS: dict[str, Callable[[Fitted, float, int, Run], Limits]] = {
     "profile": _profile,
     "wald": _wald,
     "bootstrap": _bootstrap,
@@ -179,11 +181,11 @@ def confint(
     >>> round(low), high
     (88, inf)
     """
-    problem_of(result)
+    fit = read_fit(result)
     limits_by = _METHODS[checks.label("method", method, _METHODS)]
     level, count = (
         checks.fraction("level", level),
         checks.whole("num_samples", num_samples, least=2),
     )
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
-    return dict(zip(_names(result), limits_by(result, level, count, run)))
+    return dict(zip(_names(fit), limits_by(fit, level, count, run)))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._estimation.bootstrap import STUCK, stuck_on_bound
-from .._estimation.result import EstimationResult
 from .._models.parameters import ParameterSpace
 from .._optimise.feasible import move_inside
 from .._optimise.objective import Objective
 from .._optimise.valley import Valley
 from .._support.arrays import Floats
 from .._support.diagnostics import UncertaintyWarning, warn
+from .fits import Fitted
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
 
@@ -91,15 +91,13 @@ def _plausible(objective: Objective, x: Floats, draws: Floats, rng: np.random.Ge
     return draws
 
 
-def _along_valley(
-    result: EstimationResult, root: Floats, count: int, rng: np.random.Generator
-) -> Floats:
+def _along_valley(fit: Fitted, root: Floats, count: int, rng: np.random.Generator) -> Floats:
     """Normal draws, bent so that it is the rates at the observed sizes that are normal.
 
     Counts fix the drift far better than the parameters, whose likely values lie on a curve. Draws
     along its tangent would stand for populations quite unlike the one observed.
     """
-    problem, x = result._origin.problem, result._origin.point.x
+    problem, x = fit.problem, fit.x
     draws = _truncated_normal(problem.space, x, root, count, rng)
     if not root.any():
         return draws
@@ -119,9 +117,9 @@ def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
     return partial(_truncated_normal, space, mean, _covariance_root(cov, space.names))
 
 
-def draws_of_fit(result: EstimationResult) -> Draw | None:
+def draws_of_fit(fit: Fitted) -> Draw | None:
     """The fit's own ABC or bootstrap draws, or else a normal law; None if it has no errors."""
-    space, inseparable = result._origin.problem.space, result._origin.inseparable
+    result, space, inseparable = fit.result, fit.space, fit.inseparable
     if arbitrary := space.named(inseparable):
         warn(
             UncertaintyWarning,
@@ -143,4 +141,4 @@ def draws_of_fit(result: EstimationResult) -> Draw | None:
             f"The fit has no standard error for {lacking}, which is held at its "
             'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
         )
-    return partial(_along_valley, result, _covariance_root(np.nan_to_num(result.cov), space.names))
+    return partial(_along_valley, fit, _covariance_root(np.nan_to_num(result.cov), space.names))

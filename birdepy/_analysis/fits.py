@@ -1,27 +1,65 @@
-"""Checks on the fits that an analysis is given."""
+"""The one door from a result to what lies behind it."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
+from .._likelihood.scheme import Scheme
+from .._models.parameters import ParameterSpace
+from .._optimise.newton import Point
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
 
 
-def problem_of(result: Any, name: str = "result") -> Problem:
-    """The problem behind a fit, with a warning if the fit failed."""
+@dataclass(frozen=True)
+class Fitted:
+    """A result, with the problem and the estimate behind it, safe from edits to its lists."""
+
+    result: EstimationResult
+    problem: Problem
+    point: Point
+    inseparable: Flags
+
+    @classmethod
+    def of(cls, result: EstimationResult) -> "Fitted":
+        origin = result._origin
+        return cls(result, origin.problem, origin.point, origin.inseparable)
+
+    @property
+    def data(self) -> Scheme:
+        return self.problem.data
+
+    @property
+    def space(self) -> ParameterSpace:
+        return self.problem.space
+
+    @property
+    def x(self) -> Floats:
+        """The estimate of the unknowns."""
+        return self.point.x
+
+    @property
+    def param(self) -> Floats:
+        """All parameters at the estimate."""
+        return self.space.expand(self.x)
+
+
+def read_fit(result: Any, name: str = "result") -> Fitted:
+    """The fit that the argument `name` holds, with a warning if it failed."""
     if not isinstance(result, EstimationResult):
         raise TypeError(f"{name} must be what estimate() returns; got {type(result).__name__}.")
     if not result.success:
         warn(
             ConvergenceWarning, f"{name} is a fit that did not converge; what follows may mislead."
         )
-    return result._origin.problem
+    return Fitted.of(result)
 
 
 def check_comparable(fits: Iterable[EstimationResult]) -> None:
     """Warn if the fits' log-likelihoods are different approximations."""
-    used = {fit._origin.problem.framework.approximation or "exact" for fit in fits}
+    used = {Fitted.of(fit).problem.framework.approximation or "exact" for fit in fits}
     if len(used) > 1:
         warn(
             UsageWarning,

@@ -5,17 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from .._data.observations import Observations
 from .._display.tables import Printable, Table
-from .._estimation.bootstrap import simulate_like
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import search
+from .._likelihood.scheme import Scheme
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
 from .._support.workers import collect
-from .fits import check_comparable, problem_of
+from .fits import check_comparable, read_fit
 
 _TIE = 1e-4  # Fits of equal likelihood differ by less than this.
 
@@ -47,9 +46,7 @@ class LikelihoodRatioTest(Printable):
         return Table("Likelihood ratio test by parametric bootstrap", header, [row])
 
 
-def _highest(
-    problem: Problem, data: Observations, guess: Floats, rng: np.random.Generator
-) -> float:
+def _highest(problem: Problem, data: Scheme, guess: Floats, rng: np.random.Generator) -> float:
     """The best log-likelihood found. On a ridge without end it is still close to the supremum."""
     objective = problem.framework.objective(data, problem.space)
     return objective.report(search(objective, data, guess, None, rng)[0].point.x)[0]
@@ -58,7 +55,7 @@ def _highest(
 def _replicate(models: list[tuple[Problem, Floats]], seed: np.random.SeedSequence) -> float:
     rng, (null, estimate) = np.random.default_rng(seed), models[0]
     try:
-        data = simulate_like(null.data, null.space.model, null.space.expand(estimate), rng)
+        data = null.data.simulate(null.space.model, null.space.expand(estimate), rng)
         under_null, under_alternative = (_highest(problem, data, x, rng) for problem, x in models)
     except ValueError:  # The population exploded, or the alternative cannot make these steps.
         return np.nan
@@ -107,15 +104,13 @@ def likelihood_ratio_test(
     """
     count, rng = checks.whole("num_samples", num_samples), seeds.generator(seed)
     models = []
-    for name, fit in (("null", null), ("alternative", alternative)):
-        models.append((problem_of(fit, name), fit._origin.point.x))
-        if not models[-1][0].framework.is_likelihood:
+    for name, result in (("null", null), ("alternative", alternative)):
+        fit = read_fit(result, name)
+        models.append((fit.problem, fit.x))
+        if not fit.problem.framework.is_likelihood:
             raise ValueError(f'{name} has no likelihood; fit it with framework "dnm" or "em".')
     first, second = (problem.data for problem, _ in models)
-    if first.scheme != second.scheme or not all(
-        np.array_equal(getattr(first, part), getattr(second, part))
-        for part in ("starts", "ends", "intervals")
-    ):
+    if not first.is_same_as(second):
         raise ValueError(
             "null and alternative were fitted to different data; fit both to the same."
         )

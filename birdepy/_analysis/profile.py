@@ -8,7 +8,6 @@ import numpy as np
 
 from .._estimation.problem import Problem
 from .._estimation.search import Optimum, search, search_near
-from .._likelihood.sketch import sketch_of
 from .._models.equilibria import carrying_capacity
 from .._models.models import Kind
 from .._models.parameters import ParameterSpace
@@ -40,7 +39,7 @@ class Profile:
     def _fit(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
         """The best fit in `space`, from the most promising of `starts`."""
         data, objective = self.problem.data, self._objective.within(space)
-        judge = sketch_of(data, space)
+        judge = data.sketch(space)
         x = min(space.clip(starts), key=judge)
         # Far along a profile a parameter may be much smaller than is typical of it.
         near = Point(x, np.inf, np.where(x == 0, typical, np.minimum(typical, 10 * np.abs(x))))
@@ -123,13 +122,12 @@ class Profile:
 
     def of_capacity(self, spread: float) -> tuple[float, float]:
         """The limits of the carrying capacity, sought on a logarithmic scale."""
-        space, x, data = self.problem.space, self.estimate.x, self.problem.data
-        top = float(max(data.starts.max(), data.ends.max(), 1))
+        space, x, steps = self.problem.space, self.estimate.x, self.problem.data.transitions
         capacity = carrying_capacity(space.model, space.expand(x))
-        ends = math.log(_TINY_CAPACITY), math.log(_HUGE_CAPACITY * top)
+        ends = math.log(_TINY_CAPACITY), math.log(_HUGE_CAPACITY * steps.top)
         inside = float(np.clip(math.log(capacity) if capacity > 0 else -np.inf, *ends))
         nonzero: Floats = np.where(x == 0, self.estimate.typical, x)
-        index = balancing_unknown(space, nonzero, float(np.median(data.starts)) + 1)
+        index = balancing_unknown(space, nonzero, float(np.median(steps.starts)) + 1)
         start = Point(np.delete(x, index), np.inf, np.delete(self.estimate.typical, index))
         step = min(self.cutoff * spread / capacity, 0.5) if spread > 0 else 0.5
 

@@ -13,7 +13,7 @@ from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Options
 from .draws import Draw, draws_of_fit, normal_draws
-from .fits import problem_of
+from .fits import Fitted, read_fit
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Scenario:
         return self.times - self.times[0]
 
 
-def _from_fit(result: EstimationResult, z0: Any, times: Floats) -> Scenario:
-    problem = problem_of(result, "model")
-    series = problem.data.series
-    latest = max(reversed(series), key=lambda one: one.times[-1])
+def _from_fit(fit: Fitted, z0: Any, times: Floats) -> Scenario:
+    series = fit.data.series
+    index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
+    latest, last = series[index], fit.data.last_size(index, fit.space.model, fit.param)
     # Times from 0 count from the last census, unless they restart the data's own clock.
     is_relative = times[0] == 0 and (z0 is None or latest.times[0] > times[-1])
     shift = -latest.times[-1] if is_relative else 0.0
@@ -51,10 +51,10 @@ def _from_fit(result: EstimationResult, z0: Any, times: Floats) -> Scenario:
             f"placed at times[0]={times[0]:.10g}. Start the times there or at 0, or give z0.",
         )
     return Scenario(
-        problem.space,
-        result._origin.point.x,
-        draws_of_fit(result),
-        int(latest.counts[-1]) if z0 is None else checks.whole("z0", z0, least=0),
+        fit.space,
+        fit.x,
+        draws_of_fit(fit),
+        int(last.sizes[0]) if z0 is None else checks.whole("z0", z0, least=0),
         times,
         [(one.times + shift, one.counts) for one in series],
     )
@@ -66,20 +66,21 @@ def read_scenario(
     """From a fit, or from a label and parameters. `limits` are the arguments of `read_space`."""
     if times is None:
         raise TypeError("times is missing. Give it by name, such as times=range(2015, 2051).")
-    if isinstance(model, EstimationResult):
-        unit = model._origin.problem.options.get("time_unit")
+    fit = read_fit(model, "model") if isinstance(model, EstimationResult) else None
+    if fit:
+        unit = fit.problem.options.get("time_unit")
         times = columns.read_times("times", np.atleast_1d(times), unit) if unit else times
     moments = checks.ordered_times("times", times)
     if moments.size == 1 and moments[0] != 0:
         raise ValueError(f"z0 is the size at times[0], so give that too: [0, {moments[0]:g}].")
-    if isinstance(model, EstimationResult):
+    if fit:
         given = {"param": param, "cov": cov, **limits}
         extra = [name for name, value in given.items() if value is not None and np.size(value)]
         if extra:
             raise ValueError(
                 f"A fit supplies {', '.join(extra)}. To change them, pass a model label."
             )
-        return _from_fit(model, z0, moments)
+        return _from_fit(fit, z0, moments)
     space, x = read_space(model, options, ("param", checks.vector("param", param)), **limits)
     assert x is not None
     draw = None

@@ -1,8 +1,7 @@
-"""Observed counts: from the user's tables to checked series and their transitions."""
+"""Observed counts: from the user's tables to checked series."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,6 @@ from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.options import Check, Options, unchecked
 from . import columns
-
-SCHEMES = ("discrete", "continuous")
 
 
 def _check_unit(name: str, value: Any) -> str:
@@ -31,39 +28,6 @@ class Series:
     times: Floats
     counts: Ints
     rows: Ints
-
-
-@dataclass(frozen=True)
-class Observations:
-    """All series, and their transitions as flat arrays, series after series."""
-
-    series: tuple[Series, ...]
-    scheme: str
-
-    @cached_property
-    def starts(self) -> Ints:
-        return np.concatenate([one.counts[:-1] for one in self.series])
-
-    @cached_property
-    def ends(self) -> Ints:
-        return np.concatenate([one.counts[1:] for one in self.series])
-
-    @cached_property
-    def intervals(self) -> Floats:
-        return np.concatenate([np.diff(one.times) for one in self.series])
-
-    def describe(self, transition: int) -> str:
-        """Say which step this is, as the user would find it in the data."""
-        for one in self.series:
-            if transition < one.counts.size - 1:
-                break
-            transition -= one.counts.size - 1
-        before, after = transition, transition + 1
-        return (
-            f"the step {one.counts[before]} → {one.counts[after]} in series {one.name}, "
-            f"rows {one.rows[before]} and {one.rows[after]} "
-            f"(times {one.times[before]:.10g} and {one.times[after]:.10g})"
-        )
 
 
 def _entries(name: str, data: Any) -> Any:
@@ -175,25 +139,9 @@ def _check_series(name: str, times: Floats, counts: Floats, rows: Ints, scheme: 
     return Series(name, times, counts.astype(np.int64), rows)
 
 
-def _check_jumps(data: Observations) -> None:
-    jumps = np.abs(data.ends - data.starts)
-    valid = jumps == 1
-    last_steps = np.cumsum([one.counts.size - 1 for one in data.series]) - 1
-    valid[last_steps] |= jumps[last_steps] == 0  # A repeated size marks the end of observation.
-    if not valid.all():
-        raise ValueError(
-            f"Continuous data must change by one at each entry, unlike "
-            f'{data.describe(int(np.argmin(valid)))}. For censuses, use scheme="discrete".'
-        )
-
-
-def read_observations(t_data: Any, p_data: Any, scheme: Any, options: Options) -> Observations:
+def read_series(t_data: Any, p_data: Any, scheme: str, options: Options) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time."""
-    scheme = checks.label("scheme", scheme, SCHEMES)
     series = tuple(_check_series(*parts, scheme) for parts in _split(t_data, p_data, options))
     if not series:
         raise ValueError("p_data is empty; at least two observations are needed.")
-    data = Observations(series, scheme)
-    if scheme == "continuous":
-        _check_jumps(data)
-    return data
+    return series

@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data.observations import read_observations
 from .._display.tikz import export_path, write_tikz
+from .._likelihood.schemes import read_observations
 from .._support import checks, seeds
 from .._support.arrays import Seed
 from .._support.diagnostics import UsageWarning, warn

@@ -4,13 +4,10 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._data.observations import read_observations
-from .._likelihood import likelihoods
-from .._likelihood.impossible import check_steps_possible
+from .._likelihood.schemes import read_observations
 from .._models.parameters import read_space
 from .._support.diagnostics import warn
 from .._support.options import Options
-from .frameworks.dnm import read_likelihood
 from .problem import LIKELIHOOD_OPTIONS
 
 
@@ -56,11 +53,11 @@ def loglikelihood(
     space, x = read_space(model, given, ("param", param), known_p=known_p, idx_known_p=idx_known_p)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
-    label, method = read_likelihood(given, data.scheme)
+    label, method = data.read_method(given)
     given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
     if not space.model.is_custom:
-        check_steps_possible(data, space, x)
-    value, notes = likelihoods.likelihood(data, space, method).report(x)
+        data.check_possible(space, x)
+    value, notes = data.likelihood(space, method).report(x)
     for note in notes:
         warn(*note)
     return value

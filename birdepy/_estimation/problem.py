@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._data.observations import DATA_OPTIONS, Observations, read_observations
-from .._likelihood.impossible import check_steps_possible
+from .._data.observations import DATA_OPTIONS
+from .._likelihood.censuses import Censuses
+from .._likelihood.scheme import Scheme
+from .._likelihood.schemes import read_observations
 from .._models.custom import MODEL_OPTIONS
 from .._models.parameters import ParameterSpace, read_space
 from .._optimise.feasible import constraint_units
@@ -52,7 +54,7 @@ FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS 
 class Problem:
     """Data, a parameter space and a framework."""
 
-    data: Observations
+    data: Scheme
     space: ParameterSpace
     guess: Floats | None
     framework_label: str
@@ -74,7 +76,7 @@ class Problem:
 
 
 def pose(
-    data: Observations,
+    data: Scheme,
     options: Options,
     model: Any,
     framework: Any = "dnm",
@@ -86,13 +88,13 @@ def pose(
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
-    if data.scheme == "continuous" and label != "dnm":
+    if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
     space, guess = read_space(model, options, ("p0", p0), p_bounds, con, known_p, idx_known_p)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
-    solver = FRAMEWORKS[label](options, space, data.scheme)
-    check_steps_possible(data, space, guess)
+    solver = FRAMEWORKS[label](options, space, data)
+    data.check_possible(space, guess)
     kept = {
         name: value
         for name, value in options.given.items()
@@ -108,7 +110,7 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     plain = {
         "t_data": [one.times.tolist() for one in problem.data.series],
         "p_data": [one.counts.tolist() for one in problem.data.series],
-        "scheme": problem.data.scheme,
+        "scheme": problem.data.label,
         "model": space.model.label,
         "framework": problem.framework_label,
         "p0": None if problem.guess is None else problem.guess.tolist(),

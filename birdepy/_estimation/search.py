@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data.observations import Observations
+from .._likelihood.scheme import Scheme
 from .._models.models import Kind
 from .._optimise.curvature import Curvature, inspect
 from .._optimise.newton import Point, minimise
@@ -79,10 +79,10 @@ def _from_starts(
 
 
 def _off_plateau(
-    objective: Objective, data: Observations, best: Optimum, advance: Callable[[], object]
+    objective: Objective, data: Scheme, best: Optimum, advance: Callable[[], object]
 ) -> Optimum:
     """Try long moves of any parameter that short ones do not affect, such as a threshold."""
-    sizes = np.quantile(data.starts, np.linspace(0, 1, 21)) + 0.5
+    sizes = np.quantile(data.transitions.starts, np.linspace(0, 1, 21)) + 0.5
     for _ in range(50):
         point, trials = best.point, []
         for index in np.flatnonzero(best.curvature.inseparable):
@@ -102,7 +102,7 @@ def _off_plateau(
 
 def _search_smooth(
     objective: Objective,
-    data: Observations,
+    data: Scheme,
     guess: Floats | None,
     optimiser: Optimiser | None,
     rng: np.random.Generator,
@@ -131,7 +131,7 @@ def _search_smooth(
 
 def search(
     objective: Objective,
-    data: Observations,
+    data: Scheme,
     guess: Floats | None,
     optimiser: Optimiser | None,
     rng: np.random.Generator,
@@ -144,7 +144,8 @@ def search(
             return _search_smooth(objective, data, guess, optimiser, rng, advance)
         # A limit acts in whole steps, so try each, from the least that the data allow.
         index = space.kinds.index(Kind.LIMIT)
-        limit = max(space.lower[index], data.ends[data.ends > data.starts].max(initial=0))
+        steps = data.transitions
+        limit = max(space.lower[index], steps.ends[steps.ends > steps.starts].max(initial=0))
         fits: list[tuple[Optimum, Floats]] = []
         while len(fits) < 3 or fits[-1][0].point.value < fits[-3][0].point.value - 1e-6:
             pinned = objective.within(space.pinned(index, min(limit, space.upper[index])))
@@ -153,9 +154,7 @@ def search(
         return min(fits, key=lambda fit: round(fit[0].point.value, 6))
 
 
-def search_near(
-    objective: Objective, data: Observations, near: Point, worst: float = np.inf
-) -> Optimum:
+def search_near(objective: Objective, data: Scheme, near: Point, worst: float = np.inf) -> Optimum:
     """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
     start = allowed_point(objective, near.x, near.typical)
     if start.value < worst and Kind.LIMIT not in objective.space.kinds:

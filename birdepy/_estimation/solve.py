@@ -55,7 +55,7 @@ def solve(
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
     if framework.is_likelihood and fit.value is not None:
-        criteria = _criteria(fit.value, problem.n_parameters(x), data.starts.size)
+        criteria = _criteria(fit.value, problem.n_parameters(x), data.n_obs)
     balanced = equilibria(space.model, space.expand(x))
     result = EstimationResult(
         p=x.tolist(),
@@ -65,7 +65,7 @@ def solve(
         cov=covariance,
         val=[] if fit.value is None else fit.value,
         **criteria,
-        n_obs=data.starts.size,
+        n_obs=data.n_obs,
         equilibria=balanced,
         capacity=round_up(balanced),
         success=bool(fit.success),
@@ -74,7 +74,7 @@ def solve(
         model=space.model.label,
         framework=problem.framework_label,
         method=framework.method,
-        scheme=data.scheme,
+        scheme=data.label,
         iterations=[iterate.tolist() for iterate in fit.iterations],
         samples=fit.samples,
         sample_weights=fit.sample_weights,

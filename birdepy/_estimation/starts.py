@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.observations import Observations
+from .._data.transitions import Transitions
+from .._likelihood.census_likelihood import CensusLikelihood
 from .._likelihood.guesses import guesses
 from .._likelihood.impossible import impossible_step_error
-from .._likelihood.likelihoods import CensusLikelihood
-from .._likelihood.sketch import sketch_of
+from .._likelihood.scheme import Scheme
 from .._models.models import Kind
 from .._models.parameters import ParameterSpace
 from .._optimise.feasible import move_inside
@@ -39,17 +39,16 @@ def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
     return list(best.values())
 
 
-def _typical(space: ParameterSpace, x: Floats, data: Observations) -> Floats:
-    top = max(data.starts.max(), data.ends.max(), 1)
+def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     crowding = [kind is Kind.CROWDING for kind in space.kinds]
-    return np.where(crowding, 0.1 / top, np.where(x == 0, 1.0, np.abs(x)))
+    return np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
 
 
-def starting_points(objective: Objective, data: Observations, guess: Floats | None) -> list[Point]:
+def starting_points(objective: Objective, data: Scheme, guess: Floats | None) -> list[Point]:
     """Distinct points at which `objective` is finite, best first."""
     space = objective.space
-    sketch = sketch_of(data, space)
-    candidates = _promising(sketch, guesses(data, space))
+    sketch = data.sketch(space)
+    candidates = _promising(sketch, guesses(data.transitions, space))
     rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
     points = []
     if guess is not None:
@@ -77,11 +76,11 @@ def starting_points(objective: Objective, data: Observations, guess: Floats | No
     if not points:
         points = [allowed_point(objective, *start) for start in rough]
         if not any(np.isfinite(point.value) for point in points):
-            raise _no_start_error(objective, data, points)
+            raise _no_start_error(objective, data.transitions, points)
     return sorted((p for p in points if np.isfinite(p.value)), key=lambda point: point.value)
 
 
-def _no_start_error(objective: Objective, data: Observations, points: list[Point]) -> ValueError:
+def _no_start_error(objective: Objective, data: Transitions, points: list[Point]) -> ValueError:
     space = objective.space
     allowed = [point for point in points if space.satisfies_constraints(point.x, 1e-7)]
     if not allowed:

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from .._data.observations import Observations
+from .._data.transitions import Transitions
 from .._models.models import Kind
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
@@ -13,14 +13,14 @@ from .._support.arrays import Floats
 _MOST_GUESSES = 1500
 
 
-def values_by_kind(data: Observations) -> dict[Kind, list[float]]:
+def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
     """A few plausible values for each kind of parameter, the likeliest first."""
     change = (data.ends - data.starts).astype(float)
     exposure = np.maximum((data.starts + data.ends) / 2, 0.5) * data.intervals
     growth = change.sum() / exposure.sum()
     events = max(np.sum((change - growth * exposure) ** 2), np.abs(change).sum(), 0.5)
     rate, flow = events / exposure.sum() / 2, events / data.intervals.sum() / 2
-    top = float(max(data.starts.max(), data.ends.max(), 1))
+    top = data.top
     # A population that came down from above its capacity may have had no births up there.
     risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
     return {
@@ -35,7 +35,7 @@ def values_by_kind(data: Observations) -> dict[Kind, list[float]]:
     }
 
 
-def guesses(data: Observations, space: ParameterSpace) -> Floats:
+def guesses(data: Transitions, space: ParameterSpace) -> Floats:
     """Candidate values of the unknowns, one row each, strictly inside the bounds."""
     by_kind = values_by_kind(data)
     choices = []

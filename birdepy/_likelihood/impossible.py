@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._data.observations import Observations
+from .._data.transitions import Transitions
 from .._models.models import MODELS, Model
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Flags, Floats
 from .guesses import guesses, values_by_kind
 
 
-def blocked_steps(model: Model, param: Floats, data: Observations) -> Flags:
+def blocked_steps(model: Model, param: Floats, data: Transitions) -> Flags:
     """The transitions whose first or last jump has rate zero."""
     direction = np.sign(data.ends - data.starts)
     birth, death = model.rates(np.append(data.starts, data.ends - direction).astype(float), param)
@@ -17,7 +17,7 @@ def blocked_steps(model: Model, param: Floats, data: Observations) -> Flags:
     return (rates == 0).any(axis=0) & (direction != 0)
 
 
-def impossible_step_error(data: Observations, space: ParameterSpace, transition: int) -> ValueError:
+def impossible_step_error(data: Transitions, space: ParameterSpace, transition: int) -> ValueError:
     """Name a step that the model cannot make, and models that can make them all."""
     by_kind = values_by_kind(data)
     able = [
@@ -35,7 +35,7 @@ def impossible_step_error(data: Observations, space: ParameterSpace, transition:
     )
 
 
-def check_steps_possible(data: Observations, space: ParameterSpace, guess: Floats | None) -> None:
+def check_steps_possible(data: Transitions, space: ParameterSpace, guess: Floats | None) -> None:
     """Raise if some step is impossible for the caller's guess and for all of ours."""
     first = None if guess is None else space.expand(space.clip(guess))
     if first is not None and not blocked_steps(space.model, first, data).any():

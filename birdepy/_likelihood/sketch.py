@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from .._data.observations import Observations
+from .._data.transitions import Transitions
 from .._models.parameters import ParameterSpace
-from .._optimise.objective import Objective
 from .._support.arrays import Floats, Ints
 from .._support.jit import kernel
-from .likelihoods import CensusObjective, PathLikelihood
+from .census_likelihood import CensusObjective
 
 
 @kernel
@@ -40,8 +39,10 @@ def _normal_terms(
             terms[step] += math.log1p(0.1 / (needed * t))
 
 
-class _GaussianSketch(CensusObjective):
-    def __init__(self, data: Observations, space: ParameterSpace) -> None:
+class GaussianSketch(CensusObjective):
+    """Each step's end is normal, with the moments of a linearised process."""
+
+    def __init__(self, data: Transitions, space: ParameterSpace) -> None:
         super().__init__(data, space)
         starts, ends = self.steps.starts, self.steps.ends
         self._changes = ends - starts
@@ -58,10 +59,3 @@ class _GaussianSketch(CensusObjective):
         )
         _normal_terms(*rates, self._sizes, self._places, self.steps.times, self._changes, terms)
         return terms
-
-
-def sketch_of(data: Observations, space: ParameterSpace) -> Objective:
-    """A cheap stand-in for the likelihood. That of whole paths is cheap already."""
-    if data.scheme == "continuous":
-        return PathLikelihood.observed(data, space)
-    return _GaussianSketch(data, space)

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..._data.observations import Observations
-from ..._likelihood.likelihoods import likelihood
+from ..._likelihood.scheme import Scheme
 from ..._models.parameters import ParameterSpace
 from ..._optimise.newton import Point, minimise
 from ..._optimise.objective import Objective
@@ -11,20 +10,11 @@ from ..._optimise.scipy_methods import Optimiser
 from ..._support.diagnostics import AccuracyWarning, Note
 from ..._support.options import Options
 from ..._transitions.exact.method import Exact
-from ..._transitions.methods import METHODS, configure
-from ..._transitions.steps import MethodFactory
+from ..._transitions.methods import METHODS
 from .framework import Framework
 
 _LARGEST_CHECKED = 10**6  # Beyond this size, checking would cost what approximating saves.
 _MOST_LOSS = 2.0  # In exact log-likelihood: about two standard errors.
-
-
-def read_likelihood(options: Options, scheme: str) -> tuple[str, MethodFactory]:
-    """The label of the likelihood, and the method for its transition probabilities."""
-    if scheme == "continuous":
-        return "mle", Exact  # Whole paths need no transition probabilities.
-    label = options.get("likelihood", "expm")
-    return label, configure(label, options)
 
 
 def approximation(label: str) -> str | None:
@@ -32,11 +22,11 @@ def approximation(label: str) -> str | None:
     return label if label in METHODS and METHODS[label].is_rough else None
 
 
-def _exact_loss(data: Observations, space: ParameterSpace, point: Point) -> float:
+def _exact_loss(data: Scheme, space: ParameterSpace, point: Point) -> float:
     """How much exact log-likelihood a few steps from `point` gain; 0 if that cannot be told."""
-    if max(data.starts.max(), data.ends.max()) > _LARGEST_CHECKED:
+    if data.transitions.top > _LARGEST_CHECKED:
         return 0.0
-    exact = likelihood(data, space, Exact)
+    exact = data.likelihood(space, Exact)
     start = point = replace(point, value=exact(point.x))
     if start.value == float("inf"):
         return 0.0
@@ -50,15 +40,17 @@ def _exact_loss(data: Observations, space: ParameterSpace, point: Point) -> floa
 class DirectMaximisation(Framework):
     """Maximum likelihood, with transition probabilities from any method."""
 
-    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
-        self.method, self._probabilities = read_likelihood(options, scheme)
+    needs_censuses = False
+
+    def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
+        self.method, self._probabilities = data.read_method(options)
         self.approximation = approximation(self.method)
         self.optimiser = Optimiser.read(options, bool(space.constraints))
 
-    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
-        return likelihood(data, space, self._probabilities)
+    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
+        return data.likelihood(space, self._probabilities)
 
-    def review(self, data: Observations, space: ParameterSpace, point: Point) -> list[Note]:
+    def review(self, data: Scheme, space: ParameterSpace, point: Point) -> list[Note]:
         if self.approximation and (loss := _exact_loss(data, space, point)) > _MOST_LOSS:
             text = (
                 f"The approximation {self.method!r} distorts this fit: other parameters are better "

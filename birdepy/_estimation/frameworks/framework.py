@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._data.observations import Observations
+from ..._likelihood.scheme import Scheme
 from ..._models.parameters import ParameterSpace
 from ..._optimise.newton import Point
 from ..._optimise.objective import Objective
@@ -48,18 +48,19 @@ class Framework:
     """A way to fit. By default it minimises `objective`, which a subclass supplies."""
 
     is_likelihood: ClassVar[bool] = True
+    needs_censuses: ClassVar[bool] = True  # Whether it works only on steps between exact counts.
     is_direct: ClassVar[bool] = True  # Whether a fit is a plain search of the objective.
     method: str  # The label of the variant in use.
     approximation: str | None = None  # The rough likelihood whose value a fit reports, if any.
     optimiser: Optimiser | None = None
 
-    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+    def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         """Take the options that this framework uses."""
 
-    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
+    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
         raise NotImplementedError
 
-    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
+    def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         objective = self.objective(data, space)
         optimum, start = search(objective, data, guess, self.optimiser, run.rng, run.display)
         return self.conclude(objective, optimum, start)
@@ -84,12 +85,12 @@ class Framework:
             notes,
         )
 
-    def review(self, data: Observations, space: ParameterSpace, point: Point) -> list[Note]:
+    def review(self, data: Scheme, space: ParameterSpace, point: Point) -> list[Note]:
         """Costly checks, made on the estimate that the user sees and not on bootstrap fits."""
         return []
 
     def refit(
-        self, data: Observations, space: ParameterSpace, near: Point, rng: np.random.Generator
+        self, data: Scheme, space: ParameterSpace, near: Point, rng: np.random.Generator
     ) -> tuple[Floats, bool, Flags]:
         """Estimate, success and inseparable parameters, for data like those that gave `near`."""
         if self.optimiser is None and self.is_direct:

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ..._data.observations import Observations
-from ..._likelihood.likelihoods import CensusObjective
+from ..._data.transitions import Transitions
+from ..._likelihood.census_likelihood import CensusObjective
+from ..._likelihood.scheme import Scheme
 from ..._models.linear import log_growth_integral
 from ..._models.models import Model
 from ..._models.parameters import ParameterSpace
@@ -61,7 +62,7 @@ LSE_OPTIONS: dict[str, Check] = {"squares": one_of(MEANS)}
 class SumOfSquares(CensusObjective):
     """Squared errors over twice their variance, so that tolerances mean what they do elsewhere."""
 
-    def __init__(self, data: Observations, space: ParameterSpace, mean: Mean) -> None:
+    def __init__(self, data: Transitions, space: ParameterSpace, mean: Mean) -> None:
         super().__init__(data, space)
         self._mean = mean
         # What a quadratic trend leaves unexplained is close enough to the final variance.
@@ -110,14 +111,14 @@ class LeastSquares(Framework):
 
     is_likelihood = False
 
-    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+    def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         self.method = options.get("squares", "fm")
         settings = options.take(["z_trunc"] if self.method == "expm" else [])
         self._mean = partial(MEANS[self.method], **settings)
         self.optimiser = Optimiser.read(options, bool(space.constraints))
 
-    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
-        return SumOfSquares(data, space, self._mean)
+    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
+        return SumOfSquares(data.transitions, space, self._mean)
 
     def covariance(self, objective: Objective, optimum: Optimum) -> tuple[Floats, list[Note]]:
         assert isinstance(objective, SumOfSquares)

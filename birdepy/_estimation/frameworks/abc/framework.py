@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._data.observations import Observations
+from ...._likelihood.scheme import Scheme
 from ...._models.parameters import ParameterSpace
 from ...._optimise.newton import Point
 from ...._simulation.methods import SIMULATORS, TAU
@@ -105,7 +105,7 @@ class ApproximateBayes(Framework):
 
     is_likelihood = is_direct = False
 
-    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+    def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         if open_ended := space.named(~np.isfinite(space.upper - space.lower)):
             raise ValueError(
                 f"ABC's prior is uniform on p_bounds, so they must be finite; those of "
@@ -169,11 +169,13 @@ class ApproximateBayes(Framework):
             )
         return "that many were asked for"
 
-    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
-        shortest = float(data.intervals.min())
+    def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
+        shortest = float(data.transitions.intervals.min())
         # The floor matters only in tiny units of time, where a fit would otherwise never end.
         tau = self._tau or max(min(TAU, shortest / 10), shortest / 1000)
-        trials = Trials(data, space, self.method, tau, self._max_events, self._distance, None)
+        trials = Trials(
+            data.transitions, space, self.method, tau, self._max_events, self._distance, None
+        )
         history: list[Particles] = []
         try:
             reason, success = f"{self._iterate(trials, run, history)}.", True

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...._data.observations import Observations
+from ...._data.transitions import Transitions
 from ...._likelihood.impossible import blocked_steps
 from ...._models.parameters import ParameterSpace
 from ...._simulation.methods import make_sampler
@@ -28,7 +28,7 @@ def euclidean(observed: Ints, simulated: Ints) -> float:
 class Trials:
     """Proposes parameters, simulates every transition once, and measures the distance."""
 
-    data: Observations
+    data: Transitions
     space: ParameterSpace
     method: str
     tau: float
@@ -56,7 +56,7 @@ class Trials:
         data, model, param = self.data, self.space.model, self.space.expand(x)
         if blocked_steps(model, param, data).any():
             return None
-        hopeless = 100.0 * max(data.starts.max(), data.ends.max()) + 1e5
+        hopeless = 100.0 * data.top + 1e5
         sampler = make_sampler(self.method, model, param, self.tau, self.max_events, hopeless)
         try:
             return sampler.step(data.starts, data.intervals, rng, never_stop())

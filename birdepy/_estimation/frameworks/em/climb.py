@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._likelihood.likelihoods import PathLikelihood
+from ...._likelihood.paths import PathLikelihood
 from ...._optimise.feasible import nearest_feasible
 from ...._optimise.newton import Point, minimise
 from ...._optimise.objective import Objective

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...._data.observations import Observations
-from ...._likelihood.likelihoods import CensusLikelihood
+from ...._likelihood.census_likelihood import CensusLikelihood
+from ...._likelihood.scheme import Scheme
 from ...._models.models import Kind
 from ...._models.parameters import ParameterSpace
 from ...._optimise.curvature import inspect
@@ -20,7 +20,7 @@ from ...._support.progress import progress
 from ...._transitions.methods import configure
 from ...search import local_optimum
 from ...starts import allowed_point, starting_points
-from ..dnm import approximation, read_likelihood
+from ..dnm import approximation
 from ..framework import Fit, Framework, Run
 from .accelerators import ACCELERATORS
 from .climb import climb
@@ -44,7 +44,7 @@ class ExpectationMaximisation(Framework):
 
     is_direct = False
 
-    def __init__(self, options: Options, space: ParameterSpace, scheme: str) -> None:
+    def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         if Kind.LIMIT in space.kinds:
             name = space.names[space.kinds.index(Kind.LIMIT)]
             raise ValueError(f'EM cannot move {name}. Fix it with known_p, or use framework="dnm".')
@@ -55,12 +55,12 @@ class ExpectationMaximisation(Framework):
             names += ["precision"] if "laplace_method" in options.given else []
         self._technique = Technique(**options.take(names))
         self._exact = configure("expm", options)
-        self._likelihood, self._reported = read_likelihood(options, scheme)
+        self._likelihood, self._reported = data.read_method(options)
         self.approximation = approximation(self._likelihood)
         self._max_it, self._i_tol = options.get("max_it"), options.get("i_tol")
 
-    def objective(self, data: Observations, space: ParameterSpace) -> Objective:
-        return CensusLikelihood(data, space, self._reported)
+    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
+        return CensusLikelihood(data.transitions, space, self._reported)
 
     def _iterate(
         self,
@@ -92,8 +92,8 @@ class ExpectationMaximisation(Framework):
                     return "it was too slow ever to arrive"
         return "the next step would have gained nothing"
 
-    def fit(self, data: Observations, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
-        likelihood = CensusLikelihood(data, space, self._exact)
+    def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
+        likelihood = CensusLikelihood(data.transitions, space, self._exact)
         exact = likelihood.accurate()
         expectation = Expectation(
             space.model, likelihood.steps, likelihood.weights, self._technique

@@ -1,0 +1,50 @@
+"""The steps from each count to the next."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._support.arrays import Floats, Ints
+from .observations import Series
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """The steps of all series as flat arrays, series after series."""
+
+    series: tuple[Series, ...]
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.concatenate([one.counts[:-1] for one in self.series])
+
+    @cached_property
+    def ends(self) -> Ints:
+        return np.concatenate([one.counts[1:] for one in self.series])
+
+    @cached_property
+    def intervals(self) -> Floats:
+        return np.concatenate([np.diff(one.times) for one in self.series])
+
+    @cached_property
+    def end_times(self) -> Floats:
+        return np.concatenate([one.times[1:] for one in self.series])
+
+    @cached_property
+    def top(self) -> float:
+        """The largest count, and at least 1."""
+        return float(max(self.starts.max(), self.ends.max(), 1))
+
+    def describe(self, transition: int) -> str:
+        """Say which step this is, as the user would find it in the data."""
+        for one in self.series:
+            if transition < one.counts.size - 1:
+                break
+            transition -= one.counts.size - 1
+        before, after = transition, transition + 1
+        return (
+            f"the step {one.counts[before]} → {one.counts[after]} in series {one.name}, "
+            f"rows {one.rows[before]} and {one.rows[after]} "
+            f"(times {one.times[before]:.10g} and {one.times[after]:.10g})"
+        )

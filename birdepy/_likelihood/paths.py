@@ -1,0 +1,104 @@
+"""Scheme "continuous": every birth and death is seen."""
+
+import numpy as np
+
+from .._data.observations import Series
+from .._data.transitions import Transitions
+from .._models.models import Model
+from .._models.parameters import ParameterSpace
+from .._optimise.objective import Objective
+from .._simulation.exact import EventSampler
+from .._support.arrays import Floats
+from .._support.options import Options
+from .._support.threads import never_stop
+from .._transitions.exact.method import Exact
+from .._transitions.steps import MethodFactory
+from .scheme import OneStep, Scheme
+
+
+class PathLikelihood(Objective):
+    """Whole paths, through the births, deaths and time spent at each size: one term a size."""
+
+    def __init__(
+        self,
+        space: ParameterSpace,
+        sizes: Floats,
+        births: Floats,
+        deaths: Floats,
+        held: Floats,
+        least: tuple[Floats | float, Floats | float] = (0.0, 0.0),
+    ) -> None:
+        super().__init__(space)
+        self.sizes, self.births, self.deaths, self.held = sizes, births, deaths, held
+        self._least = least  # Added to the rates inside the logarithms.
+        self.weights = np.ones(sizes.size)
+
+    @classmethod
+    def observed(cls, data: Transitions, space: ParameterSpace) -> "PathLikelihood":
+        sizes, positions = np.unique(data.starts, return_inverse=True)
+        amounts = (data.ends > data.starts, data.ends < data.starts, data.intervals)
+        births, deaths, held = (np.bincount(positions, amount).astype(float) for amount in amounts)
+        return cls(space, sizes.astype(float), births, deaths, held)
+
+    def _terms(self, param: Floats) -> Floats:
+        from scipy.special import xlogy
+
+        birth, death = self.space.model.finite_rates(self.sizes, param)
+        jumps = xlogy(self.births, birth + self._least[0])
+        jumps += xlogy(self.deaths, death + self._least[1])
+        return (birth + death) * self.held - jumps
+
+
+class Paths(Scheme):
+    """Whole paths. A repeated last size marks the end of observation."""
+
+    label = "continuous"
+
+    def __init__(self, series: tuple[Series, ...]) -> None:
+        super().__init__(series)
+        steps = self.transitions
+        jumps = np.abs(steps.ends - steps.starts)
+        valid = jumps == 1
+        last_steps = np.cumsum([one.counts.size - 1 for one in series]) - 1
+        valid[last_steps] |= jumps[last_steps] == 0
+        if not valid.all():
+            raise ValueError(
+                f"Continuous data must change by one at each entry, unlike "
+                f'{steps.describe(int(np.argmin(valid)))}. For censuses, use scheme="discrete".'
+            )
+
+    def read_method(self, options: Options) -> tuple[str, MethodFactory]:
+        return "mle", Exact  # Whole paths need no transition probabilities.
+
+    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+        return PathLikelihood.observed(self.transitions, space)
+
+    def sketch(self, space: ParameterSpace) -> Objective:
+        return PathLikelihood.observed(self.transitions, space)  # It is cheap already.
+
+    def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> "Paths":
+        """Paths with the same first sizes, observed for as long."""
+        paths = []
+        for one in self.series:
+            span = one.times[-1:] - one.times[0]
+            sampler = EventSampler(model, param)
+            times, sizes, final = sampler.sample(one.counts[:1], span, rng, never_stop())[0]
+            times, sizes = np.append(times, span), np.append(sizes, final)
+            paths.append(Series(one.name, times, sizes, np.arange(times.size)))
+        return Paths(tuple(paths))
+
+    def one_step(
+        self,
+        model: Model,
+        param: Floats,
+        uniforms: Floats,
+        level: float,
+        z_trunc: tuple[int, int] | None,
+    ) -> OneStep:
+        """Scores of the waiting times; one cut short by the end of observation is completed."""
+        from scipy.special import ndtri_exp
+
+        steps = self.transitions
+        log_survival = -np.add(*model.rates(steps.starts.astype(float), param)) * steps.intervals
+        log_survival += np.where(steps.starts == steps.ends, np.log(uniforms), 0.0)
+        return OneStep(steps.end_times, -ndtri_exp(log_survival), None)
