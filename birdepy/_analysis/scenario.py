@@ -81,8 +81,9 @@ def read_scenario(
                 f"A fit supplies {', '.join(extra)}. To change them, pass a model label."
             )
         return _from_fit(fit, z0, moments)
-    space, x = read_space(model, options, ("param", checks.vector("param", param)), **limits)
-    assert x is not None
+    space, x = read_space(model, options, ("param", param), **limits)
+    if x is None:
+        raise TypeError(f"param must be a list of values for {space.names}; got None.")
     draw = None
     if cov is not None and np.size(cov):
         draw = normal_draws(space, x, cov)
