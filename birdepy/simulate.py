@@ -5,6 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ._models.by_name import ParameterValues
 from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._simulation.exact import EventSampler
 from ._simulation.methods import SIMULATORS, TAU, make_sampler
@@ -19,7 +20,7 @@ __all__ = ["continuous", "discrete"]
 
 
 def discrete(
-    param: ArrayLike,
+    param: ParameterValues | None,
     model: str,
     z0: int | Callable[[], int],
     times: ArrayLike,
@@ -39,8 +40,8 @@ def discrete(
 
     Parameters
     ----------
-    param : array_like
-        The model's parameters, in their order.
+    param : array_like or dict
+        The model's parameters, in their order or by name.
     model : str
         A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
     z0 : int or callable
@@ -105,7 +106,7 @@ def discrete(
 
 
 def continuous(
-    param: ArrayLike,
+    param: ParameterValues | None,
     model: str,
     z0: int | Callable[[], int],
     t_max: float,

@@ -53,6 +53,9 @@ class Origin:
         import cloudpickle
 
         arguments, extras = to_plain(self.problem)
+        model = self.problem.space.model
+        if model.is_custom:  # The stored lists would not tell the names that dicts gave.
+            extras["options"] = extras["options"] | {"param_names": model.names}
         blob = None
         with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):
             blob = cloudpickle.dumps(extras)

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .frameworks.framework import Run
 from .origin import Origin
 from .problem import Problem
 from .result import EstimationResult
+from .starts import complete_guess
 
 SE_TYPES = ("asymptotic", "simulated", "none")
 
@@ -34,6 +36,7 @@ def solve(
     """The result, and the warnings that the caller should give."""
     began = time.process_time()
     data, space, framework = problem.data, problem.space, problem.framework
+    problem = replace(problem, guess=complete_guess(data, space, problem.guess))
     fit = framework.fit(data, space, problem.guess, run)
     x = fit.point.x
     covariance, reasons = fit.covariance, fit.covariance_notes

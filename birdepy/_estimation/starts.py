@@ -44,6 +44,16 @@ def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     return np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
 
 
+def complete_guess(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats | None:
+    """`guess`, with each NaN replaced by the value from the data that best suits the rest."""
+    if guess is None or not np.isnan(guess).any():
+        return guess
+    candidates = np.where(np.isnan(guess), guesses(data.transitions, space), space.clip(guess))
+    best = min(np.unique(candidates, axis=0), key=data.sketch(space))
+    data.check_possible(space, best)  # With NaN in it, the guess ruled nothing out.
+    return best
+
+
 def starting_points(objective: Objective, data: Scheme, guess: Floats | None) -> list[Point]:
     """Distinct points at which `objective` is finite, best first."""
     space = objective.space

@@ -1,5 +1,6 @@
 """Constraints on parameters, from any of SciPy's spellings to one form."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,9 @@ import numpy as np
 
 from .._support import checks
 from .._support.arrays import Floats
+from .._support.diagnostics import UsageWarning, warn
+
+_MORE_THAN_ANY_SIGNATURE = 256  # Only a function of *args takes this many.
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,36 @@ class Constraint:
         return np.nan_to_num(np.where(np.isfinite(forward), forward - here, here - backward) / step)
 
 
+def _takes(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _extra_arguments(function: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """SciPy unpacks an array of `args`. A function with no room for its entries gets it whole."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    if np.ndim(args) == 0 or len(args) == 1 or not _takes(function, 1 + len(args)):
+        return (args,)
+    if _takes(function, 2) and not _takes(function, _MORE_THAN_ANY_SIGNATURE):
+        warn(
+            UsageWarning,
+            "The array of args in con is passed as one argument, where SciPy would unpack it. "
+            "Write (array,) or tuple(array) to say which you mean.",
+        )
+        return (args,)
+    return tuple(args)
+
+
 def _from_dict(name: str, given: Mapping[str, Any]) -> list[Constraint]:
     if "type" not in given or "fun" not in given:
         raise ValueError(f'{name} needs the keys "type" and "fun"; it has {list(given)}.')
     kind = checks.label(f'{name}["type"]', given["type"], ("eq", "ineq"))
     function, extra = checks.function(f'{name}["fun"]', given["fun"]), given.get("args", ())
-    extra = extra if isinstance(extra, tuple | list) else (extra,)
+    extra = _extra_arguments(function, extra)
     return [Constraint(lambda x: function(x, *extra), kind == "eq")]
 
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Check, Options
 from .models import MODELS, Kind, Model, Rate
-
-_MOST_PARAMETERS = 32
-_PROBED_SIZES = (1, 30, 1000)  # A rate may read some parameters only at some sizes.
+from .rate_arguments import BoundRate, KeyedRate, check_keys, keys_read, positions_read
 
 
 def _check_names(name: str, value: Any) -> list[str]:
@@ -94,43 +93,98 @@ class ArrayRate:
         raise TypeError(f"{self.name} must return one number; at size {size:g} it gave {rate!r}.")
 
 
-def _parameters_read(function: Rate, size: float) -> int:
-    """The length of the shortest parameter list that `function` can work with, or 0."""
-    for count in range(_MOST_PARAMETERS + 1):
-        try:
-            with np.errstate(all="ignore"):
-                function(size, np.full(count, 0.5))
-        except IndexError:
-            continue
-        except ValueError as error:
-            if "unpack" in str(error):
-                continue
-        except ArithmeticError:
-            pass
-        return count
-    return 0
-
-
-def read_model(label: Any, options: Options, count: int | None = None) -> Model:
-    """The model that `label` names. `count` is the number of parameters given, if known."""
-    label = checks.label("model", label, [*MODELS, "custom"])
-    if label != "custom":
-        return MODELS[label]
-    birth, death = options.get("b_rate"), options.get("d_rate")
-    if birth is None or death is None:
+def _read_rates(options: Options) -> dict[str, Rate]:
+    rates = {name: options.get(name) for name in ("b_rate", "d_rate")}
+    if any(rate is None for rate in rates.values()):
         raise ValueError(
             'model="custom" needs both b_rate and d_rate, each a function of (z, p), '
             "such as b_rate=lambda z, p: p[0] * z."
         )
-    needed = max(_parameters_read(rate, z) for rate in (birth, death) for z in _PROBED_SIZES)
-    names = options.get("param_names") or [f"p{k}" for k in range(max(needed, count or 0))]
+    return rates
+
+
+def _custom_model(names: Sequence[str], rates: Mapping[str, Rate]) -> Model:
+    birth, death = (ArrayRate(name, rate) for name, rate in rates.items())
+    return Model("custom", dict.fromkeys(names, Kind.UNKNOWN), birth, death)
+
+
+def _model_by_key(
+    rates: dict[str, Rate], declared: list[str] | None, keys: Sequence[str], count: int | None
+) -> Model | None:
+    """The model, if a rate reads its parameters from a dict."""
+    read = {name: keys_read(rate, declared or keys) for name, rate in rates.items()}
+    keyed = {name: found for name, found in read.items() if found is not None}
+    if not keyed:
+        return None
+    names = list(dict.fromkeys(key for found in keyed.values() for key in found))
+    if declared and names != declared:
+        raise ValueError(f"The rates read {names[len(declared) :]}, which param_names lacks.")
+    if not declared and count is not None:
+        raise ValueError(
+            f"The rates read {names} by key, so a list of values has no order. Use a dict, or "
+            "give param_names."
+        )
+    return _custom_model(names, rates | {name: KeyedRate(rates[name], names) for name in keyed})
+
+
+def _numbered_names(least: int, keys: Sequence[str]) -> list[str]:
+    """The names of parameters that a user has not named."""
+    names = [f"p{k}" for k in range(least)]
+    while f"p{len(names)}" in keys:
+        names.append(f"p{len(names)}")
+    if strangers := [key for key in keys if key.lower() not in names]:
+        raise ValueError(
+            f"Unknown parameter {strangers[0]!r}: the rates read theirs by position, so they are "
+            f"called {names}. Name them with param_names."
+        )
+    return names
+
+
+def read_model(
+    label: Any, options: Options, count: int | None = None, keys: Sequence[Any] = ()
+) -> Model:
+    """The model that `label` names.
+
+    A custom one may take its parameters from the other arguments: `count` is their number if a
+    list tells it, and `keys` are the names used in dicts.
+    """
+    label = checks.label("model", label, [*MODELS, "custom"])
+    if label != "custom":
+        return MODELS[label]
+    rates, declared = _read_rates(options), options.get("param_names")
+    keys = [key for key in keys if isinstance(key, str)]
+    if model := _model_by_key(rates, declared, keys, count):
+        return model
+    needed = max(map(positions_read, rates.values()))
+    names = declared or _numbered_names(max(needed, count or 0), keys)
     if len(names) < needed:
         raise ValueError(f"param_names has {len(names)} names, but the rates read {needed} values.")
-    parameters = dict.fromkeys(names, Kind.UNKNOWN)
-    return Model("custom", parameters, ArrayRate("b_rate", birth), ArrayRate("d_rate", death))
+    return _custom_model(names, rates)
+
+
+def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
+    """Whether `param` is a dict or None that means something only to the user's own rates."""
+    if checks.label("model", label, [*MODELS, "custom"]) != "custom":
+        return False
+    if not (param is None or isinstance(param, Mapping)) or "param_names" in options.given:
+        return False
+    if param and not any(isinstance(key, str) for key in param):
+        return True
+    rates = _read_rates(options).values()
+    wants_keys = param is None and any(keys_read(rate, ()) for rate in rates)
+    return not wants_keys and not any(map(positions_read, rates))
 
 
 def read_model_and_param(label: Any, param: Any, options: Options) -> tuple[Model, Floats]:
     """The model, and a full set of parameter values for it."""
-    model = read_model(label, options, checks.vector("param", param).size)
+    if _goes_to_rates_unread(label, param, options):
+        rates = _read_rates(options)
+        for name, rate in rates.items() if param is not None else ():
+            check_keys(name, rate, param)
+        bound = {name: BoundRate(rate, param) for name, rate in rates.items()}
+        return _custom_model([], bound), np.empty(0)
+    if param is None or isinstance(param, Mapping):
+        model = read_model(label, options, keys=list(param or ()))
+    else:
+        model = read_model(label, options, checks.vector("param", param).size)
     return model, model.check_values("param", param)

@@ -1,7 +1,7 @@
 """What a model is, and the built-in ones."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UnusableParameters
+from .by_name import read_names, warn_if_mislabelled
 
 Rate = Callable[[Any, Any], Any]
 
@@ -90,26 +91,42 @@ class Model:
             f"(birth) and {death[0]:g} (death). {remedy}"
         )
 
-    def check_values(self, name: str, values: Any, names: list[str] | None = None) -> Floats:
-        """Check the values given for all parameters, or for those in `names`."""
-        names = self.names if names is None else names
+    def read_values(self, name: str, values: Any, names: list[str]) -> Floats:
+        """A list or a dict by name, as one number for each of `names`."""
+        if isinstance(values, Mapping):
+            entries = read_names(name, values, names, self.names)
+            if missing := [key for key in names if key not in entries]:
+                raise ValueError(
+                    f"{name} lacks {', '.join(missing)}. Model {self.label!r} needs a value for "
+                    f"each of {names}."
+                )
+            for key, value in entries.items():
+                if value is None or checks.vector(f"{name}[{key!r}]", value).size != 1:
+                    raise TypeError(f"{name}[{key!r}] must be one number; got {value!r}.")
+            values = [np.ravel(entries[key])[0] for key in names]
         array = checks.vector(name, values)
-        listed = f"{len(names)} ({', '.join(names)})"
         if array.size != len(names):
             raise ValueError(
-                f"{name} has {array.size} values, but model {self.label!r} needs {listed} there."
+                f"{name} has {array.size} values, but model {self.label!r} needs {len(names)} "
+                f"({', '.join(names)}) there."
             )
-        for position, value in enumerate(array.tolist()):
+        warn_if_mislabelled(name, values, names)
+        return array
+
+    def check_values(self, name: str, values: Any, names: list[str] | None = None) -> Floats:
+        """Read and check the values given for all parameters, or for those in `names`."""
+        names = self.names if names is None else names
+        array = self.read_values(name, values, names)
+        for position, (key, value) in enumerate(zip(names, array.tolist())):
+            entry = f"[{key!r}]" if isinstance(values, Mapping) else f"[{position}] ({key})"
             if not math.isfinite(value) or (value < 0 and not self.is_custom):
                 rule = "finite" if self.is_custom else "finite and not negative"
                 raise ValueError(
-                    f"{name}[{position}] ({names[position]}) is {value:g}. The {listed} "
+                    f"{name}{entry} is {value:g}. The {len(names)} ({', '.join(names)}) "
                     f"parameters of model {self.label!r} must be {rule}."
                 )
-            if value > 1 and self.parameters[names[position]] is Kind.SHARE:
-                raise ValueError(
-                    f"{name}[{position}] ({names[position]}) is {value:g}, but it is a probability."
-                )
+            if value > 1 and self.parameters[key] is Kind.SHARE:
+                raise ValueError(f"{name}{entry} is {value:g}, but it is a probability.")
         return array
 
 

@@ -1,5 +1,6 @@
 """The parameter space of a fit: which values are known, and where the others may lie."""
 
+import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .._support.options import Options
+from .by_name import read_names, warn_if_mislabelled
 from .constraints import Constraint, read_constraints
 from .custom import read_model
 from .models import Kind, Model
@@ -61,8 +63,8 @@ def _read_known(model: Model, known_p: Any, idx_known_p: Any) -> Floats:
     if isinstance(known_p, Mapping):
         if indices:
             raise ValueError("known_p is a dict by name, so leave idx_known_p out.")
-        names = [checks.label("parameter in known_p", name, model.names) for name in known_p]
-        values = list(known_p.values())
+        values: Any = read_names("known_p", known_p, model.names, model.names)
+        names = list(values)
     else:
         values = checks.vector("known_p", () if known_p is None else known_p).tolist()
         if len(values) != len(indices):
@@ -87,8 +89,8 @@ def _read_known(model: Model, known_p: Any, idx_known_p: Any) -> Floats:
 
 
 def _bound_pairs(p_bounds: Any) -> Floats | None:
-    """One (min, max) row a parameter, with infinities for open sides."""
-    if p_bounds is None:
+    """One (min, max) row a parameter, with infinities for open sides; None if not a list."""
+    if p_bounds is None or isinstance(p_bounds, Mapping):
         return None
     if hasattr(p_bounds, "lb"):
         p_bounds = np.column_stack(np.broadcast_arrays(p_bounds.lb, p_bounds.ub))
@@ -105,29 +107,79 @@ def _bound_pairs(p_bounds: Any) -> Floats | None:
     return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
 
 
-def _limits(model: Model, names: list[str], pairs: Floats | None, guess: Floats | None) -> Floats:
-    natural = np.array([[0, 1 if model.parameters[n] is Kind.SHARE else np.inf] for n in names])
-    natural = natural.reshape(-1, 2).astype(float)
+def _given_bounds(model: Model, names: list[str], p_bounds: Any) -> dict[str, Floats]:
+    """The (min, max) of each unknown that was given one."""
+    if isinstance(p_bounds, Mapping):
+        entries = read_names("p_bounds", p_bounds, names, model.names)
+        return {name: _one_pair(name, pair) for name, pair in entries.items() if pair is not None}
+    pairs = _bound_pairs(p_bounds)
     if pairs is None:
-        if guess is not None:
-            natural[guess < 0, 0] = -np.inf  # Only a custom model gets here with a negative value.
-        return natural
+        return {}
     if len(pairs) != len(names):
         raise ValueError(
             f"p_bounds has {len(pairs)} pairs, but model {model.label!r} has {len(names)} unknown "
             f"parameters ({', '.join(names)}). Give one pair each, or fix some with known_p."
         )
-    limits = pairs.copy()
-    if not model.is_custom:
-        limits[:, 0] = np.maximum(limits[:, 0], natural[:, 0])
-        limits[:, 1] = np.minimum(limits[:, 1], natural[:, 1])
-    for position, (low, high) in enumerate(limits):
+    warn_if_mislabelled("p_bounds", p_bounds, names)
+    return dict(zip(names, pairs))
+
+
+def _one_pair(name: str, given: Any) -> Floats:
+    with contextlib.suppress(ValueError):
+        if (pairs := _bound_pairs(given)) is not None and len(pairs) == 1:
+            return pairs[0]
+    raise ValueError(f"p_bounds[{name!r}] must be a (min, max) pair; got {given!r}.")
+
+
+def _limits(model: Model, names: list[str], p_bounds: Any, guess: Floats | None) -> Floats:
+    """One (min, max) row an unknown: as given, or else what its kind allows."""
+    given, limits = _given_bounds(model, names, p_bounds), np.empty((len(names), 2))
+    for position, name in enumerate(names):
+        # Only a custom model gets here with a negative value.
+        low = -np.inf if guess is not None and guess[position] < 0 else 0.0
+        high = 1.0 if model.parameters[name] is Kind.SHARE else np.inf
+        if name in given and model.is_custom:
+            low, high = given[name]
+        elif name in given:
+            low, high = max(low, given[name][0]), min(high, given[name][1])
         if low > high or low == np.inf:
             raise ValueError(
-                f"p_bounds[{position}] is {pairs[position].tolist()}, which leaves no value for "
-                f"{names[position]}. Give (min, max), in that order."
+                f"p_bounds[{name if isinstance(p_bounds, Mapping) else position!r}] is "
+                f"{given[name].tolist()}, which leaves no value for {name}. Give (min, max), in "
+                "that order."
             )
+        limits[position] = low, high
     return limits
+
+
+def _read_start(model: Model, names: list[str], p0: Any, is_bounded: bool) -> Floats | None:
+    """`p0`, with NaN for the unknowns that a dict leaves out."""
+    given = names
+    if isinstance(p0, Mapping):
+        p0 = read_names("p0", p0, names, model.names)
+        given = list(p0)
+    if p0 is None or (isinstance(p0, Mapping) and not p0):
+        return None
+    if is_bounded and not model.is_custom:  # A start outside the bounds is moved inside.
+        moved = np.maximum(model.read_values("p0", p0, given), 0.0)
+        p0 = dict(zip(given, moved)) if isinstance(p0, Mapping) else moved
+    start = np.full(len(names), np.nan)
+    start[[names.index(name) for name in given]] = model.check_values("p0", p0, given)
+    return start
+
+
+def _listed_count(name: str, values: Any, p_bounds: Any, known_p: Any) -> int | None:
+    """The number of parameters, if a list of values or of bounds tells it."""
+    pairs = _bound_pairs(p_bounds)
+    if values is not None and not isinstance(values, Mapping):
+        unknown = checks.vector(name, values).size
+    elif pairs is not None:
+        unknown = len(pairs)
+    else:
+        return None
+    if isinstance(known_p, Mapping):
+        return unknown + len(known_p)
+    return unknown + (0 if known_p is None else int(np.size(known_p)))
 
 
 def read_space(
@@ -139,22 +191,24 @@ def read_space(
     known_p: Any = (),
     idx_known_p: Any = (),
 ) -> tuple[ParameterSpace, Floats | None]:
-    """The parameter space, and the checked values of `guess`, an argument's name and value."""
+    """The parameter space, and the checked values of `guess`, an argument's name and value.
+
+    Only ``p0`` may leave values out. They are NaN, for the fit to fill in from the data.
+    """
     name, values = guess
-    pairs = _bound_pairs(p_bounds)
-    x = None if values is None else checks.vector(name, values)
-    unknown = x.size if x is not None else None if pairs is None else len(pairs)
-    fixed = (
-        len(known_p) if isinstance(known_p, Mapping) else 0 if known_p is None else np.size(known_p)
-    )
-    model = read_model(label, options, None if unknown is None else unknown + fixed)
+    keys = [key for one in (values, p_bounds, known_p) if isinstance(one, Mapping) for key in one]
+    model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys)
     known = _read_known(model, known_p, idx_known_p)
     free = np.flatnonzero(np.isnan(known))
     names = [model.names[index] for index in free]
-    if x is not None:
-        is_moved_inside = name == "p0" and pairs is not None and not model.is_custom
-        x = model.check_values(name, np.maximum(x, 0.0) if is_moved_inside else x, names)
-    lower, upper = _limits(model, names, pairs, x).T
+    if name == "p0":
+        is_bounded = isinstance(p_bounds, Mapping) or _bound_pairs(p_bounds) is not None
+        x = _read_start(model, names, values, is_bounded)
+    elif values is None:
+        x = None if names else np.empty(0)
+    else:
+        x = model.check_values(name, values, names)
+    lower, upper = _limits(model, names, p_bounds, x).T
     space = ParameterSpace(model, known, free, lower, upper, read_constraints(con, names))
     try:
         space.satisfies_constraints(space.clip(np.ones(free.size)))

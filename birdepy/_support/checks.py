@@ -16,10 +16,11 @@ MAX_COUNT = 2**53  # Above this a float no longer holds every whole number.
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """Name the nearest choice, then all of them."""
+    choices = list(dict.fromkeys(choices))
     by_lower_case = {choice.lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.4)
     guess = f"Did you mean {by_lower_case[nearest[0]]!r}? " if nearest else ""
-    return f"{guess}The choices are {', '.join(map(repr, by_lower_case.values()))}."
+    return f"{guess}The choices are {', '.join(map(repr, choices))}."
 
 
 def label(name: str, value: Any, choices: Iterable[str]) -> str:
@@ -27,7 +28,7 @@ def label(name: str, value: Any, choices: Iterable[str]) -> str:
     choices = list(choices)
     if not isinstance(value, str):
         raise TypeError(f"{name} must be a string; got {value!r}. {suggestion('', choices)}")
-    for choice in choices:
+    for choice in sorted(choices, key=lambda choice: choice != value):  # "k" and "K" may differ.
         if choice.lower() == value.lower():
             return choice
     raise ValueError(f"Unknown {name} {value!r}. {suggestion(value, choices)}")
