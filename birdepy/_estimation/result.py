@@ -1,8 +1,9 @@
 """The result of `estimate`."""
 
+import contextlib
+import json
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from .._display.tables import Printable, Table, fit_table
 from .._support.arrays import Floats
 from .origin import Origin
+from .record import Record
 
 _FORMAT = 1  # Of a pickled result.
 _ARRAYS = ("capacity", "equilibria", "cov", "replicates")
@@ -25,8 +27,8 @@ def _plain(value: Any, finite: bool) -> Any:
 
 
 @dataclass(eq=False, repr=False)
-class EstimationResult(Printable, Mapping[str, Any]):
-    """A fitted model. Read its fields by attribute or by key.
+class EstimationResult(Printable, Record):
+    """A fitted model. Read its fields by attribute or by key, and add keys as to a dict.
 
     A field that was not asked for or does not apply is empty. One that could not be computed is
     NaN, and `notes` says why.
@@ -106,30 +108,13 @@ class EstimationResult(Printable, Mapping[str, Any]):
     _origin: Origin
     figure: Any = field(default=None)
 
-    def __iter__(self) -> Iterator[str]:
-        return (entry.name for entry in fields(self) if not entry.name.startswith("_"))
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
-
-    def __getitem__(self, key: str) -> Any:
-        if key not in list(self):
-            raise KeyError(key)
-        return getattr(self, key)
-
-    def __setitem__(self, key: str, value: Any) -> None:
-        setattr(self, key, value)
-
     def __eq__(self, other: object) -> bool:
         return self is other  # Mapping's comparison cannot handle arrays.
 
     __hash__ = object.__hash__
 
-    def _values(self, finite: bool) -> dict[str, Any]:
-        return {key: _plain(value, finite) for key, value in self.items() if key != "figure"}
-
     def to_dict(self) -> dict[str, Any]:
-        """The fields as JSON-ready values: no figure, and None for NaN or infinity.
+        """The entries as JSON-ready values: None for NaN or infinity, and no figure or the like.
 
         Examples
         --------
@@ -138,7 +123,14 @@ class EstimationResult(Printable, Mapping[str, Any]):
         >>> json.loads(json.dumps(fit.to_dict()))["n_obs"]
         15
         """
-        return self._values(finite=True)
+        entries = {}
+        for key, value in self.items():
+            with contextlib.suppress(TypeError, ValueError):
+                entry = {key: _plain(value, finite=True)}
+                json.dumps(entry, allow_nan=False)
+                entries.update(entry)
+        entries.pop("figure", None)
+        return entries
 
     def summary(self) -> str:
         """The table that printing the result shows.
@@ -156,10 +148,16 @@ class EstimationResult(Printable, Mapping[str, Any]):
         return str(self)
 
     def _table(self) -> Table:
-        return fit_table(self)
+        return fit_table(vars(self))
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": _FORMAT, "fields": self._values(False), "origin": self._origin.store()}
+        names = [name for name in self._field_names if name != "figure"]
+        return {
+            "format": _FORMAT,
+            "fields": {name: _plain(getattr(self, name), finite=False) for name in names},
+            "origin": self._origin.store(),
+            **self._store_edits(),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
@@ -171,3 +169,4 @@ class EstimationResult(Printable, Mapping[str, Any]):
             setattr(self, name, [np.array(entry) for entry in getattr(self, name)])
         self.cov = self.cov.reshape(len(self.cov), len(self.cov))
         self.replicates = self.replicates.reshape(-1, self._origin.point.x.size)
+        self._restore_edits(state)
