@@ -12,6 +12,7 @@ from .._estimation.frameworks.framework import Run
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
+from .._estimation.uncertainty import certain_where_fixed
 from .._models.equilibria import carrying_capacity
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
@@ -47,6 +48,7 @@ def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
         objective = problem.framework.objective(problem.data, space)
         optimum = local_optimum(objective, point, move=False)
         covariance = problem.framework.covariance(objective, optimum)[0]
+    covariance = certain_where_fixed(covariance, space)  # A stored fit may have NaN there.
     errors = np.sqrt(np.abs(np.diag(covariance)))
     if len(_names(fit)) == x.size:
         return x, errors
@@ -54,6 +56,7 @@ def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
     capacity = _capacity(space, x)
     with np.errstate(invalid="ignore"):
         slopes = np.array([_capacity(space, y) - capacity for y in x + np.diag(shifts)]) / shifts
+        slopes[space.is_fixed] = 0.0
         return np.append(x, capacity), np.append(errors, np.sqrt(abs(slopes @ covariance @ slopes)))
 
 

@@ -75,7 +75,7 @@ def _plausible(objective: Objective, x: Floats, draws: Floats, rng: np.random.Ge
     """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
     from scipy.special import chdtri
 
-    worst = objective(x) + chdtri(x.size, 1e-3) / 2
+    worst = objective(x) + chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
     is_bad = np.zeros(len(draws), dtype=bool)
     for index, draw in enumerate(draws):
         if index == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and checking is costly.

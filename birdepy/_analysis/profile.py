@@ -9,7 +9,6 @@ import numpy as np
 from .._estimation.problem import Problem
 from .._estimation.search import Optimum, search, search_near
 from .._models.equilibria import carrying_capacity
-from .._models.models import Kind
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
 from .._support.arrays import Floats
@@ -89,9 +88,7 @@ class Profile:
             outside = float(np.clip(end, inside - step, inside + step))
             if excess(outside) > 0:
                 crossing = float(brentq(excess, inside, outside, xtol=tolerance, rtol=1e-9))
-                may_jump = (
-                    excesses[outside] == self.cutoff or Kind.LIMIT in self.problem.space.kinds
-                )
+                may_jump = excesses[outside] == self.cutoff or self.problem.space.is_stepped.any()
                 if crossing in unsure or (abs(excess(crossing)) > 0.01 and not may_jump):
                     self.doubts.add("the fits near a limit are unreliable")
                 return crossing
@@ -101,6 +98,8 @@ class Profile:
     def of_parameter(self, index: int, spread: float) -> tuple[float, float]:
         """The limits of one unknown. `spread` is its standard error, or NaN."""
         space, value = self.problem.space, float(self.estimate.x[index])
+        if space.is_fixed[index]:
+            return value, value
         magnitude = max(abs(value), self.estimate.typical[index])
         step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
 
@@ -114,7 +113,7 @@ class Profile:
             end = float(np.clip(bound, -_FARTHEST * magnitude, _FARTHEST * magnitude))
             crossing = self._side(slicer, self.estimate, value, step, end)
             limits.append(float(bound) if crossing is None else crossing)
-        if space.kinds[index] is Kind.LIMIT:  # The likelihood jumps just above each whole number.
+        if space.is_stepped[index]:  # The likelihood jumps just above each whole number.
             return float(np.round(limits[0]) + (limits[0] > space.lower[index])), float(
                 np.round(limits[1])
             )

@@ -10,7 +10,7 @@ from .._support import seeds
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import ConvergenceWarning, Note
 from .._support.workers import collect
-from .frameworks.framework import Run
+from .frameworks.framework import Refit, Run
 from .problem import Problem
 
 STUCK = (
@@ -21,35 +21,42 @@ STUCK = (
 
 def _replicate(
     problem: Problem, estimate: Point, inseparable: Flags, seed: np.random.SeedSequence
-) -> Floats | None:
+) -> Refit | None:
     rng, space = np.random.default_rng(seed), problem.space
     try:
         data = problem.data.simulate(space.model, space.expand(estimate.x), rng)
-        x, success, undetermined = problem.framework.refit(data, space, estimate, rng)
+        refit = problem.framework.refit(data, space, estimate, rng)
     except ValueError:  # The population exploded, or these data admit no fit.
         return None
-    return x if success and not (undetermined & ~inseparable).any() else None
+    is_determined = not (refit.inseparable & ~inseparable).any()
+    return refit if is_determined and (refit.success or refit.stopped_as_asked) else None
 
 
 def bootstrap(
     problem: Problem, estimate: Point, inseparable: Flags, count: int, run: Run
 ) -> tuple[Floats, int, list[Note]]:
-    """The estimates that succeeded, the number that failed, and a note if any did."""
+    """The estimates that ended as they should, the number that did not, and a note on doubts."""
     task = partial(_replicate, problem, estimate, inseparable)
     outcomes = collect(task, seeds.spawn(run.rng, count), run.n_jobs, run.display, "Bootstrap")
-    replicates = np.array([x for x in outcomes if x is not None]).reshape(-1, estimate.x.size)
-    failed = count - len(replicates)
-    text = (
-        f"{failed} of {count} bootstrap fits found no single optimum and are left out, so the "
-        "uncertainty may be understated."
-    )
-    return replicates, failed, [Note(ConvergenceWarning, text)] if failed else []
+    kept = [refit for refit in outcomes if refit is not None]
+    doubts = []
+    if failed := count - len(kept):
+        doubts.append(
+            f"{failed} of {count} bootstrap fits found no single optimum and are left out"
+        )
+    if early := sum(not refit.success for refit in kept):
+        doubts.append(
+            f"{early} of {count} bootstrap fits stopped short of an optimum, as asked, and are kept"
+        )
+    note = Note(ConvergenceWarning, f"{'; '.join(doubts)}, so the uncertainty may be understated.")
+    replicates = np.array([refit.x for refit in kept]).reshape(-1, estimate.x.size)
+    return replicates, failed, [note] if doubts else []
 
 
 def stuck_on_bound(replicates: Floats, space: ParameterSpace) -> Flags:
     """Parameters that could leave a bound but never did: a rate of 0 makes no events to refit."""
     stays = (replicates == space.lower).all(axis=0) | (replicates == space.upper).all(axis=0)
-    return stays & (space.lower < space.upper) & (len(replicates) > 0)
+    return stays & ~space.is_fixed & (len(replicates) > 0)
 
 
 def simulated_covariance(replicates: Floats, meaningless: Flags) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._likelihood.scheme import Scheme
-from .._models.models import Kind
 from .._optimise.curvature import Curvature, inspect
 from .._optimise.newton import Point, minimise
 from .._optimise.objective import Objective
@@ -140,10 +139,10 @@ def search(
     """The best optimum found, and the point from which the search set out."""
     space = objective.space
     with progress(display, "Fitting") as advance:
-        if Kind.LIMIT not in space.kinds:
+        if not space.is_stepped.any():
             return _search_smooth(objective, data, guess, optimiser, rng, advance)
         # A limit acts in whole steps, so try each, from the least that the data allow.
-        index = space.kinds.index(Kind.LIMIT)
+        index = int(np.argmax(space.is_stepped))
         steps = data.transitions
         limit = max(space.lower[index], steps.ends[steps.ends > steps.starts].max(initial=0))
         fits: list[tuple[Optimum, Floats]] = []
@@ -157,7 +156,7 @@ def search(
 def search_near(objective: Objective, data: Scheme, near: Point, worst: float = np.inf) -> Optimum:
     """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
     start = allowed_point(objective, near.x, near.typical)
-    if start.value < worst and Kind.LIMIT not in objective.space.kinds:
+    if start.value < worst and not objective.space.is_stepped.any():
         optimum = local_optimum(objective, replace(start, basis=near.basis))
         if optimum.success:
             return optimum

@@ -16,6 +16,7 @@ from .origin import Origin
 from .problem import Problem
 from .result import EstimationResult
 from .starts import complete_guess
+from .uncertainty import certain_where_fixed
 
 SE_TYPES = ("asymptotic", "simulated", "none")
 
@@ -50,6 +51,7 @@ def solve(
         )
         stuck = stuck_on_bound(replicates, space)
         covariance = simulated_covariance(replicates, fit.inseparable | stuck)
+        covariance = certain_where_fixed(covariance, space)
         if stuck.any():
             failures.append(Note(UncertaintyWarning, STUCK.format(space.named(stuck))))
         reasons = reasons + failures

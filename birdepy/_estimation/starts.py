@@ -65,8 +65,9 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
         typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])
         rough.insert(0, (guess, typical))
     # With few guesses to choose from, two that agree are enough.
-    is_simple = len(candidates) <= 2 or Kind.CROWDING not in space.kinds
-    is_simple &= space.free.size < 4 and not space.model.is_custom
+    moving = [kind for kind, is_fixed in zip(space.kinds, space.is_fixed) if not is_fixed]
+    is_simple = len(candidates) <= 2 or Kind.CROWDING not in moving
+    is_simple &= len(moving) < 4 and not space.model.is_custom
     most, tried = (8 if space.model.is_custom else 4) + (guess is not None), 0
     optima: list[float] = []
     for x, typical in rough:

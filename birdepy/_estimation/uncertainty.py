@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from .._models.models import Kind
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import Note, UncertaintyWarning
 from .search import Optimum
+
+
+def certain_where_fixed(covariance: Floats, space: ParameterSpace) -> Floats:
+    """The covariance with exact zeros for the unknowns that equal bounds fix."""
+    return np.where(space.is_fixed | space.is_fixed[:, None], 0.0, covariance)
 
 
 def screen_covariance(
@@ -16,8 +20,8 @@ def screen_covariance(
     curvature = optimum.curvature
     covariance = (covariance + covariance.T) / 2
     if not optimum.success:  # The warning about the fit says why.
-        return np.full_like(covariance, np.nan), []
-    is_limit = np.array([kind is Kind.LIMIT for kind in space.kinds])
+        return certain_where_fixed(np.full_like(covariance, np.nan), space), []
+    is_limit = space.is_stepped
     held = "it has no asymptotic standard error (NaN), and the others assume that it stays there"
     reasons: list[tuple[Flags, str]] = [
         (is_limit, "{} takes whole values only, so it has no asymptotic standard error."),
@@ -35,8 +39,9 @@ def screen_covariance(
         ),
     ]
     notes = []
-    for affected, text in reasons:
+    for flagged, text in reasons:
+        affected = flagged & ~space.is_fixed
         if affected.any():
             covariance[affected, :] = covariance[:, affected] = np.nan
             notes.append(Note(UncertaintyWarning, text.format(space.named(affected))))
-    return covariance, notes
+    return certain_where_fixed(covariance, space), notes

@@ -35,6 +35,16 @@ class ParameterSpace:
     def kinds(self) -> list[Kind]:
         return [self.model.parameters[name] for name in self.names]
 
+    @property
+    def is_fixed(self) -> Flags:
+        """The unknowns that equal bounds hold at one value, as ``known_p`` would."""
+        return self.lower == self.upper
+
+    @property
+    def is_stepped(self) -> Flags:
+        """The unknowns that can move, but act only in whole steps."""
+        return np.array([kind is Kind.LIMIT for kind in self.kinds], dtype=bool) & ~self.is_fixed
+
     def named(self, chosen: Flags) -> str:
         """The names of the chosen unknowns, for a message; empty if there are none."""
         return ", ".join(np.array(self.names)[chosen])

@@ -86,3 +86,24 @@ def test_warns_when_the_distance_has_squeezed_out_the_noise():
     assert free.p[0] < 0.3
     fixed = bd.estimate(range(200), counts, p_bounds=[[0, 1]], known_p={"nu": 0.5}, **setup)
     assert fixed.p == pytest.approx([0.5], abs=0.05)
+
+
+def test_a_distance_of_nan_is_reported():
+    calls = []
+    data = bd.datasets.black_robins()
+    options = {"model": "linear", "known_p": {"nu": 0.235}, "framework": "abc", "k": 10, "seed": 1}
+    options["tau"] = 1
+
+    def never(observed, simulated):
+        calls.append(1)
+        return np.nan
+
+    def sometimes(observed, simulated):
+        return np.nan if simulated[0] % 5 == 0 else np.abs(observed - simulated).sum()
+
+    with pytest.raises(ValueError, match="distance gave NaN for all"):
+        bd.estimate(*data, p_bounds=[[0, 1]], distance=never, **options)
+    assert len(calls) < 300
+    with pytest.warns(bd.UsageWarning, match="distance gave NaN for"):
+        fit = bd.estimate(*data, p_bounds=[[0, 1]], distance=sometimes, max_its=1, **options)
+    assert fit.p[0] == pytest.approx(0.28, abs=0.1)

@@ -84,3 +84,21 @@ def test_one_seed_serially_with_workers_and_on_dask():
     ):
         np.testing.assert_equal(run(), serial)
         assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
+
+
+@pytest.mark.parametrize(
+    "cap",
+    [
+        {"framework": "em", "max_it": 5},
+        {"framework": "em", "i_tol": 1e-3},
+        {"opt_method": "Nelder-Mead", "maxiter": 3},
+    ],
+)
+def test_replicates_that_stop_as_asked_are_kept(cap):
+    options = {"model": "linear", "se_type": "simulated", "num_samples": 6, "seed": 1}
+    with pytest.warns(bd.ConvergenceWarning) as caught:
+        fit = bd.estimate(*bd.datasets.black_robins(), **options, **cap)
+    assert any("as asked, and are kept" in str(warning.message) for warning in caught)
+    assert fit.n_failed == 0
+    # Replicates that set out from the estimate would huddle around it.
+    assert fit.se == pytest.approx(bd.estimate(*bd.datasets.black_robins(), **options).se, rel=0.35)

@@ -1,7 +1,7 @@
 """The interface of every estimation framework."""
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -42,6 +42,16 @@ class Fit:
     iterations: list[Floats] = field(default_factory=list)
     samples: list[Floats] = field(default_factory=list)
     sample_weights: list[Floats] = field(default_factory=list)
+    stopped_as_asked: bool = False  # By the user's own cap or tolerance, wherever that left it.
+
+
+class Refit(NamedTuple):
+    """What a framework found for simulated data."""
+
+    x: Floats
+    success: bool
+    inseparable: Flags
+    stopped_as_asked: bool = False
 
 
 class Framework:
@@ -57,13 +67,18 @@ class Framework:
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         """Take the options that this framework uses."""
 
+    @property
+    def is_capped(self) -> bool:
+        """Whether the user's options may stop a fit short of its optimum."""
+        return self.optimiser is not None and not self.optimiser.may_polish
+
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
         raise NotImplementedError
 
     def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         objective = self.objective(data, space)
         optimum, start = search(objective, data, guess, self.optimiser, run.rng, run.display)
-        return self.conclude(objective, optimum, start)
+        return replace(self.conclude(objective, optimum, start), stopped_as_asked=self.is_capped)
 
     def covariance(self, objective: Objective, optimum: Optimum) -> tuple[Floats, list[Note]]:
         """The asymptotic covariance of the estimate, and a note on each NaN in it."""
@@ -91,10 +106,11 @@ class Framework:
 
     def refit(
         self, data: Scheme, space: ParameterSpace, near: Point, rng: np.random.Generator
-    ) -> tuple[Floats, bool, Flags]:
-        """Estimate, success and inseparable parameters, for data like those that gave `near`."""
+    ) -> Refit:
+        """The estimate from data like those that gave `near`."""
         if self.optimiser is None and self.is_direct:
             optimum = search_near(self.objective(data, space), data, near)
-            return optimum.point.x, optimum.success, optimum.curvature.inseparable
-        fit = self.fit(data, space, near.x, Run(rng))
-        return fit.point.x, fit.success, fit.inseparable
+            return Refit(optimum.point.x, optimum.success, optimum.curvature.inseparable)
+        # Capped fits that set out from the estimate would all stay close to it.
+        fit = self.fit(data, space, None if self.is_capped else near.x, Run(rng))
+        return Refit(fit.point.x, fit.success, fit.inseparable, fit.stopped_as_asked)

@@ -22,9 +22,10 @@ from ...._support.diagnostics import Note, UncertaintyWarning
 from ...._support.options import Check, Options, one_of
 from ...._support.progress import progress
 from ...._support.workers import map_workers
+from ...uncertainty import certain_where_fixed
 from ..framework import Fit, Framework, Run
 from .particles import Particles
-from .trials import PROPOSALS_PER_TASK, Trials, euclidean
+from .trials import PROPOSALS_PER_TASK, DistanceTally, Trials, euclidean
 
 _TRIES_PER_DRAW = 10**4
 _MOST_TASKS = 100  # In one round.
@@ -61,7 +62,9 @@ class _ThresholdNotMet(ValueError):
     pass
 
 
-def _gather(trials: Trials, wanted: int, threshold: float, run: Run, label: str) -> Particles:
+def _gather(
+    trials: Trials, tally: DistanceTally, wanted: int, threshold: float, run: Run, label: str
+) -> Particles:
     """The first `wanted` proposals within `threshold`, with importance weights.
 
     The size of each round depends only on earlier results, never on the number of workers.
@@ -78,7 +81,8 @@ def _gather(trials: Trials, wanted: int, threshold: float, run: Run, label: str)
                 )
             expected = (wanted - found) * (tries + 1) / (found + 1)
             tasks = seeds.spawn(run.rng, min(math.ceil(expected / PROPOSALS_PER_TASK), _MOST_TASKS))
-            for proposed, measured in map_workers(trials, tasks, run.n_jobs):
+            for proposed, raw in map_workers(trials, tasks, run.n_jobs):
+                measured = tally.screen(raw)
                 accepted = np.flatnonzero(measured <= threshold)[: wanted - found]
                 draws.append(proposed[accepted])
                 distances.append(measured[accepted])
@@ -131,23 +135,27 @@ class ApproximateBayes(Framework):
         else:
             self._iterations = len(self._thresholds)
 
-    def _start_dynamically(self, trials: Trials, run: Run) -> tuple[Particles, Particles, float]:
+    def _start_dynamically(
+        self, trials: Trials, tally: DistanceTally, run: Run
+    ) -> tuple[Particles, Particles, float]:
         """A sample of the prior, the part of it within the first threshold, and that threshold."""
         size = self._size
-        prior = _gather(trials, size * self._oversampling, np.inf, run, "ABC 1")
+        prior = _gather(trials, tally, size * self._oversampling, np.inf, run, "ABC 1")
         threshold = min(np.sort(prior.distances)[size - 1], np.finfo(float).max)
         within = np.flatnonzero(prior.distances <= threshold)[:size]
         if within.size < size:  # Most proposals exploded.
-            first = _gather(trials, size, threshold, run, "ABC 1")
+            first = _gather(trials, tally, size, threshold, run, "ABC 1")
             return prior, first, float(first.distances.max())
         first = Particles(prior.draws[within], np.full(size, 1 / size), prior.distances[within])
         return prior, first, float(threshold)
 
-    def _iterate(self, trials: Trials, run: Run, history: list[Particles]) -> str:
+    def _iterate(
+        self, trials: Trials, tally: DistanceTally, run: Run, history: list[Particles]
+    ) -> str:
         """Add to `history` until it is time to stop, and say why."""
         is_dynamic = self._thresholds == "dynamic"
         if is_dynamic:
-            previous, first, threshold = self._start_dynamically(trials, run)
+            previous, first, threshold = self._start_dynamically(trials, tally, run)
             history.append(first)
         while len(history) < self._iterations:
             if is_dynamic:
@@ -165,7 +173,7 @@ class ApproximateBayes(Framework):
             parents = history[-1] if history else None
             label = f"ABC {len(history) + 1}"
             history.append(
-                _gather(replace(trials, parents=parents), self._size, threshold, run, label)
+                _gather(replace(trials, parents=parents), tally, self._size, threshold, run, label)
             )
         return "that many were asked for"
 
@@ -177,13 +185,14 @@ class ApproximateBayes(Framework):
             data.transitions, space, self.method, tau, self._max_events, self._distance, None
         )
         history: list[Particles] = []
+        tally = DistanceTally()
         try:
-            reason, success = f"{self._iterate(trials, run, history)}.", True
+            reason, success = f"{self._iterate(trials, tally, run, history)}.", True
         except _ThresholdNotMet as error:
             if not history:
                 raise
             reason, success = f"the next could not be completed. {error}", False
-        estimates = [getattr(particles, self._stat) for particles in history]
+        estimates = [space.clip(getattr(particles, self._stat)) for particles in history]
         x = estimates[-1]
         is_unlike = trials.resemblance(history[-1], run.rng) < _LEAST_RESEMBLANCE
         return Fit(
@@ -192,9 +201,9 @@ class ApproximateBayes(Framework):
             None,
             success,
             f"ABC stopped after {len(history)} iteration(s), as {reason}",
-            history[-1].covariance,
+            certain_where_fixed(history[-1].covariance, space),
             np.zeros(x.size, dtype=bool),
-            notes=[Note(UncertaintyWarning, _UNLIKE)] if is_unlike else [],
+            notes=tally.notes() + ([Note(UncertaintyWarning, _UNLIKE)] if is_unlike else []),
             iterations=estimates,
             samples=[particles.draws for particles in history],
             sample_weights=[particles.weights for particles in history],

@@ -11,17 +11,44 @@ from ...._likelihood.impossible import blocked_steps
 from ...._models.parameters import ParameterSpace
 from ...._simulation.methods import make_sampler
 from ...._support.arrays import Floats, Ints
-from ...._support.diagnostics import Explosion
+from ...._support.diagnostics import Explosion, Note, UsageWarning
 from ...._support.threads import never_stop
 from .particles import Particles
 
 PROPOSALS_PER_TASK = 25
 _TRIES_PER_PROPOSAL = 10**5
 _PAIRS = 40
+_HOPELESS_NANS = 200  # Fewer might all come from a wide prior's populations that died out.
 
 
 def euclidean(observed: Ints, simulated: Ints) -> float:
     return float(np.linalg.norm((observed - simulated).astype(float)))
+
+
+@dataclass
+class DistanceTally:
+    """How often the distance was a number, and how often NaN."""
+
+    defined: int = 0
+    undefined: int = 0
+
+    def screen(self, distances: Floats) -> Floats:
+        """The distances with NaN as inf, which rejects the proposal; an error if all are NaN."""
+        self.defined += int(np.isfinite(distances).sum())
+        self.undefined += int(np.isnan(distances).sum())
+        if self.undefined >= _HOPELESS_NANS and not self.defined:
+            raise ValueError(
+                f"distance gave NaN for all of the first {self.undefined} simulations. It must "
+                "return a number for any two arrays of counts, zeros included."
+            )
+        return np.where(np.isnan(distances), np.inf, distances)
+
+    def notes(self) -> list[Note]:
+        text = (
+            f"distance gave NaN for {self.undefined} of {self.undefined + self.defined} "
+            "simulations. Those proposals were rejected, which may bias the posterior."
+        )
+        return [Note(UsageWarning, text)] if self.undefined else []
 
 
 @dataclass(frozen=True)
@@ -69,8 +96,7 @@ class Trials:
         distance = self.distance(observed.copy(), simulated.copy())
         if distance is None or np.size(distance) != 1:
             raise TypeError(f"distance must return one number; it gave {distance!r}.")
-        value = float(np.ravel(distance)[0])
-        return np.inf if np.isnan(value) else value
+        return float(np.ravel(distance)[0])
 
     def __call__(self, seed: np.random.SeedSequence) -> tuple[Floats, Floats]:
         """One task's proposals and their distances, infinite if impossible or exploding."""
@@ -85,5 +111,7 @@ class Trials:
         wins = []
         for x in particles.draws[rng.choice(len(particles.draws), _PAIRS, p=particles.weights)]:
             first, second = self._simulate(x, rng), self._simulate(x, rng)
-            wins.append(self._measure(self.data.ends, first) <= self._measure(second, first))
+            distances = self._measure(self.data.ends, first), self._measure(second, first)
+            to_data, to_second = np.where(np.isnan(distances), np.inf, distances)
+            wins.append(to_data <= to_second)
         return float(np.mean(wins))

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...._likelihood.census_likelihood import CensusLikelihood
 from ...._likelihood.scheme import Scheme
-from ...._models.models import Kind
 from ...._models.parameters import ParameterSpace
 from ...._optimise.curvature import inspect
 from ...._optimise.newton import Point, minimise
@@ -37,6 +36,13 @@ EM_OPTIONS: dict[str, Check] = {
 
 _MOST_ITERATIONS = 20_000
 _PATIENCE = 100  # Iterations over which the rate of convergence is judged.
+_NO_GAIN = "the next step would have gained nothing"
+_STOPS = {
+    "i_tol": "the last step was below i_tol",
+    "max_it": "it reached max_it",
+    "j_tol": _NO_GAIN,  # These two bias the E-step, which then stalls short of the optimum.
+    "h_tol": _NO_GAIN,
+}
 
 
 class ExpectationMaximisation(Framework):
@@ -45,8 +51,7 @@ class ExpectationMaximisation(Framework):
     is_direct = False
 
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
-        if Kind.LIMIT in space.kinds:
-            name = space.names[space.kinds.index(Kind.LIMIT)]
+        if name := space.named(space.is_stepped):
             raise ValueError(f'EM cannot move {name}. Fix it with known_p, or use framework="dnm".')
         self.method = options.get("accelerator", "none")
         names = ["technique", "z_trunc", "j_tol", "h_tol"]
@@ -58,6 +63,12 @@ class ExpectationMaximisation(Framework):
         self._likelihood, self._reported = data.read_method(options)
         self.approximation = approximation(self._likelihood)
         self._max_it, self._i_tol = options.get("max_it"), options.get("i_tol")
+        # The reasons for stopping that the user's options bring about.
+        self._asked_for = {_STOPS[name] for name in _STOPS if options.given.get(name)}
+
+    @property
+    def is_capped(self) -> bool:
+        return bool(self._asked_for)
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
         return CensusLikelihood(data.transitions, space, self._reported)
@@ -78,19 +89,19 @@ class ExpectationMaximisation(Framework):
             advance()
             if self._i_tol is not None:
                 if moved < self._i_tol:
-                    return "the last step was below i_tol"
+                    return _STOPS["i_tol"]
             elif gains[-1] < gain_to_check:
                 # Small steps prove nothing when EM is slow, so ask how much is left to gain.
                 if minimise(exact, point, move=False).converged:
                     return "nothing was left to gain"
                 gain_to_check = gains[-1] / 2
             if len(gains) == (self._max_it or _MOST_ITERATIONS):
-                return "it reached max_it"
+                return _STOPS["max_it"]
             if not self._max_it and len(gains) % _PATIENCE == 0:
                 earlier, later = np.reshape(gains[-_PATIENCE:], (2, -1)).sum(axis=1)
                 if 0.99 < later / earlier < 1.01 and later < 0.01:
                     return "it was too slow ever to arrive"
-        return "the next step would have gained nothing"
+        return _NO_GAIN
 
     def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         likelihood = CensusLikelihood(data.transitions, space, self._exact)
@@ -126,4 +137,9 @@ class ExpectationMaximisation(Framework):
         )
         message = f"EM stopped after {len(path) - 1} iteration(s), as {reason}. This is {verdict}"
         fit = self.conclude(reported, optimum, start.x)
-        return replace(fit, message=message, iterations=[point.x for point in path])
+        return replace(
+            fit,
+            message=message,
+            iterations=[point.x for point in path],
+            stopped_as_asked=reason in self._asked_for,
+        )
