@@ -1,5 +1,6 @@
 """The one way in which CPU kernels are compiled."""
 
+import contextlib
 import signal
 import threading
 from collections.abc import Callable
@@ -13,11 +14,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
     # No fastmath: with it, freshly compiled and cached code round differently.
-    settings: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        compiled: Any = numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # Numba found no writable cache folder.
-        compiled = numba.njit(**settings)(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    # There may be no writable folder or no source file, or Numba may have changed its cache.
+    with contextlib.suppress(ImportError, AttributeError, TypeError, OSError, RuntimeError):
+        from .kernel_cache import KernelCache
+
+        compiled._cache = KernelCache(function)
     return compiled
 
 
