@@ -1,8 +1,11 @@
 """Threads for compiled kernels, which stop on Ctrl-C."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import ContextVar
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,19 +18,50 @@ Outcome = TypeVar("Outcome")
 # Below about a millisecond of work, starting threads costs more than it saves.
 _THREADED_NANOSECONDS = 2e6
 
+_share: ContextVar[int] = ContextVar("share_of_threads", default=sys.maxsize)
+
 
 def never_stop() -> Flags:
     """A stop flag for work in the calling thread, which takes Ctrl-C itself."""
     return np.zeros(1, dtype=np.bool_)
 
 
+@cache
+def _cores() -> int:
+    """Within the limits of a container. Cached, as finding them reads files."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
 def thread_count(n_jobs: int | None = None) -> int:
-    """Threads to use: all cores by default, and negative numbers as joblib reads them."""
+    """Threads to use: all that are allowed by default, and negative numbers as joblib reads them.
+
+    The limits are the cores, ``NUMBA_NUM_THREADS``, and this task's share of a parallel job.
+    """
     if n_jobs is not None and n_jobs > 0:
         return n_jobs
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return max(1, cores + 1 + (n_jobs or -1))
+    allowed = _share.get()
+    setting = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    if setting.isdecimal():
+        allowed = min(allowed, int(setting))
+    if allowed > 1:
+        allowed = min(allowed, _cores())
+    return max(1, allowed + 1 + (n_jobs or -1))
+
+
+def sharing_threads(task: Callable[..., Outcome], workers: int) -> Callable[..., Outcome]:
+    """`task`, held to its share of the caller's threads while `workers` copies run at once."""
+    share = _share.get() if workers == 1 else max(1, thread_count() // workers)
+    return partial(_run_with_share, share, task)
+
+
+def _run_with_share(share: int, task: Callable[..., Outcome], *arguments: Any) -> Outcome:
+    token = _share.set(share)
+    try:
+        return task(*arguments)
+    finally:
+        _share.reset(token)
 
 
 def map_threads(
@@ -38,7 +72,8 @@ def map_threads(
     Tasks poll ``stop[0]``, which is set on an interrupt or once any task has failed.
     """
     stop = never_stop()
-    pool = ThreadPoolExecutor(min(thread_count(n_jobs), len(items)))
+    threads = min(thread_count(n_jobs), len(items))
+    pool, task = ThreadPoolExecutor(threads), sharing_threads(task, threads)
     try:
         pending = futures = [pool.submit(task, item, stop) for item in items]
         while pending:

@@ -1,10 +1,10 @@
 """joblib workers, for tasks as large as whole fits."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from typing import TypeVar
 
 from .progress import progress
+from .threads import sharing_threads
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -20,8 +20,9 @@ def map_workers(
         run = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends return results only when all are done.
         run = joblib.Parallel(n_jobs=n_jobs)
-    hashable = partial(task)  # The Dask backend hangs on a function that it cannot hash.
-    return iter(run(joblib.delayed(hashable)(item) for item in items))
+    # Being a partial, this is also hashable. The Dask backend hangs on a function that is not.
+    limited = sharing_threads(task, max(1, joblib.effective_n_jobs(run.n_jobs)))
+    return iter(run(joblib.delayed(limited)(item) for item in items))
 
 
 def collect(
