@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from .._optimise.scipy_methods import Optimiser
 from .._simulation.methods import SIMULATORS
 from .._support import checks
 from .._support.options import Check, Options, one_of, unchecked
@@ -32,6 +33,7 @@ METHOD_OPTIONS: dict[str, Check] = {
     "k": checks.whole,
     "uniform_tol": checks.fraction,
     "lentz_eps": checks.fraction,
+    "eps": unchecked,  # See `read_eps`.
     "laplace_method": one_of(LAPLACE_METHODS),
     "precision": checks.whole,
     "h_fun": checks.function,
@@ -46,7 +48,17 @@ METHOD_OPTIONS: dict[str, Check] = {
 }
 
 
+def read_eps(options: Options) -> None:
+    """Take ``eps`` as another name for ``lentz_eps``, unless it is a SciPy method's step."""
+    given = options.given
+    if "eps" in given and "lentz_eps" not in given and not Optimiser.claims(options, "eps"):
+        given["lentz_eps"] = checks.fraction("eps", options.get("eps"))
+        del given["eps"]
+
+
 def configure(label: str, options: Options) -> MethodFactory:
     """The method that `label` names, with the options that it uses."""
     method = METHODS[label]
+    if "lentz_eps" in method.options:
+        read_eps(options)
     return partial(method, **options.take(method.options))

@@ -1,5 +1,8 @@
+import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import gwr_inversion
 import mpmath
 import numpy as np
 import pytest
@@ -128,6 +131,61 @@ def test_inversions(inversion):
     assert mpmath.mp.dps == digits
 
 
+def stehfest_by_hand(transform, t):
+    """Gaver-Stehfest with the tabulated weights for eight terms."""
+    weights = np.array([-1, 145, -2718, 16394, -43130, 56190, -35840, 8960]) / 3
+    step = np.log(2) / t
+    return step * sum(weight * transform(step * n) for n, weight in enumerate(weights, 1))
+
+
+# At so few terms each inversion has an error of its own, by which it is known. For an even degree
+# mpmath's "stehfest" is the same sum as "gaver", but it takes an odd one up and not down.
+@pytest.mark.parametrize(
+    ("inversion", "k", "invert"),
+    [
+        ("talbot", 6, lambda f, t: mpmath.invertlaplace(f, t, method="talbot", degree=6)),
+        ("dehoog", 3, lambda f, t: mpmath.invertlaplace(f, t, method="dehoog", degree=3)),
+        ("stehfest", 9, lambda f, t: mpmath.invertlaplace(f, t, method="stehfest", degree=9)),
+        ("gwr", 8, lambda f, t: gwr_inversion.gwr(f, t, 4, 30)),
+        ("gaver", 9, stehfest_by_hand),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::birdepy.AccuracyWarning")
+def test_each_label_runs_its_own_inversion(inversion, k, invert):
+    expected = float(invert(lambda s: 2**3 / (s + 2) ** 4, 1.5))  # Three arrivals at rate 2.
+    p = bd.probability(0, 3, 1.5, [2], "Poisson", "ilt", laplace_method=inversion, k=k)[0, 0]
+    assert abs(p - expected) < 0.01 * abs(expected - stats.poisson.pmf(3, 3))
+
+
+def test_inversions_from_several_threads():
+    def invert(case):
+        inversion, t = case
+        return bd.probability(
+            2, [1, 3], t, [2], "Poisson", "ilt", laplace_method=inversion
+        ).tolist()
+
+    cases = [(name, t) for name in ("talbot", "dehoog", "gwr", "stehfest") for t in (0.5, 1, 1.5)]
+    expected, digits, interval = list(map(invert, cases)), mpmath.mp.dps, sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            assert list(pool.map(invert, cases)) == expected
+    finally:
+        sys.setswitchinterval(interval)
+    assert mpmath.mp.dps == digits
+
+
+def test_eps_is_another_name_for_lentz_eps():
+    def p(**options):
+        return bd.probability(15, 17, 1, VERHULST, method="ilt", **options)[0, 0]
+
+    assert p(eps=1e-3) == p(lentz_eps=1e-3) != p()
+    with pytest.raises(ValueError, match=r"^eps"):
+        p(eps=2)
+    with pytest.warns(bd.UsageWarning, match="Ignoring eps"):
+        bd.probability(15, 17, 1, VERHULST, eps=1e-3)
+
+
 @pytest.mark.parametrize("inversion", ["cme", "gaver", "stehfest"])
 def test_inversion_of_a_sharp_peak_warns(inversion):
     with pytest.warns(bd.AccuracyWarning):
@@ -188,3 +246,21 @@ def test_diffusion_has_the_exact_moments_of_the_linear_model():
 def test_every_anchor_is_exact_for_the_linear_model(anchor):
     log_p = bd.probability(5, [0, 7], 1, [0.5, 0.4], "linear", "gwa", anchor=anchor, log=True)[0]
     np.testing.assert_allclose(log_p, [linear_log_p(5, j, 0.5, 0.4, 1) for j in (0, 7)])
+
+
+@pytest.mark.parametrize(("method", "tolerance"), [("gwa", 1e-10), ("gwasa", 0.01)])
+@pytest.mark.parametrize(
+    ("anchor", "sizes"),
+    [
+        ("midpoint", (16, 24)),
+        ("initial", (20, 20)),
+        ("terminal", (12, 28)),
+        ("max", (20, 28)),
+        ("min", (12, 20)),
+    ],
+)
+def test_each_anchor_takes_the_rates_at_its_own_size(anchor, sizes, method, tolerance):
+    log_p = bd.probability(20, [12, 28], 1, VERHULST, "Verhulst", method, anchor=anchor, log=True)
+    births = [0.8 * (1 - 0.025 * size) for size in sizes]
+    expected = [linear_log_p(20, end, birth, 0.4, 1) for end, birth in zip((12, 28), births)]
+    np.testing.assert_allclose(log_p[0], expected, rtol=tolerance)

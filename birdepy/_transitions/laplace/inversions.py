@@ -1,5 +1,6 @@
 """The Laplace inversions. Each runs at two sizes, whose difference estimates its error."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
@@ -28,12 +29,23 @@ class Transforms(Protocol):
         """Their values at an mpmath number."""
 
 
+# An mpmath context holds one precision and one set of inversion nodes, so threads take turns.
+# They lose nothing by it, as mpmath holds the GIL.
+_MPMATH_LOCK = threading.RLock()
+
+
 @cache
-def _precise_terms(rule: rules.Rule, evaluations: int, digits: int) -> rules.Terms:
+def _context() -> Any:
+    """Our own mpmath context, apart from the global one that the caller may be using."""
     import mpmath
 
-    with mpmath.workdps(digits):
-        return rule(evaluations, mpmath)
+    return mpmath.mp.clone()
+
+
+@cache
+def _precise_terms(rule: rules.Rule, evaluations: int, digits: int) -> rules.Terms:
+    with _context().workdps(digits):
+        return rule(evaluations, _context())
 
 
 def _by_rule(rule: rules.Rule, f: Transform, t: float, k: int | None, digits: int) -> Any:
@@ -41,15 +53,15 @@ def _by_rule(rule: rules.Rule, f: Transform, t: float, k: int | None, digits: in
 
 
 def _by_mpmath(method: str, f: Transform, t: float, k: int | None, digits: int) -> Any:
-    import mpmath
-
-    return mpmath.invertlaplace(f, t, method=method, **({"degree": k} if k else {}))
+    return _context().invertlaplace(f, t, method=method, **({"degree": k} if k else {}))
 
 
 def _by_wynn_rho(f: Transform, t: float, k: int | None, digits: int) -> Any:
+    import mpmath
     from gwr_inversion import gwr
 
-    return gwr(lambda s: f(s), t, max((k or 0) // 4 * 2, 2), digits)
+    with mpmath.workdps(digits):  # This library knows only the global context.
+        return gwr(lambda s: f(s), t, max((k or 0) // 4 * 2, 2), digits)
 
 
 @dataclass(frozen=True)
@@ -81,22 +93,20 @@ class Inversion:
             return main, self.error_share * np.abs(main - check)
 
     def _run_precisely(self, row: Transforms, k: int | None, digits: int) -> Floats:
-        import mpmath
-
         transforms = cache(row.at)
-        somewhere = transforms(mpmath.mpf(1))
 
         def invert(target: int) -> float:
-            with mpmath.workdps(digits):
-                if somewhere[target] == 0:
-                    return 0.0
+            # mpmath's inversions raise the precision, and do not restore it if they fail.
+            with _context().workdps(digits):
                 try:
                     value = self.precise(lambda s: transforms(s)[target], row.t, k, digits)
                 except ZeroDivisionError:  # An acceleration scheme broke down.
                     return np.nan
-                return float(mpmath.re(value))
+                return float(value.real)
 
-        return np.array([invert(target) for target in range(len(somewhere))])
+        with _MPMATH_LOCK:
+            somewhere = row.at(_context().mpf(1))  # A transform that is 0 here is 0 everywhere.
+            return np.array([invert(n) if value else 0.0 for n, value in enumerate(somewhere)])
 
 
 # The error of a CME falls about fourfold when its order doubles.

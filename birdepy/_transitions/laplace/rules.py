@@ -1,6 +1,6 @@
 """Inversion rules p(t) ≈ Re Σ weight·f(node/t)/t, in the framework of Abate and Whitt (2006).
 
-`maths` is `cmath` for double precision or `mpmath` for more.
+`maths` is `cmath` for double precision or an mpmath context for more.
 """
 
 import cmath
