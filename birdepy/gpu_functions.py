@@ -4,9 +4,11 @@ Install the extra ``gpu``. These kernels have been run under Numba's simulator a
 a device, but never on a real GPU.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._models.models import MODELS, Model
@@ -15,11 +17,19 @@ from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS, Sampler
 from ._support import checks, seeds
 from ._support.arrays import Floats, Ints, Seed
-from ._support.diagnostics import NoGPUWarning, warn
+from ._support.diagnostics import NoGPUWarning, UsageWarning, warn
 from ._transitions.grid import Grid
 from ._transitions.simulated import Frequencies
 
 __all__ = ["discrete", "probability"]
+
+
+class _DefaultSeed(int):
+    """The paper's default, told apart from a 1 that the caller chose."""
+
+
+_DEFAULT_SEED = _DefaultSeed(1)
+_unseeded_calls: set[int] = set()
 
 
 def _has_gpu() -> bool:
@@ -31,34 +41,52 @@ def _has_gpu() -> bool:
         return False
 
 
-def _read_model(model: str, param: ArrayLike) -> tuple[Model, Floats]:
+def _read_model(model: str, param: ArrayLike | Mapping[str, float]) -> tuple[Model, Floats]:
     if isinstance(model, str) and model.lower() == "custom":
         raise ValueError("The GPU functions take built-in models only; use simulate.discrete.")
     process = MODELS[checks.label("model", model, MODELS)]
     return process, process.check_values("param", param)
 
 
-def _sampler_type(max_events: int, fallback: bool) -> Callable[[Model, Floats], Sampler]:
+def _choose_device(
+    max_events: int, fallback: bool
+) -> tuple[Callable[[Model, Floats], Sampler], int | None]:
+    """The type of sampler, and the ``n_jobs`` to run it with."""
     max_events = checks.whole("max_events", max_events)
     if _has_gpu():
         from ._simulation.cuda import CudaSampler
 
-        return partial(CudaSampler, max_events=max_events)
+        # Only the calling thread knows which device the caller has selected.
+        return partial(CudaSampler, max_events=max_events), 1
     missing = 'No CUDA GPU was found (it needs a driver and the extra "gpu")'
     if not fallback:
         raise RuntimeError(f"{missing}. Pass fallback=True to use the CPU.")
     warn(NoGPUWarning, f"{missing}, so the CPU is used. Pass fallback=False for an error instead.")
-    return partial(ExactSampler, max_events=max_events)
+    return partial(ExactSampler, max_events=max_events), None
+
+
+def _warn_if_repeated(seed: Seed, model: Model, *question: Any) -> None:
+    """Warn if the default seed has already been used for this question."""
+    if seed is not _DEFAULT_SEED:
+        return
+    call = hash((model.label, *(tuple(np.ravel(part).tolist()) for part in question)))
+    if call in _unseeded_calls:
+        warn(
+            UsageWarning,
+            "This call repeats the random numbers of an earlier one, because seed is 1 by default. "
+            "Pass seed=None for fresh draws, or seed=1 to repeat them on purpose.",
+        )
+    _unseeded_calls.add(call)
 
 
 def discrete(
-    param: ArrayLike,
+    param: ArrayLike | Mapping[str, float],
     model: str,
     z0: int | Callable[[], int],
     t: float,
     k: int = 1,
     survival: bool = False,
-    seed: Seed = 1,
+    seed: Seed = _DEFAULT_SEED,
     *,
     max_events: int = MAX_EVENTS,
     fallback: bool = True,
@@ -67,12 +95,17 @@ def discrete(
 
     Parameters
     ----------
-    param, model, z0
+    param : array_like or dict
+        The model's parameters, in their order or by name.
+    model, z0
         As for `birdepy.simulate.discrete`, but with built-in models only.
     t : float
         The time of observation.
-    k, survival, seed, max_events
-        As for `birdepy.simulate.discrete`. One seed gives different draws on a GPU and a CPU.
+    k, survival, max_events
+        As for `birdepy.simulate.discrete`.
+    seed : int, numpy.random.Generator or None
+        The default is 1, as in the paper, so a repeated call gives the same draws. None gives
+        fresh ones. One seed gives different draws on a GPU and a CPU.
     fallback : bool
         With no GPU, warn and use the CPU. If False, raise `RuntimeError`.
 
@@ -80,6 +113,11 @@ def discrete(
     -------
     numpy.ndarray
         Exactly `k` sizes.
+
+    Warns
+    -----
+    UsageWarning
+        If a call with no `seed` repeats an earlier one.
 
     Examples
     --------
@@ -94,18 +132,21 @@ def discrete(
     start, paths, rng = Start.read(z0), checks.whole("k", k), seeds.generator(seed)
     times = checks.vector("t", checks.non_negative("t", t))
     checks.output_size(paths, "Ask for fewer samples at once.")
-    sampler = _sampler_type(max_events, fallback)(process, values)
-    return simulate_paths(sampler, start, times, paths, rng, survival)[:, 0]
+    make_sampler, n_jobs = _choose_device(max_events, fallback)
+    sampler = make_sampler(process, values)
+    sizes = simulate_paths(sampler, start, times, paths, rng, survival, n_jobs)
+    _warn_if_repeated(seed, process, values, -1 if callable(z0) else start.z0, times, survival)
+    return sizes[:, 0]
 
 
 def probability(
     z0: ArrayLike,
     zt: ArrayLike,
     t: ArrayLike,
-    param: ArrayLike,
+    param: ArrayLike | Mapping[str, float],
     model: str,
     k: int = 10**6,
-    seed: Seed = 1,
+    seed: Seed = _DEFAULT_SEED,
     *,
     max_events: int = MAX_EVENTS,
     fallback: bool = True,
@@ -114,8 +155,10 @@ def probability(
 
     Parameters
     ----------
-    z0, zt, t, param, model
+    z0, zt, t, model
         As for `birdepy.probability`, but with built-in models only.
+    param : array_like or dict
+        The model's parameters, in their order or by name.
     k : int
         The number of paths from each of `z0`.
     seed, max_events, fallback
@@ -137,5 +180,8 @@ def probability(
     """
     process, values = _read_model(model, param)
     grid, paths, rng = Grid.read(z0, zt, t), checks.whole("k", k), seeds.generator(seed)
-    method = partial(Frequencies, sampler=_sampler_type(max_events, fallback), paths=paths, rng=rng)
-    return grid.evaluate(method, process, values)
+    make_sampler, n_jobs = _choose_device(max_events, fallback)
+    method = partial(Frequencies, sampler=make_sampler, paths=paths, rng=rng, n_jobs=n_jobs)
+    frequencies = grid.evaluate(method, process, values)
+    _warn_if_repeated(seed, process, values, z0, zt, t, paths)
+    return frequencies

@@ -17,9 +17,14 @@ from .sampler import equal_blocks, too_many_events
 
 cuda: Any = numba.cuda  # Its annotations describe the compiler's view, not a kernel's.
 
-EVENTS_PER_LAUNCH = 4096
-_THREADS_PER_BLOCK = 128
-_WIDEST = 2**22
+EVENTS_PER_LAUNCH = 4096  # Of one path.
+# Of all paths. Windows ends a launch after 2 s. At about 100 operations an event, this many would
+# take 0.4 s on a weak card that does 35 GFLOPS in double precision.
+_TOTAL_EVENTS_PER_LAUNCH = 2**27
+_WARP = 32  # Threads that step together, so that one running path keeps them all busy.
+_MOST_THREADS_PER_BLOCK = 128
+_LEAST_BLOCKS = 128  # With fewer, Numba warns of low occupancy.
+_WIDEST = 2**22  # Sizes in a table of rates: 64 MB.
 
 
 def advance_paths(
@@ -55,6 +60,17 @@ def advance_paths(
 _launch = cuda.jit(advance_paths)
 
 
+def launch_shape(paths: int) -> tuple[int, int]:
+    """Blocks, and threads in each. A few paths are spread over many small blocks."""
+    threads = min(math.ceil(paths / _LEAST_BLOCKS), _MOST_THREADS_PER_BLOCK)
+    return max(math.ceil(paths / threads), _LEAST_BLOCKS), threads
+
+
+def events_per_launch(paths: int, running: int) -> int:
+    """How far each path may go in one launch. The draws do not depend on it."""
+    return min(EVENTS_PER_LAUNCH, _TOTAL_EVENTS_PER_LAUNCH // min(paths, _WARP * running))
+
+
 class CudaSampler:
     """Launches the kernel until every path is done, moving the table along between launches."""
 
@@ -79,16 +95,16 @@ class CudaSampler:
         words = rng.integers(1, 2**64, 2 * starts.size, dtype=np.uint64)
         states = cuda.to_device(words.view(xoroshiro128p_dtype))
         sizes, events = cuda.to_device(starts.copy()), cuda.to_device(np.zeros_like(starts))
-        blocks = -(-starts.size // _THREADS_PER_BLOCK)
-        most = min(EVENTS_PER_LAUNCH, self._max_events + 1)
+        shape = launch_shape(starts.size)
         result, current = np.empty((starts.size, times.size), dtype=np.int64), starts
         # Waiting times have no memory, so each interval can start its clocks afresh.
         for column, (began, horizon) in enumerate(zip(np.append(0.0, times), times)):
             clocks = cuda.to_device(np.full(starts.size, began))
             running = np.full(starts.size, horizon > began)
-            while running.any():
+            while running.any() and not stop[0]:
+                most = min(events_per_launch(starts.size, int(running.sum())), self._max_events + 1)
                 table, floor = self.table(current[running])
-                _launch[blocks, _THREADS_PER_BLOCK](
+                _launch[shape](
                     cuda.to_device(table), floor, horizon, most, states, sizes, clocks, events
                 )
                 current, now, counts = (a.copy_to_host() for a in (sizes, clocks, events))

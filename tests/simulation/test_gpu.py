@@ -17,6 +17,7 @@ from birdepy._simulation import cuda
 warnings.simplefilter("ignore")
 warnings.simplefilter("error", bd.NoGPUWarning)
 cuda.EVENTS_PER_LAUNCH = 9  # So that paths resume, and the table moves.
+cuda._LEAST_BLOCKS = 1  # The simulator is slow to start a block.
 out = {{model: bdg.discrete(p, model, 10, 0.4, k=301).tolist() for model, p in {examples}.items()}}
 out["alive"] = bdg.discrete([0.1, 1], "linear", lambda: 1, 1, k=20, survival=True).tolist()
 out["grid"] = bdg.probability(2, [0, 1, 2], [0, 0.5, 1], [1], "pure-death", k=500).tolist()
@@ -25,6 +26,35 @@ try:
 except ValueError as error:
     out["explosion"] = str(error)
 print(json.dumps(out))
+"""
+
+HOST_LOOP = """
+import json, threading
+import numpy as np
+import birdepy.gpu_functions as bdg
+from birdepy._models.models import MODELS
+from birdepy._simulation import cuda
+launches, stop, launch = [], np.zeros(1, bool), cuda._launch
+
+class Spy:
+    def __getitem__(self, shape):
+        launches.append([*shape, threading.current_thread() is threading.main_thread()])
+        stop[0] = True
+        return launch[1, 4]
+
+cuda._launch, out = Spy(), {}
+sampler = cuda.CudaSampler(MODELS["Poisson"], np.array([1.0]), 10**8)
+sampler.sample(np.array([0]), np.array([1e5, 2e5]), np.random.default_rng(1), stop)
+out["until stopped"] = len(launches)
+cuda.CudaSampler.block_sizes = lambda self, paths: [paths // 2] * 2
+out["draws"] = []
+for cuda._TOTAL_EVENTS_PER_LAUNCH in (2**27, 8):
+    out["draws"].append(bdg.discrete([5], "Poisson", 0, 1, k=8, seed=1).tolist())
+bdg.probability(0, 5, 1, [1], "Poisson", k=2)
+cuda._TOTAL_EVENTS_PER_LAUNCH = 2**27
+sizes = [1, 127, 1000, 16385, 2**20]
+out["plans"] = [[n, *cuda.launch_shape(n), cuda.events_per_launch(n, n)] for n in sizes]
+print(json.dumps(out | {"launches": launches}))
 """
 
 COMPILED = """
@@ -63,6 +93,16 @@ def test_kernel_under_the_simulator():
     assert "max_events" in out["explosion"]
 
 
+def test_launches_are_brief_full_and_made_by_the_calling_thread():
+    out = json.loads(run_python(HOST_LOOP, os.environ | {"NUMBA_ENABLE_CUDASIM": "1"}))
+    assert out["until stopped"] == 1
+    assert out["draws"][0] == out["draws"][1]  # However the events are split among launches.
+    assert all(blocks >= 128 and by_caller for blocks, _, by_caller in out["launches"])
+    for paths, blocks, threads, events in out["plans"]:
+        assert blocks >= 128 and blocks * threads >= paths
+        assert 0 < paths * events <= 2**27
+
+
 @pytest.mark.skipif(not util.find_spec("numba_cuda"), reason='needs the extra "gpu"')
 def test_kernel_compiles_and_assembles_for_every_model(tmp_path):
     ptxas = next(f for f in metadata.files("nvidia-cuda-nvcc-cu12") if f.stem == "ptxas").locate()
@@ -86,3 +126,21 @@ def test_fallback_warns_once_and_uses_the_cpu():
 def test_fallback_can_be_refused():
     with pytest.raises(RuntimeError, match="No CUDA GPU"):
         bdg.discrete([0.5, 0.45], "linear", 5, 1, fallback=False)
+
+
+@pytest.mark.filterwarnings("ignore::birdepy.NoGPUWarning")
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda t=1, **seed: bdg.discrete([0.5, 0.4], "linear", 50, t, k=30, **seed),
+        lambda t=1, **seed: bdg.probability(5, range(9), t, [0.5, 0.4], "linear", k=999, **seed),
+    ],
+)
+def test_a_repeat_with_the_default_seed_warns(call, monkeypatch):
+    monkeypatch.setattr(bdg, "_unseeded_calls", set())
+    first = call()
+    with pytest.warns(bd.UsageWarning, match="seed=None"):
+        assert (call() == first).all()
+    assert (call(seed=1) == first).all()
+    assert (call(seed=None) != first).any()
+    assert (call(t=2) != first).any()
