@@ -1,8 +1,29 @@
 """Results as short tables, in plain text and for notebooks."""
 
 import html
+import sys
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
+
+_IN_ASCII = {"→": "->", "≤": "<=", "≥": ">=", "−": "-", "±": "+/-", "λ": "lambda", "Λ": "Lambda"}
+
+
+def _spelled(character: str) -> str:
+    """A character in ASCII: a Greek letter by its name, and at worst as an escape."""
+    if character in _IN_ASCII:
+        return _IN_ASCII[character]
+    name = unicodedata.name(character, "").split()
+    if len(name) == 4 and name[0] == "GREEK" and name[2] == "LETTER":
+        return name[3].title() if character.isupper() else name[3].lower()
+    plain = unicodedata.normalize("NFKD", character)  # Turns a subscript into its digit.
+    return plain if plain.isascii() else character.encode("ascii", "backslashreplace").decode()
+
+
+def _printable(text: str) -> str:
+    """`text` as standard output can take it. Redirected on Windows, that is often cp1252."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "".join(c if c.isascii() or c.encode(encoding, "ignore") else _spelled(c) for c in text)
 
 
 class Table(NamedTuple):
@@ -19,13 +40,14 @@ class Table(NamedTuple):
         ]
 
     def text(self) -> str:
-        cells = self._cells()
+        cells = [list(map(_printable, row)) for row in self._cells()]
         widths = [max(map(len, column)) for column in zip(*cells)]
         body = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in cells
         ]
-        return "\n".join([self.title, *body, *self.footer, *(f"! {flag}" for flag in self.flags)])
+        flags = [f"! {flag}" for flag in self.flags]
+        return _printable("\n".join([self.title, *body, *self.footer, *flags]))
 
     def html(self) -> str:
         def line(tag: str, entries: Sequence[str]) -> str:
