@@ -1,6 +1,8 @@
 import ast
 import os
+from importlib.util import resolve_name
 
+import pytest
 from truth import ROOT, run_python
 
 LAYERS = [
@@ -21,12 +23,60 @@ def test_import_is_light():
     assert not {"matplotlib", "pandas", "mpmath", "joblib", "birdepy.gpu_functions"} & set(loaded)
 
 
+def imported(source, package):
+    """The full names that `source` imports, as a module of `package`."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{origin}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(
+            ("import_module", "__import__")
+        ):
+            names = (a.value for a in node.args[:1] if isinstance(a, ast.Constant))
+            yield from (resolve_name(name, package) for name in names)
+
+
+def upward_imports(source, package):
+    """Whatever lies outside the layers, such as the public names, is above them all."""
+    layer = package.split(".")[1]
+    allowed = {"_display", *(LAYERS[: LAYERS.index(layer) + 1] if layer != "_display" else [])}
+    parts = ([*name.split("."), ""] for name in imported(source, package))
+    return [name for name in parts if name[0] == "birdepy" and name[1] not in allowed]
+
+
 def test_imports_run_one_way():
-    for rank, layer in [*enumerate(LAYERS), (-1, "_display")]:
-        for path in (ROOT / "birdepy" / layer).rglob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            used = {(n.module or "").split(".")[0] for n in nodes if isinstance(n, ast.ImportFrom)}
-            assert not used & set(LAYERS[rank + 1 :]), path
+    for path in (ROOT / "birdepy").glob("*/**/*.py"):  # A package missing from LAYERS fails too.
+        package = ".".join(path.parent.relative_to(ROOT).parts)
+        assert not upward_imports(path.read_text(encoding="utf-8"), package), path
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from ..._analysis.forecast import forecast",
+        "from ... import _analysis",
+        "from ... import simulate",
+        "from birdepy._analysis import forecast",
+        "from birdepy import _support, _analysis",
+        "from birdepy import estimate",
+        "from birdepy import *",
+        "import birdepy",
+        "import math, birdepy._analysis.forecast as ahead",
+        "def late():\n    import birdepy._analysis",
+        "importlib.import_module('birdepy._analysis')",
+        "import_module('..._analysis', __package__)",
+        "__import__('birdepy._analysis')",
+    ],
+)
+def test_an_upward_import_is_seen_in_any_spelling(statement):
+    assert upward_imports(statement, "birdepy._transitions.exact")
+
+
+def test_display_imports_no_layer():
+    assert upward_imports("from .._support import checks", "birdepy._display")
+    assert not upward_imports("from . import latex", "birdepy._display")
 
 
 def test_works_with_nowhere_to_cache():
