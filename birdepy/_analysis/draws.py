@@ -8,87 +8,14 @@ import numpy as np
 
 from .._estimation.bootstrap import STUCK, stuck_on_bound
 from .._models.parameters import ParameterSpace
-from .._optimise.feasible import move_inside
-from .._optimise.objective import Objective
 from .._optimise.valley import Valley
-from .._support.arrays import Floats
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UncertaintyWarning, warn
+from .edge_draws import EdgeDraws
 from .fits import Fitted
+from .normal_law import MISS, covariance_root, keep_plausible, truncated_normal
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
-
-_TRIES_PER_DRAW = 10**4
-_MISS = 0.1  # In standard errors. Draws that a straight line would miss by more are bent.
-_PILOT = 100
-
-
-def _covariance_root(cov: Any, names: list[str]) -> Floats:
-    try:
-        matrix = np.array(cov, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        raise TypeError(f"cov must be a matrix of numbers; got {cov!r}.") from None
-    if matrix.shape != (len(names),) * 2:
-        raise ValueError(f"cov has shape {matrix.shape}, but the unknown parameters are {names}.")
-    if not np.isfinite(matrix).all():
-        raise ValueError("cov holds NaN or inf. Pass the fit itself, or set those entries to 0.")
-    spread = np.sqrt(np.abs(np.diag(matrix)))
-    unit = np.where(spread > 0, spread, 1.0)
-    correlation = matrix / np.outer(unit, unit)
-    values, vectors = np.linalg.eigh((correlation + correlation.T) / 2)
-    if values[0] < -1e-6 or not np.allclose(correlation, correlation.T, atol=1e-3):
-        raise ValueError(
-            f"cov must be symmetric and positive semi-definite; got {matrix.tolist()}."
-        )
-    return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
-
-
-def _truncated_normal(
-    space: ParameterSpace, mean: Floats, root: Floats, count: int, rng: np.random.Generator
-) -> Floats:
-    """Draws outside a bound or an inequality are rejected; the rest are moved onto equalities."""
-    spread = np.linalg.norm(root, axis=1)
-    # An estimate on an inequality may miss it by a rounding error.
-    floors = [
-        (rule, np.clip(rule(mean), -1e-6, 0.0) - 1e-9)
-        for rule in space.constraints
-        if not rule.is_equality
-    ]
-    on_surface = len(floors) < len(space.constraints) and spread.any()
-    kept: list[Floats] = []
-    tries = 0
-    while len(kept) < count:
-        if tries >= _TRIES_PER_DRAW * (len(kept) + 1):
-            raise ValueError(
-                f"Only {len(kept)} of {tries} parameter draws satisfied p_bounds and con, an "
-                f"acceptance rate below {(len(kept) + 1) / tries:.1g}. Loosen them, or check param."
-            )
-        draws = mean + rng.standard_normal((max(count, 1000), mean.size)) @ root.T
-        tries += len(draws)
-        for x in draws[(draws == space.clip(draws)).all(axis=1)]:
-            if len(kept) < count and all((rule(x) >= floor).all() for rule, floor in floors):
-                moved = move_inside(space, x, spread) if on_surface else x
-                kept += [] if moved is None else [moved]
-    return np.array(kept)
-
-
-def _plausible(objective: Objective, x: Floats, draws: Floats, rng: np.random.Generator) -> Floats:
-    """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
-    from scipy.special import chdtri
-
-    worst = objective(x) + chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
-    is_bad = np.zeros(len(draws), dtype=bool)
-    for index, draw in enumerate(draws):
-        if index == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and checking is costly.
-            break
-        is_bad[index] = objective(draw) > worst
-    if is_bad.sum() > 2 + 0.25 * len(draws):
-        warn(
-            UncertaintyWarning,
-            f"{is_bad.mean():.0%} of the parameter draws fit the counts very badly, so the normal "
-            'law is a poor guide and the intervals are unreliable. Fit with se_type="simulated".',
-        )
-    draws[is_bad] = x if is_bad.all() else rng.choice(draws[~is_bad], is_bad.sum())
-    return draws
 
 
 def _along_valley(fit: Fitted, root: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -98,12 +25,12 @@ def _along_valley(fit: Fitted, root: Floats, count: int, rng: np.random.Generato
     along its tangent would stand for populations quite unlike the one observed.
     """
     problem, x = fit.problem, fit.x
-    draws = _truncated_normal(problem.space, x, root, count, rng)
+    draws = truncated_normal(problem.space, x, root, count, rng)
     if not root.any():
         return draws
     objective = problem.framework.objective(problem.data, problem.space)
-    draws = Valley(objective, x, root, straight=False, miss=_MISS).follow(draws)
-    return _plausible(objective, x, draws, rng) if problem.framework.is_likelihood else draws
+    draws = Valley(objective, x, root, straight=False, miss=MISS).follow(draws)
+    return keep_plausible(objective, x, draws, rng) if problem.framework.is_likelihood else draws
 
 
 def _resample(
@@ -114,11 +41,43 @@ def _resample(
 
 def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
     """A normal law, truncated by the bounds and constraints."""
-    return partial(_truncated_normal, space, mean, _covariance_root(cov, space.names))
+    return partial(truncated_normal, space, mean, covariance_root(cov, space.names))
+
+
+def _warn_if_held(space: ParameterSpace, held: Flags) -> None:
+    if names := space.named(held):
+        warn(
+            UncertaintyWarning,
+            f"The fit has no standard error for {names}, which is held at its "
+            'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
+        )
+
+
+def _off_edges(fit: Fitted) -> Draw | None:
+    """Draws along the profile likelihood, if the estimate is on a bound or an inequality."""
+    if not (fit.problem.framework.is_likelihood and fit.result.success):
+        return None
+    draws = EdgeDraws.of(fit.problem, fit.point, held=fit.inseparable | fit.space.is_stepped)
+    if draws is not None:
+        _warn_if_held(fit.space, fit.space.is_stepped)
+        if draws.doubts:
+            warn(UncertaintyWarning, f"The intervals may be wrong: {'; '.join(draws.doubts)}.")
+    return draws
+
+
+def _from_bootstrap(fit: Fitted) -> Draw:
+    replicates = partial(_resample, fit.result.replicates, None)
+    stuck = fit.space.named(stuck_on_bound(fit.result.replicates, fit.space))
+    if not stuck:
+        return replicates
+    profiled = _off_edges(fit)
+    instead = "Every bootstrap fit put {} on a bound, so the draws follow the profile likelihood."
+    warn(UncertaintyWarning, (instead if profiled else STUCK).format(stuck))
+    return profiled or replicates
 
 
 def draws_of_fit(fit: Fitted) -> Draw | None:
-    """The fit's own ABC or bootstrap draws, or else a normal law; None if it has no errors."""
+    """The fit's own ABC or bootstrap draws, or else its likelihood's; None if it has no errors."""
     result, space, inseparable = fit.result, fit.space, fit.inseparable
     if arbitrary := space.named(inseparable):
         warn(
@@ -129,16 +88,12 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
     if result.samples:
         return partial(_resample, result.samples[-1], result.sample_weights[-1])
     if len(result.replicates) > 1:
-        if stuck := space.named(stuck_on_bound(result.replicates, space)):
-            warn(UncertaintyWarning, STUCK.format(stuck))
-        return partial(_resample, result.replicates, None)
+        return _from_bootstrap(fit)
     if not result.cov.size:
         warn(UncertaintyWarning, 'The fit has se_type="none", so its parameters count as certain.')
         return None
-    if lacking := space.named(np.isnan(np.diag(result.cov)) & ~inseparable):
-        warn(
-            UncertaintyWarning,
-            f"The fit has no standard error for {lacking}, which is held at its "
-            'estimate, so the intervals are too narrow. Fit with se_type="simulated".',
-        )
-    return partial(_along_valley, fit, _covariance_root(np.nan_to_num(result.cov), space.names))
+    lacking = np.isnan(np.diag(result.cov)) & ~inseparable & ~space.is_fixed
+    if lacking.any() and (profiled := _off_edges(fit)):
+        return profiled
+    _warn_if_held(space, lacking)
+    return partial(_along_valley, fit, covariance_root(np.nan_to_num(result.cov), space.names))

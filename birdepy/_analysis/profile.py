@@ -22,6 +22,12 @@ _SHARES = np.geomspace(1e-5, 3, 12)
 Slicer = Callable[[float, float, Floats], tuple[ParameterSpace, Floats]]
 
 
+def rescaled_starts(x: Floats, factor: float) -> Floats:
+    """Rates tend to move together, so try scaling no unknown, each one, and all but each."""
+    chosen = np.vstack([np.zeros(x.size), np.eye(x.size), 1 - np.eye(x.size)]) > 0
+    return np.where(chosen, x * factor, x)
+
+
 @dataclass
 class Profile:
     """One quantity's profile. `doubts` collects what went wrong on the way."""
@@ -32,24 +38,38 @@ class Profile:
     doubts: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self._objective = self.problem.framework.objective(self.problem.data, self.problem.space)
-        self._lowest = self._objective.sharpened(self.estimate.x)(self.estimate.x)
+        self.objective = self.problem.framework.objective(self.problem.data, self.problem.space)
+        self._lowest = self.objective.sharpened(self.estimate.x)(self.estimate.x)
 
-    def _fit(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
-        """The best fit in `space`, from the most promising of `starts`."""
-        data, objective = self.problem.data, self._objective.within(space)
-        judge = data.sketch(space)
-        x = min(space.clip(starts), key=judge)
+    def fit_near(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
+        """The best fit in `space` near the most promising of `starts`."""
+        x = self._best_start(space, starts)
         # Far along a profile a parameter may be much smaller than is typical of it.
         near = Point(x, np.inf, np.where(x == 0, typical, np.minimum(typical, 10 * np.abs(x))))
-        optimum = search_near(objective, data, near, self._lowest + 50)
-        if x.size and self._root_deviance(optimum) > self.cutoff + 0.05:
-            # A limit must not rest on a local optimum.
-            other = search(objective, data, x, None, np.random.default_rng(0))[0]
+        objective = self.objective.within(space)
+        optimum = search_near(objective, self.problem.data, near, self._lowest + 50)
+        self._doubt_if_better(optimum)
+        return optimum
+
+    def _best_start(self, space: ParameterSpace, starts: Floats) -> Floats:
+        return min(space.clip(starts), key=self.problem.data.sketch(space))
+
+    def _doubt_if_better(self, optimum: Optimum) -> None:
+        if optimum.point.value < self._lowest - 0.01:
+            self.doubts.add("a better fit than the estimate was found")
+
+    def _fit(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
+        """As `fit_near`, but a fit beyond the cutoff must not rest on a local optimum."""
+        optimum = self.fit_near(space, starts, typical)
+        if space.free.size and self.root_deviance(optimum) > self.cutoff + 0.05:
+            objective, x = self.objective.within(space), self._best_start(space, starts)
+            other = search(objective, self.problem.data, x, None, np.random.default_rng(0))[0]
+            self._doubt_if_better(other)
             optimum = min(optimum, other, key=lambda found: found.point.value)
         return optimum
 
-    def _root_deviance(self, optimum: Optimum) -> float:
+    def root_deviance(self, optimum: Optimum) -> float:
+        """How much worse than the estimate a fit is, on the scale of standard errors."""
         return math.sqrt(max(2 * (optimum.point.value - self._lowest), 0.0))
 
     def _side(
@@ -73,12 +93,8 @@ class Profile:
                     excesses[value] = self.cutoff
                     return self.cutoff
                 solved[value] = optimum.point.x
-                excesses[value] = min(
-                    self._root_deviance(optimum) - self.cutoff, 0.99 * self.cutoff
-                )
+                excesses[value] = min(self.root_deviance(optimum) - self.cutoff, 0.99 * self.cutoff)
                 unsure.update([] if optimum.success else [value])
-                if optimum.point.value < self._lowest - 0.01:
-                    self.doubts.add("a better fit than the estimate was found")
             return excesses[value]
 
         if excess(inside) > 0:
@@ -104,9 +120,7 @@ class Profile:
         step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
 
         def slicer(new: float, old: float, x: Floats) -> tuple[ParameterSpace, Floats]:
-            # Rates tend to move together, so try scaling each other unknown, and all but each.
-            chosen = np.vstack([np.zeros(x.size), np.eye(x.size), 1 - np.eye(x.size)]) > 0
-            return space.pinned(index, new), np.where(chosen, x * (new / old if old else 1.0), x)
+            return space.pinned(index, new), rescaled_starts(x, new / old if old else 1.0)
 
         limits = []
         for bound in (space.lower[index], space.upper[index]):

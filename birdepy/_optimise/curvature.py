@@ -23,6 +23,7 @@ class Curvature:
     directions: Floats  # Columns that span the moves which are neither blocked nor flat.
     is_minimum: bool = True
     is_smooth: bool = True
+    active_entries: tuple[bool, ...] = ()  # Which entries of all the constraints are 0.
 
 
 def _null_space(rows: Floats) -> Floats:
@@ -88,7 +89,7 @@ def inspect(objective: Objective, point: Point) -> Curvature:
         return found
     scale = magnitudes(space, x, point.typical)
     binding, on_constraint = _binding(space, x, point.basis, scale)
-    found = replace(found, on_constraint=on_constraint & ~on_bound)
+    found = replace(found, on_constraint=on_constraint & ~on_bound, active_entries=tuple(binding))
     basis, bends = _free_directions(objective, point, point.basis, on_bound, binding)
     if not basis.size:
         return found

@@ -65,12 +65,23 @@ class Valley:
         correction = self._inverse @ bend
         return self._space.clip(ahead - correction), self._space.clip(behind - correction)
 
-    def follow(self, target: Floats) -> Floats:
+    def follow(self, target: Floats, start: Floats | None = None) -> Floats:
         """Where a move of any length toward `target` should end; for several, a row each."""
         if not self.is_needed:
             return target
-        here = self._rates(self._x)
-        wanted = here + (self._rates(self._x + 1e-6 * (target - self._x)) - here) / 1e-6
+        start = self._x if start is None else start
+        here = self._rates(start)
+        return self._match(
+            target, here + (self._rates(start + 1e-6 * (target - start)) - here) / 1e-6
+        )
+
+    def blend(self, points: Floats, weights: Floats) -> Floats:
+        """For each row of weights, the point whose rates are that mixture of those at `points`."""
+        # Summing moves, not points, keeps a parameter exactly on a bound that all of them share.
+        target = self._space.clip(self._x + weights @ (points - self._x))
+        return self._match(target, weights @ self._rates(points)) if self.is_needed else target
+
+    def _match(self, target: Floats, wanted: Floats) -> Floats:
         x = target
         for _ in range(5):
             correction = (self._invert(x) @ (self._rates(x) - wanted)[..., None])[..., 0]

@@ -28,9 +28,13 @@ def test_fit_on_an_inequality_can_be_forecast():
         fit = bd.estimate(
             *ROBINS, model="linear", con={"type": "ineq", "fun": lambda p: p[1] - p[0]}
         )
-    with pytest.warns(bd.UncertaintyWarning, match="too narrow"):
-        ahead = bd.forecast(fit, times=[0, 20], plot=False)
-    np.testing.assert_allclose(ahead.samples, 118)
+    ends = bd.forecast(fit, times=[0, 20], method="fm", seed=1, plot=False).samples[:, 1]
+    # The same model, with the inequality as a bound on the rate of decline.
+    rates = {"b_rate": lambda z, p: p[0] * z, "d_rate": lambda z, p: (p[0] + p[1]) * z}
+    with pytest.warns(bd.UncertaintyWarning, match="lies on its bound"):
+        fastest = bd.confint(bd.estimate(*ROBINS, model="custom", **rates))["p1"][1]
+    assert ends.max() == pytest.approx(118, rel=1e-5)
+    assert np.log(118 / np.percentile(ends, 2.5)) / 20 == pytest.approx(fastest, rel=0.04)
 
 
 def test_fit_without_errors_says_that_it_has_none():
