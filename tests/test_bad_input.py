@@ -34,7 +34,7 @@ VALUE_ERRORS = [
     (lambda: fit(p_data=Z[:3]), "4 times.*3 counts"),
     (lambda: fit(t_data=[0, 1, 1, 3]), "rows 1 and 2: two counts at time 1"),
     (lambda: fit(t_data=[0, np.nan, 2, 3]), "t_data, series 0, row 1"),
-    (lambda: fit(series=list("aaab")), "Series 'b' has 1 observation"),
+    (lambda: fit(series=list("abcd")), "two are needed"),
     (lambda: fit([], []), "two are needed"),
     (lambda: fit(pd.date_range("2020", periods=4)), "time_unit"),
     (lambda: fit(p_data=[2, 0, 3, 4]), "0 → 3.*rows 1 and 2.*linear-migration"),

@@ -1,13 +1,14 @@
 """The public function `extinction`."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.tables import Printable, Table, some_rows
+from .._display.tables import Table, some_rows
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
 from .._support import checks, seeds
@@ -17,10 +18,11 @@ from .._support.options import Options
 from .._support.workers import collect
 from .passage import mean_passage_time, passage_probabilities
 from .scenario import Scenario, read_scenario
+from .timeline import Dated, no_dates
 
 
 @dataclass(eq=False, repr=False)
-class Extinction(Printable):
+class Extinction(Dated):
     """The result of `extinction`.
 
     Attributes
@@ -40,6 +42,8 @@ class Extinction(Printable):
         The size that counts as lost.
     level : float
         The coverage of the intervals.
+    dates : numpy.ndarray
+        For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
     """
 
     times: Floats
@@ -49,11 +53,13 @@ class Extinction(Printable):
     mean_time_interval: Floats
     threshold: int
     level: float
+    dates: np.ndarray = field(default_factory=no_dates)
 
     def _table(self) -> Table:
         columns = [self.probability, *self.probability_interval]
-        header = ["time", "probability", f"{100 * self.level:g}% from", "to"][: len(columns) + 1]
-        rows = list(zip((f"{time:.10g}" for time in self.times), *columns))
+        heading, moments = self._time_column()
+        header = [heading, "probability", f"{100 * self.level:g}% from", "to"][: len(columns) + 1]
+        rows = list(zip(moments, *columns))
         footer = f"mean time {self.mean_time:.5g}"
         if self.mean_time_interval.size:
             footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
@@ -61,7 +67,7 @@ class Extinction(Printable):
 
 
 def _risk(scenario: Scenario, threshold: int, x: Floats) -> tuple[Floats, float, bool]:
-    case = scenario.space.model, scenario.space.expand(x), scenario.z0, threshold
+    case = scenario.space.model, scenario.space.expand(x), int(scenario.starts[0]), threshold
     chances, doubtful = passage_probabilities(*case, scenario.elapsed)
     return chances, mean_passage_time(*case), doubtful
 
@@ -70,7 +76,7 @@ def extinction(
     model: str | EstimationResult,
     z0: int | None = None,
     times: ArrayLike | None = None,
-    param: ArrayLike | None = None,
+    param: ArrayLike | Mapping[str, float] | None = None,
     threshold: int = 0,
     *,
     cov: ArrayLike | None = None,
@@ -90,7 +96,8 @@ def extinction(
     Parameters
     ----------
     model, z0, times, param
-        As for `forecast`: a fit, or a label with a size at ``times[0]`` and parameters.
+        As for `forecast`: a fit, or a label with a size at ``times[0]`` and parameters, in their
+        order or by name.
     threshold : int
         The population counts as lost once it has been at or below this size.
     cov, p_bounds, con, known_p, idx_known_p
@@ -152,5 +159,12 @@ def extinction(
         drawn = chances[1:], np.where(np.isnan(means[1:]), np.inf, means[1:])
         bounds = [np.quantile(values, tails, axis=0, method="inverted_cdf") for values in drawn]
     return Extinction(
-        scenario.times, chances[0], float(means[0]), bounds[0], bounds[1], threshold, level
+        scenario.times,
+        chances[0],
+        float(means[0]),
+        bounds[0],
+        bounds[1],
+        threshold,
+        level,
+        scenario.timeline.dates,
     )

@@ -1,18 +1,20 @@
 """The public function `forecast`."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._display.tables import Printable, Table, some_rows
+from .._display.tables import Table, some_rows
 from .._display.tikz import export_path, write_tikz
 from .._estimation.frameworks.framework import Run
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
 from .._simulation.methods import SIMULATORS
+from .._simulation.paths import Start
 from .._simulation.sampler import MAX_EVENTS
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
@@ -20,6 +22,7 @@ from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Options
 from .projection import Projection, choose_leaps
 from .scenario import read_scenario
+from .timeline import Dated, no_dates
 
 _DEFAULT_METHODS = {"confidence": "fm", "prediction": "gwa"}
 _YLABELS = {"confidence": "Mean population size", "prediction": "Population size"}
@@ -27,7 +30,7 @@ _OPTIONS = MODEL_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
 
 @dataclass(eq=False, repr=False)
-class Forecast(Printable):
+class Forecast(Dated):
     """The result of `forecast`.
 
     Attributes
@@ -44,6 +47,8 @@ class Forecast(Printable):
         The method that made the samples.
     figure : matplotlib.figure.Figure or None
         The fan chart, unless ``plot=False``.
+    dates : numpy.ndarray
+        For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
     """
 
     times: Floats
@@ -52,12 +57,14 @@ class Forecast(Printable):
     interval: str
     method: str
     figure: Any = None
+    dates: np.ndarray = field(default_factory=no_dates)
 
     def _table(self) -> Table:
-        rows = list(zip((f"{time:.10g}" for time in self.times), *self.percentiles.values()))
+        heading, moments = self._time_column()
+        rows = list(zip(moments, *self.percentiles.values()))
         title = f"{_YLABELS[self.interval]}: percentiles of {len(self.samples)} samples"
         return Table(
-            title, ["time", *(f"{level:g}%" for level in self.percentiles)], some_rows(rows)
+            title, [heading, *(f"{level:g}%" for level in self.percentiles)], some_rows(rows)
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -71,11 +78,18 @@ def _read_levels(percentiles: Any) -> list[float]:
     return sorted(set(levels.tolist()))
 
 
+def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
+    """One size, or `count` that a function draws. The fluid limit also takes a fraction."""
+    if is_fluid and not callable(z0):
+        return np.array([checks.non_negative("z0", z0)])
+    return Start.read(z0).draw(count if callable(z0) else 1)
+
+
 def forecast(
     model: str | EstimationResult,
-    z0: int | None = None,
+    z0: float | Callable[[], int] | None = None,
     times: ArrayLike | None = None,
-    param: ArrayLike | None = None,
+    param: ArrayLike | Mapping[str, float] | None = None,
     cov: ArrayLike | None = None,
     interval: str = "confidence",
     method: str | None = None,
@@ -108,12 +122,16 @@ def forecast(
     model : str or EstimationResult
         A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
         and by default `z0`, its last count.
-    z0 : int
-        The size at ``times[0]``.
+    z0 : int or callable
+        The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
+        its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
     times : array_like
-        The times of the forecast, in order.
-    param, cov : array_like
-        The unknown parameters and their covariance. With `cov`, they are drawn from a normal law
+        The times of the forecast, in order. With a fit, start them at its last census, or at 0 to
+        count from there. A fit with a ``time_unit`` also takes dates and durations.
+    param : array_like or dict
+        The unknown parameters, in their order or by name.
+    cov : array_like, optional
+        Their covariance, in the model's order. With it, they are drawn from a normal law
         truncated by `p_bounds` and `con`. For a logistic model pass the fit instead, whose draws
         follow the curve of its likelihood.
     interval : {"confidence", "prediction"}
@@ -125,7 +143,9 @@ def forecast(
     percentiles : array_like
         The levels to compute. The figure pairs them from the outside in.
     labels : sequence of str, optional
-        Legend entries for the innermost bands, widest first; by default their coverage.
+        Legend entries for the innermost bands, widest first; by default their coverage. If there
+        are more labels than bands, they start at the second widest. Labels that state the
+        coverage of bands go to those bands.
     p_bounds, con, known_p, idx_known_p
         As for `estimate`.
     k : int
@@ -167,11 +187,17 @@ def forecast(
     if method == "fm" and interval == "prediction":
         raise ValueError('Method "fm" gives only the mean. For a prediction use "gwa" or "exact".')
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    scenario = read_scenario(model, z0, times, param, cov, given, **limits)
     levels, count, paths = _read_levels(percentiles), checks.whole("k", k), checks.whole("n", n)
-    checks.output_size(max(count, paths) * scenario.times.size, "Lower k or n, or use fewer times.")
-    if not isinstance(xticks, str):
-        xticks = checks.vector("xticks", xticks)
+    per_mean = paths if interval == "confidence" else None
+    remedy = "Lower k or n, or use fewer times."
+    checks.output_size(max(count, paths), remedy)
+    read_starts = partial(_read_starts, count=per_mean or count, is_fluid=method == "fm")
+    scenario = read_scenario(
+        model, z0, times, param, cov, given, read_starts, allows_one_time=True, **limits
+    )
+    timeline = scenario.timeline
+    checks.output_size(max(count, paths) * scenario.times.size, remedy)
+    ticks = None if isinstance(xticks, str) else timeline.read_ticks(xticks)
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
     path = export_path(export, "forecast")
     if path and not plot:
@@ -182,12 +208,12 @@ def forecast(
 
     if tau is None:
         method, tau = choose_leaps(scenario, method, may_switch=is_default)
-    per_mean = paths if interval == "confidence" else None
     projection = Projection(scenario, method, per_mean, tau, max_events)
     samples = projection.samples(count, run)
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
-    result = Forecast(scenario.times, samples, curves, interval, method)
+    result = Forecast(scenario.times, samples, curves, interval, method, dates=timeline.dates)
     if plot:
+        from .._display.coordinates import small_coordinates
         from .._display.figures import fan_figure
 
         result.figure = fan_figure(
@@ -198,10 +224,12 @@ def forecast(
             colormap=colormap,
             xlabel=xlabel,
             ylabel=_YLABELS[interval] if ylabel == "default" else ylabel,
-            xticks=None if isinstance(xticks, str) else xticks,
+            xticks=ticks,
             rotation=rotation,
             ax=ax,
+            calendar=timeline.scale,
         )
         if path:
-            write_tikz(result.figure, path)
+            with small_coordinates(result.figure):
+                write_tikz(result.figure, path)
     return result

@@ -8,7 +8,7 @@ from .._estimation.frameworks.framework import Run
 from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._support import seeds
-from .._support.arrays import Flags, Floats
+from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import AccuracyWarning, warn
 from .._support.progress import progress
 from .._support.threads import map_threads, never_stop
@@ -16,6 +16,19 @@ from .._transitions.approximate.fluid import fluid_moments
 from .scenario import Scenario
 
 _MOST_LEAPS = 20_000
+_MOST_FLUID_STARTS = 50
+
+
+def _fluid_starts(starts: Ints) -> tuple[Floats, Floats]:
+    """Sizes and weights that stand for drawn starts. Many are pooled, which keeps their mean."""
+    sizes, repeats = np.unique(starts, return_counts=True)
+    pools = np.arange(sizes.size)
+    if sizes.size > _MOST_FLUID_STARTS:
+        # Size 0 may be absorbing, so it has a pool to itself.
+        pools = np.where(sizes > 0, 1 + pools * _MOST_FLUID_STARTS // sizes.size, 0)
+        pools -= pools[0]
+    weights = np.bincount(pools, repeats)
+    return np.bincount(pools, sizes * repeats) / weights, weights / starts.size
 
 
 @dataclass(frozen=True)
@@ -26,20 +39,29 @@ class Projection:
     tau: float
     max_events: int
 
-    def _curves(self, params: Floats, rng: np.random.Generator, stop: Flags) -> Floats:
-        """A curve for each column of `params`."""
-        model, z0, elapsed = self.scenario.space.model, self.scenario.z0, self.scenario.elapsed
+    def _starts(self, first: int, count: int) -> Ints:
+        """The starting sizes of `count` paths from number `first` on."""
+        starts = self.scenario.starts
+        return starts[np.arange(first, first + count) % starts.size]
+
+    def _curves(self, params: Floats, first: int, rng: np.random.Generator, stop: Flags) -> Floats:
+        """A curve for each column of `params`, which are the samples from number `first` on."""
+        model, elapsed = self.scenario.space.model, self.scenario.elapsed
         if self.method == "fm":
-            origins = np.full(elapsed.size, z0)
-            return np.array([fluid_moments(model, p, origins, elapsed)[0] for p in params.T.copy()])
+            sizes, weights = _fluid_starts(self.scenario.starts)
+            rows = sizes.repeat(elapsed.size), np.tile(elapsed, sizes.size)
+            means = (fluid_moments(model, p, *rows)[0] for p in params.T.copy())
+            return np.array([weights @ mean.reshape(sizes.size, -1) for mean in means])
         if self.method != "exact" and self.paths_per_mean is None:
             sampler = make_sampler(self.method, model, params, self.tau)
-            return sampler.sample(np.full(params.shape[1], z0), elapsed, rng, stop) * 1.0
-        starts = np.full(self.paths_per_mean or 1, z0)
-        samplers = (
-            make_sampler(self.method, model, p, self.tau, self.max_events) for p in params.T.copy()
-        )
-        return np.array([one.sample(starts, elapsed, rng, stop).mean(axis=0) for one in samplers])
+            return sampler.sample(self._starts(first, params.shape[1]), elapsed, rng, stop) * 1.0
+        curves = []
+        for index, param in enumerate(params.T.copy(), first):
+            sampler = make_sampler(self.method, model, param, self.tau, self.max_events)
+            paths = self.paths_per_mean or 1
+            starts = self._starts(index * paths, paths)
+            curves.append(sampler.sample(starts, elapsed, rng, stop).mean(axis=0))
+        return np.array(curves)
 
     def samples(self, count: int, run: Run) -> Floats:
         """`count` curves, one row each."""
@@ -47,13 +69,13 @@ class Projection:
         if scenario.draw is None:
             param = space.expand(scenario.x)
             if self.method == "fm" or self.paths_per_mean:
-                return np.repeat(self._curves(param[:, None], run.rng, never_stop()), count, axis=0)
+                mean = self._curves(param[:, None], 0, run.rng, never_stop())
+                return np.repeat(mean, count, axis=0)
             sampler = make_sampler(self.method, space.model, param, self.tau, self.max_events)
             settings = run.rng, False, run.n_jobs, run.display
-            return (
-                simulate_paths(sampler, Start(scenario.z0), scenario.elapsed, count, *settings)
-                * 1.0
-            )
+            drawn = scenario.starts.tolist()
+            start = Start(drawn[0] if len(drawn) == 1 else iter(drawn).__next__)
+            return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
         params = space.expand(scenario.draw(count, run.rng))
         in_step = self.method not in ("fm", "exact") and self.paths_per_mean is None
         size = 2000 if in_step else 20  # Leaping paths advance together; the others one by one.
@@ -62,7 +84,9 @@ class Projection:
 
             def chunk(index: int, stop: Flags) -> Floats:
                 part = params[:, index * size : (index + 1) * size]
-                curves = self._curves(part, np.random.default_rng(streams[index]), stop)
+                curves = self._curves(
+                    part, index * size, np.random.default_rng(streams[index]), stop
+                )
                 advance(len(curves))
                 return curves
 
@@ -77,7 +101,9 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
     model, param = scenario.space.model, scenario.space.expand(scenario.x)
     horizon = scenario.elapsed[-1] or 1.0
     times = horizon * np.linspace(0, 1, 9) ** 2
-    mean, variance = fluid_moments(model, param, np.full(times.size, scenario.z0), times)
+    extremes = np.unique([scenario.starts.min(), scenario.starts.max()])
+    rows = extremes.repeat(times.size), np.tile(times, extremes.size)
+    mean, variance = fluid_moments(model, param, *rows)
     spread = 2 * np.sqrt(np.maximum(variance, 0.0))
     sizes = np.concatenate([np.maximum(mean - spread, 0.0), mean + spread])
     params = [param]

@@ -9,6 +9,7 @@ from .._likelihood.scheme import OneStep
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .fits import Fitted, read_fit
+from .timeline import DateScale
 
 
 def _one_step(fit: Fitted, seed: Seed, level: float) -> OneStep:
@@ -21,7 +22,8 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     """Randomised quantile residuals, independent and standard normal if the model is right.
 
     Each places a count within the exact law of the size given the count before, and breaks the
-    tie within that count at random. For continuous data, it places each waiting time.
+    tie within that count at random. For continuous data, it places each waiting time; that
+    between two events at one time is drawn from within the shortest gap in the data.
 
     Parameters
     ----------
@@ -53,7 +55,7 @@ def plot_fit(
     Parameters
     ----------
     result : EstimationResult
-        A fit. Continuous data get no bands.
+        A fit. Continuous data get no bands, and a fit to dates gets dates on its axes.
     level : float
         The coverage of the bands.
     seed : int or numpy.random.Generator, optional
@@ -88,4 +90,5 @@ def plot_fit(
         scores,
         ndtri((np.arange(scores.size) + 0.5) / scores.size),
         None if ax is None else np.ravel(ax),
+        DateScale.of(fit.data.clock),
     )

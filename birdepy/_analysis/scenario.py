@@ -1,19 +1,23 @@
 """What a projection starts from: a model, a size, and parameters that may be uncertain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._data import columns
+from .._data.series import Series
 from .._estimation.result import EstimationResult
 from .._models.parameters import ParameterSpace, read_space
 from .._support import checks
 from .._support.arrays import Floats, Ints
-from .._support.diagnostics import UsageWarning, warn
+from .._support.diagnostics import UncertaintyWarning, UsageWarning, warn
 from .._support.options import Options
 from .draws import Draw, draws_of_fit, normal_draws
 from .fits import Fitted, read_fit
+from .timeline import Timeline, fit_timeline, free_timeline, is_last_census
+
+ReadStarts = Callable[[Any], np.ndarray]  # From the argument ``z0`` to `Scenario.starts`.
 
 
 @dataclass(frozen=True)
@@ -21,70 +25,87 @@ class Scenario:
     space: ParameterSpace
     x: Floats
     draw: Draw | None  # None if the parameters are certain.
-    z0: int
-    times: Floats
+    starts: np.ndarray  # The size at the first time, or equally likely draws of it.
+    timeline: Timeline
     observed: list[tuple[Floats, Ints]]
+
+    @property
+    def times(self) -> Floats:
+        return self.timeline.times
 
     @property
     def elapsed(self) -> Floats:
         return self.times - self.times[0]
 
 
-def _from_fit(fit: Fitted, z0: Any, times: Floats) -> Scenario:
-    series = fit.data.series
-    index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
-    latest, last = series[index], fit.data.last_size(index, fit.space.model, fit.param)
-    # Times from 0 count from the last census, unless they restart the data's own clock.
-    is_relative = times[0] == 0 and (z0 is None or latest.times[0] > times[-1])
-    shift = -latest.times[-1] if is_relative else 0.0
-    last_counts = {int(one.counts[-1]) for one in series if one.times[-1] == latest.times[-1]}
-    if z0 is None and len(last_counts) > 1:
+def _one_size(z0: Any) -> Ints:
+    return np.array([checks.whole("z0", z0, least=0)])
+
+
+def _warn_of_doubtful_start(series: tuple[Series, ...], latest: Series, timeline: Timeline) -> None:
+    """Warn if the last count is not the only one, or is not from the first time."""
+    last_counts = {one.counts[-1] for one in series if one.times[-1] == latest.times[-1]}
+    if len(last_counts) > 1:
         warn(
             UsageWarning,
             f"Several series end at the last time; starting from {latest.counts[-1]}, the count "
             f"of series {latest.name}. Give z0 to choose.",
         )
-    if z0 is None and not np.isclose(times[0], latest.times[-1] + shift, rtol=1e-9, atol=0):
+    first, describe = timeline.times[0] + timeline.origin, timeline.clock.describe
+    if not is_last_census(first, latest):
         warn(
             UsageWarning,
-            f"The last count, {latest.counts[-1]}, is from time {latest.times[-1]:.10g} but is "
-            f"placed at times[0]={times[0]:.10g}. Start the times there or at 0, or give z0.",
+            f"The last count, {latest.counts[-1]}, is from time {describe(latest.times[-1])} but "
+            f"is placed at times[0]={describe(first)}. Start the times there or at 0, or give z0.",
         )
-    return Scenario(
-        fit.space,
-        fit.x,
-        draws_of_fit(fit),
-        int(last.sizes[0]) if z0 is None else checks.whole("z0", z0, least=0),
-        times,
-        [(one.times + shift, one.counts) for one in series],
-    )
+
+
+def _from_fit(
+    fit: Fitted, z0: Any, times: Any, read_starts: ReadStarts, allows_one_time: bool
+) -> Scenario:
+    series = fit.data.series
+    index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
+    timeline = fit_timeline(times, series[index], z0 is not None, allows_one_time)
+    if z0 is None:
+        _warn_of_doubtful_start(series, series[index], timeline)
+        z0 = int(fit.data.last_size(index, fit.space.model, fit.param).sizes[0])
+    observed = [(one.times - timeline.origin, one.counts) for one in series]
+    return Scenario(fit.space, fit.x, draws_of_fit(fit), read_starts(z0), timeline, observed)
 
 
 def read_scenario(
-    model: Any, z0: Any, times: Any, param: Any, cov: Any, options: Options, **limits: Any
+    model: Any,
+    z0: Any,
+    times: Any,
+    param: Any,
+    cov: Any,
+    options: Options,
+    read_starts: ReadStarts = _one_size,
+    allows_one_time: bool = False,
+    **limits: Any,
 ) -> Scenario:
     """From a fit, or from a label and parameters. `limits` are the arguments of `read_space`."""
     if times is None:
         raise TypeError("times is missing. Give it by name, such as times=range(2015, 2051).")
-    fit = read_fit(model, "model") if isinstance(model, EstimationResult) else None
-    if fit:
-        unit = fit.problem.options.get("time_unit")
-        times = columns.read_times("times", np.atleast_1d(times), unit) if unit else times
-    moments = checks.ordered_times("times", times)
-    if moments.size == 1 and moments[0] != 0:
-        raise ValueError(f"z0 is the size at times[0], so give that too: [0, {moments[0]:g}].")
-    if fit:
+    if isinstance(model, EstimationResult):
         given = {"param": param, "cov": cov, **limits}
         extra = [name for name, value in given.items() if value is not None and np.size(value)]
         if extra:
             raise ValueError(
                 f"A fit supplies {', '.join(extra)}. To change them, pass a model label."
             )
-        return _from_fit(fit, z0, moments)
+        return _from_fit(read_fit(model, "model"), z0, times, read_starts, allows_one_time)
+    timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
     draw = None
     if cov is not None and np.size(cov):
         draw = normal_draws(space, x, cov)
-    return Scenario(space, x, draw, checks.whole("z0", z0, least=0), moments, [])
+    elif cov is not None:
+        warn(
+            UncertaintyWarning,
+            'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
+            "Fit with standard errors, or leave cov out.",
+        )
+    return Scenario(space, x, draw, read_starts(z0), timeline, [])

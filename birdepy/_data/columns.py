@@ -1,26 +1,63 @@
-"""Read one column of times or counts, in whatever form the user holds it."""
+"""Read one column of counts or of times."""
 
 import datetime
 import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._support.arrays import Floats
+from .containers import as_array
 
-_DAY = 86400.0
-SECONDS = {
-    "millisecond": 1e-3,
-    "second": 1.0,
-    "minute": 60.0,
-    "hour": 3600.0,
-    "day": _DAY,
-    "week": 7 * _DAY,
-    "month": 365.25 * _DAY / 12,
-    "year": 365.25 * _DAY,
-}
-_EPOCH_YEAR = 1970
+DAY = 86400.0
+MONTH = 365.25 * DAY / 12
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a column stands in the user's data, for messages."""
+
+    title: str = ""  # Such as "series 0" or "column 'north'".
+    headers: Sequence[str] = ()  # The labels of its cells, if it is a row of a labelled table.
+
+    def cells(self, *rows: int) -> str:
+        names = [self.headers[row] if self.headers else str(row) for row in rows]
+        noun = ("column" if self.headers else "row") + "s" * (len(rows) > 1)
+        return ", ".join(filter(None, [self.title, f"{noun} {' and '.join(names)}"]))
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Moments, with NaT for what is missing. Without a time zone, `local` is `utc`."""
+
+    utc: np.ndarray
+    local: np.ndarray
+    zone: datetime.tzinfo | None = None
+
+    def __len__(self) -> int:
+        return len(self.utc)
+
+    def __getitem__(self, rows: Any) -> "Dates":
+        return Dates(self.utc[rows], self.local[rows], self.zone)
+
+
+@dataclass(frozen=True)
+class Durations:
+    """Lengths of time, with NaN for what is missing."""
+
+    seconds: Floats
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, rows: Any) -> "Durations":
+        return Durations(self.seconds[rows])
+
+
+Times: TypeAlias = Floats | Dates | Durations
 
 
 def is_missing(value: Any) -> bool:
@@ -30,87 +67,67 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType") or bool(value != value)
 
 
-def as_array(values: Any) -> np.ndarray:
-    """A column by position, whatever its index, with masked entries as missing."""
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
-    return np.asarray(values)
-
-
-def read_numbers(where: str, values: Any) -> Floats:
+def read_numbers(argument: str, values: Any, place: Place | None = None) -> Floats:
     """Numbers or digit strings as floats, with NaN for what is missing."""
     array = as_array(values)
     if array.dtype.kind in "iuf":
         return array.astype(float)
+
+    def complaint(row: int, value: Any) -> str:
+        return f"{argument}, {(place or Place()).cells(row)}: {value!r} is not a number."
+
     result = np.full(array.size, np.nan)
     for row, value in enumerate(array if array.dtype.kind in "Mm" else array.tolist()):
-        complaint = f"{where}, row {row}: {value!r} is not a number."
         if is_missing(value):
             continue
-        if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal | str):
-            raise TypeError(complaint)
+        is_number = isinstance(value, numbers.Real | Decimal | str)
+        if isinstance(value, bool | np.timedelta64) or not is_number:
+            raise TypeError(complaint(row, value))
         try:
             result[row] = float(value)
         except ValueError:
             raise ValueError(
-                f"{complaint} Leave a missed census empty, and turn text into dates with "
-                "pandas.to_datetime."
+                f"{complaint(row, value)} Leave a missed census empty, and turn text into dates "
+                "with pandas.to_datetime."
             ) from None
     return result
 
 
-def _as_calendar(value: Any) -> Any:
-    """A NumPy date or duration for a Python or pandas one; None for anything else."""
-    if hasattr(value, "to_timestamp"):
-        value = value.to_timestamp()
-    if isinstance(value, datetime.datetime) and value.tzinfo is not None:
-        value = value.astimezone(datetime.timezone.utc).replace(tzinfo=None)
-    if isinstance(value, datetime.date | np.datetime64):
-        return np.array(value, dtype="M8[us]")[()]
-    if isinstance(value, datetime.timedelta | np.timedelta64):
-        return np.timedelta64(value, "us")
-    return None
+def _seconds(durations: Any) -> Any:
+    if np.datetime_data(durations.dtype)[0] in ("Y", "M"):
+        return durations.astype("m8[M]") / np.timedelta64(1, "M") * MONTH
+    return durations / np.timedelta64(1, "s")
 
 
-def _elapsed(moments: np.ndarray, unit: str) -> Floats:
-    """Dates or durations as numbers. Years come out as calendar years."""
-    if moments.dtype.kind == "m":
-        if np.datetime_data(moments.dtype)[0] in ("Y", "M"):
-            moments = moments.astype("m8[M]").astype(float) * SECONDS["month"]
-            return moments / SECONDS[unit]
-        return moments / np.timedelta64(1, "s") / SECONDS[unit]
-    moments = moments.astype("M8[us]")
-    origin = _EPOCH_YEAR if unit == "year" else 0
-    months = moments.astype("M8[M]")
-    on_same_day = (
-        np.unique(moments - months).size == 1
-        or np.unique(moments - (months + np.timedelta64(1, "M"))).size == 1
+def _read_durations(values: list[Any]) -> Durations:
+    lengths = (np.timedelta64("NaT", "s") if one is None else np.timedelta64(one) for one in values)
+    return Durations(np.array([_seconds(length) for length in lengths]))
+
+
+def _read_dates(values: list[Any]) -> Dates:
+    zones = [getattr(value, "tzinfo", None) for value in values]
+    local = np.array(
+        [value.replace(tzinfo=None) if zone else value for value, zone in zip(values, zones)],
+        dtype="M8[us]",
     )
-    if unit in ("year", "month") and on_same_day:
-        # Censuses on the same day of the month are whole months apart, leap years or not.
-        return origin + months.astype(float) / (12 if unit == "year" else 1)
-    return origin + (moments - np.datetime64(0, "us")) / np.timedelta64(1, "s") / SECONDS[unit]
+    offsets = [value.utcoffset() if zone else 0 for value, zone in zip(values, zones)]
+    zone = next(filter(None, reversed(zones)), None)
+    return Dates(local - np.array(offsets, dtype="m8[us]"), local, zone)
 
 
-def read_times(where: str, values: Any, unit: str | None) -> Floats:
-    """Numbers, dates or durations as floats, with NaN for what is missing."""
+def read_times(argument: str, values: Any, place: Place | None = None) -> Times:
+    """Numbers, dates or durations, whichever the column holds."""
     array = as_array(values)
-    if array.dtype.kind in "Mm":
-        present = ~np.isnat(array)
-        moments = array[present]
-    elif array.dtype.kind == "O":
-        present = np.array([not is_missing(value) for value in array], dtype=bool)
-        converted = [_as_calendar(value) for value in array[present]]
-        if not converted or any(value is None for value in converted):
-            return read_numbers(where, array)
-        moments = np.array(converted)
-    else:
-        return read_numbers(where, array)
-    if unit is None:
-        raise ValueError(
-            f"{where} holds dates or durations. Say what unit the rates should be in with "
-            f'time_unit=, such as time_unit="year". The choices are {", ".join(SECONDS)}.'
-        )
-    result = np.full(array.size, np.nan)
-    result[present] = _elapsed(moments, unit)
-    return result
+    if array.dtype.kind == "M":
+        return Dates(array.astype("M8[us]"), array.astype("M8[us]"))
+    if array.dtype.kind == "m":
+        return Durations(_seconds(array))
+    if array.dtype.kind == "O":
+        entries: list[Any] = [None if is_missing(value) else value for value in array]
+        entries = [one.to_timestamp() if hasattr(one, "to_timestamp") else one for one in entries]
+        present = [value for value in entries if value is not None]
+        if present and all(isinstance(one, datetime.date | np.datetime64) for one in present):
+            return _read_dates(entries)
+        if present and all(isinstance(one, datetime.timedelta | np.timedelta64) for one in present):
+            return _read_durations(entries)
+    return read_numbers(argument, array, place)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._support.arrays import Floats, Ints
-from .observations import Series
+from .series import Series
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Transitions:
             transition -= one.counts.size - 1
         before, after = transition, transition + 1
         return (
-            f"the step {one.counts[before]} → {one.counts[after]} in series {one.name}, "
-            f"rows {one.rows[before]} and {one.rows[after]} "
-            f"(times {one.times[before]:.10g} and {one.times[after]:.10g})"
+            f"the step {one.counts[before]} → {one.counts[after]} in "
+            f"{one.place.cells(one.rows[before], one.rows[after])} (times "
+            f"{one.clock.describe(one.times[before])} and {one.clock.describe(one.times[after])})"
         )

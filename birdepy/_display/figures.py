@@ -1,12 +1,14 @@
 """Figures. Matplotlib loads with this module, so import it only when drawing."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+
+from .time_axis import Calendar, set_time_ticks
 
 Array = NDArray[Any]
 _INK = "#222222"
@@ -32,13 +34,6 @@ def _shades(colormap: Any, count: int) -> Array:
     return plt.get_cmap(colormap or "Purples")(np.linspace(0.15, 0.7, count + 1)[1:])
 
 
-def _time_ticks(ax: Any, times: Array) -> None:
-    ax.xaxis.set_major_locator(
-        MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool((times % 1 == 0).all()))
-    )
-    ax.ticklabel_format(axis="x", useOffset=False)
-
-
 def region_figure(
     centre: Array, outlines: dict[int, Array], draws: Array, xlabel: str, ylabel: str, ax: Any
 ) -> Any:
@@ -54,8 +49,27 @@ def region_figure(
     return ax.figure
 
 
+def _first_labelled(labels: list[str], coverages: list[float]) -> int:
+    """The band, counted from the widest, that gets the first of the labels.
+
+    They end at the innermost band. Surplus labels are meant as in the paper, whose figures leave
+    the widest band out. Either way, labels that state coverages go where the most are right.
+    """
+    usual = len(coverages) - len(labels)
+    if usual < 0:
+        usual = 1 if len(coverages) > 1 else 0
+    stated = [re.findall(r"(\d+(?:\.\d+)?)[\s\\,$]*%", str(label)) for label in labels]
+
+    def agreements(first: int) -> int:
+        pairs = zip(stated, coverages[first:])
+        return sum(len(said) == 1 and abs(float(said[0]) - true) < 1e-6 for said, true in pairs)
+
+    # Never so far in that labels are lost which the usual place would show.
+    return max([usual, *range(max(usual, 1) + 1)], key=agreements)
+
+
 def _bands(curves: dict[float, Array], labels: Sequence[str] | None) -> list[Band]:
-    """Pair the levels from the outside in. Given labels go to the innermost bands."""
+    """Pair the levels from the outside in."""
     levels = list(curves)
     pairs = list(zip(levels[: len(levels) // 2], levels[::-1]))
     names: list[str | None] = [
@@ -68,7 +82,8 @@ def _bands(curves: dict[float, Array], labels: Sequence[str] | None) -> list[Ban
     ]
     if labels is not None:
         given = [labels] if isinstance(labels, str) else list(labels)
-        names = [*[None] * len(pairs), *given][len(given) :]
+        first = _first_labelled(given, [high - low for low, high in pairs])
+        names = [*[None] * first, *given, *[None] * len(pairs)]
     return [Band(curves[low], curves[high], name) for (low, high), name in zip(pairs, names)]
 
 
@@ -84,9 +99,10 @@ def fan_figure(
     xticks: Array | None,
     rotation: float,
     ax: Any,
+    calendar: Calendar | None = None,
 ) -> Any:
     """Percentile curves, by increasing level, as nested bands after the observed counts."""
-    ax, levels = _axes(ax), list(curves)
+    is_own_figure, ax, levels = ax is None, _axes(ax), list(curves)
     # The most extreme sample would set the scale and flatten all else, so it may run off the top.
     shown = [curves[level] for level in levels if level < 100] or list(curves.values())
     top = (
@@ -104,10 +120,14 @@ def fan_figure(
         ax.plot(moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.set_ylim(max(ax.get_ylim()[0], 0), top)
-    _time_ticks(ax, times)
+    set_time_ticks(ax, times, calendar)
     if xticks is not None:
         ax.set_xticks(xticks)
     ax.tick_params(axis="x", labelrotation=rotation)
+    if calendar is not None and rotation and isinstance(rotation, int | float):
+        plt.setp(ax.get_xticklabels(), horizontalalignment="right" if rotation > 0 else "left")
+    if calendar is not None and is_own_figure:
+        ax.figure.set_layout_engine("tight")  # Dates are too long for the fixed margins.
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="best")
     return ax.figure
@@ -120,6 +140,7 @@ def fit_figure(
     residuals: Array,
     normal_scores: Array,
     axes: Any,
+    calendar: Calendar | None = None,
 ) -> Any:
     """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
     if axes is None:
@@ -144,5 +165,8 @@ def fit_figure(
     qq_ax.plot(normal_scores, np.sort(residuals), "o", color=_INK, markersize=3)
     qq_ax.set(xlabel="Normal quantile", ylabel="Residual")
     for ax in (counts_ax, time_ax):
-        _time_ticks(ax, times)
+        set_time_ticks(ax, times, calendar)
+        if calendar is not None:
+            ax.tick_params(axis="x", labelrotation=30)
+            plt.setp(ax.get_xticklabels(), horizontalalignment="right")
     return counts_ax.figure

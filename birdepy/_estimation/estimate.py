@@ -1,5 +1,6 @@
 """The public function `estimate`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -28,7 +29,7 @@ _OWN_OPTIONS: dict[str, Check] = {
 def estimate(
     t_data: Any,
     p_data: Any,
-    p0: ArrayLike | None = None,
+    p0: ArrayLike | Mapping[str, float] | None = None,
     p_bounds: Any = None,
     framework: str = "dnm",
     model: str = "Verhulst",
@@ -50,11 +51,13 @@ def estimate(
     t_data, p_data : array_like
         Times and counts of one series, or a list of series each. Several series may share one
         list of times, or come as long columns with ``series=`` labels. A missed census is NaN or
-        None. Dates and durations need ``time_unit=``.
-    p0 : array_like, optional
-        Starting values of the unknown parameters. Starts are also drawn from the data.
-    p_bounds : sequence of (min, max), optional
-        Bounds on the unknown parameters; by default from 0 up. ABC needs finite ones.
+        None. Dates and durations need ``time_unit=``. The manual's page on data lists every form.
+    p0 : array_like or dict, optional
+        Starting values of the unknown parameters, in their order or by name. Starts are also
+        drawn from the data.
+    p_bounds : sequence or dict of (min, max), optional
+        Bounds on the unknown parameters, in their order or by name; by default from 0 up. ABC
+        needs finite ones.
     framework : {"dnm", "em", "lse", "abc"}
         Maximum likelihood directly or by EM, least squares, or approximate Bayesian computation.
     model : str
@@ -91,6 +94,8 @@ def estimate(
         If the fit did not end at a checked optimum.
     UncertaintyWarning
         If a parameter lies on its bound, or the data cannot separate parameters.
+    UsageWarning
+        If a series holds no information and is skipped.
 
     Examples
     --------
@@ -125,5 +130,8 @@ def estimate(
     if ci_plot:
         result.figure = draw_regions(result, xlabel, ylabel, ax)
         if path and result.figure:
-            write_tikz(result.figure, path)
+            from .._display.coordinates import small_coordinates
+
+            with small_coordinates(result.figure):
+                write_tikz(result.figure, path)
     return result

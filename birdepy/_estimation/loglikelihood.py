@@ -1,5 +1,6 @@
 """The public function `loglikelihood`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,7 +15,7 @@ from .problem import LIKELIHOOD_OPTIONS
 def loglikelihood(
     t_data: Any,
     p_data: Any,
-    param: ArrayLike,
+    param: ArrayLike | Mapping[str, float],
     model: str = "Verhulst",
     *,
     scheme: str = "discrete",
@@ -28,8 +29,8 @@ def loglikelihood(
     ----------
     t_data, p_data : array_like
         Times and counts, in any form that `estimate` takes.
-    param : array_like
-        The model's parameters in their order, less any in `known_p`.
+    param : array_like or dict
+        The model's parameters, in their order or by name, less any in `known_p`.
     model, scheme, known_p, idx_known_p
         As for `estimate`.
     **options

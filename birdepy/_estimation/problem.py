@@ -1,10 +1,11 @@
 """The arguments that define a fit, checked and bundled."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from .._data.clock import Clock
 from .._data.observations import DATA_OPTIONS
 from .._likelihood.censuses import Censuses
 from .._likelihood.scheme import Scheme
@@ -90,6 +91,8 @@ def pose(
     label = checks.label("framework", framework, FRAMEWORKS)
     if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
+    if FRAMEWORKS[label].needs_censuses and any((one.counts % 1).any() for one in data.series):
+        raise ValueError(f'Framework {label!r} needs whole counts; use framework="dnm".')
     space, guess = read_space(model, options, ("p0", p0), p_bounds, con, known_p, idx_known_p)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
@@ -118,6 +121,8 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
         "known_p": space.known[fixed].tolist(),
         "idx_known_p": fixed.tolist(),
     }
+    if problem.data.clock != Clock():
+        plain["clock"] = asdict(problem.data.clock)
     return plain, {"con": problem.con, "options": problem.options}
 
 
@@ -126,5 +131,6 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     arguments = dict(plain)
     options = Options(from_plain, extras["options"], FIT_OPTIONS)
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
-    data = read_observations(t_data, p_data, scheme, options)
+    clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
+    data = read_observations(t_data, p_data, scheme, options, clock)
     return pose(data, options, con=extras["con"], **arguments)

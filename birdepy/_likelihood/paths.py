@@ -1,8 +1,10 @@
 """Scheme "continuous": every birth and death is seen."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from .._data.observations import Series
+from .._data.series import Missed, Series, SeriesRules
 from .._data.transitions import Transitions
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
@@ -50,9 +52,18 @@ class PathLikelihood(Objective):
 
 
 class Paths(Scheme):
-    """Whole paths. A repeated last size marks the end of observation."""
+    """Whole paths. A repeated last size marks the end of observation.
+
+    Events may share a time, as in a log kept to the second.
+    """
 
     label = "continuous"
+    rules = SeriesRules(
+        allows_ties=True,
+        missed=Missed.REFUSED,
+        advice_on_short="To count a wait with no event, repeat the last size of every path at the "
+        "time when observation ended.",
+    )
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         super().__init__(series)
@@ -83,8 +94,8 @@ class Paths(Scheme):
             span = one.times[-1:] - one.times[0]
             sampler = EventSampler(model, param)
             times, sizes, final = sampler.sample(one.counts[:1], span, rng, never_stop())[0]
-            times, sizes = np.append(times, span), np.append(sizes, final)
-            paths.append(Series(one.name, times, sizes, np.arange(times.size)))
+            times, sizes = one.times[0] + np.append(times, span), np.append(sizes, final)
+            paths.append(replace(one, times=times, counts=sizes, rows=np.arange(times.size)))
         return Paths(tuple(paths))
 
     def one_step(
@@ -99,6 +110,12 @@ class Paths(Scheme):
         from scipy.special import ndtri_exp
 
         steps = self.transitions
-        log_survival = -np.add(*model.rates(steps.starts.astype(float), param)) * steps.intervals
-        log_survival += np.where(steps.starts == steps.ends, np.log(uniforms), 0.0)
+        is_cut_short = steps.starts == steps.ends
+        # Tied events fell within one tick of the log's clock. The gap between two uniform times
+        # in a tick has distribution function 1 - (1 - gap / tick)².
+        tick = steps.intervals[steps.intervals > 0].min()
+        is_tied = (steps.intervals == 0) & ~is_cut_short
+        waits = np.where(is_tied, tick * (1 - np.sqrt(1 - uniforms)), steps.intervals)
+        log_survival = -np.add(*model.rates(steps.starts.astype(float), param)) * waits
+        log_survival += np.where(is_cut_short, np.log(uniforms), 0.0)
         return OneStep(steps.end_times, -ndtri_exp(log_survival), None)

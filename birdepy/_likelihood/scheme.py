@@ -8,7 +8,8 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._data.observations import Series
+from .._data.clock import Clock
+from .._data.series import Series, SeriesRules
 from .._data.transitions import Transitions
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
@@ -45,11 +46,17 @@ class Scheme(ABC):
     """
 
     label: ClassVar[str]  # As the argument ``scheme`` spells it.
+    rules: ClassVar[SeriesRules] = SeriesRules()  # What the reader asks of each series.
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
         # Any scheme may use these for the scale of the data, and only exact counts for more.
         self.transitions = Transitions(series)
+
+    @property
+    def clock(self) -> Clock:
+        """How the times stand for dates. Each series carries it, so simulated data keep it."""
+        return self.series[0].clock
 
     @property
     def n_obs(self) -> int:

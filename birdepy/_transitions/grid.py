@@ -12,6 +12,12 @@ from .._support.diagnostics import warn
 from .steps import MethodFactory, Steps
 
 
+def _real_sizes(name: str, values: Any) -> Any:
+    """Sizes for a density: finite and 0 or more, as durations are."""
+    sizes = checks.durations(name, values)
+    return sizes.astype(np.int64) if checks.is_count(sizes).all() else sizes
+
+
 @dataclass(frozen=True)
 class Grid:
     starts: Ints
@@ -19,8 +25,9 @@ class Grid:
     times: Floats
 
     @classmethod
-    def read(cls, z0: Any, zt: Any, t: Any) -> "Grid":
-        grid = cls(checks.sizes("z0", z0), checks.sizes("zt", zt), checks.durations("t", t))
+    def read(cls, z0: Any, zt: Any, t: Any, fractional: bool = False) -> "Grid":
+        read_sizes = _real_sizes if fractional else checks.sizes
+        grid = cls(read_sizes("z0", z0), read_sizes("zt", zt), checks.durations("t", t))
         count = grid.times.size * grid.starts.size * grid.ends.size
         checks.output_size(count, "Ask for fewer z0, zt or t at once.")
         return grid

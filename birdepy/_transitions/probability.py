@@ -1,5 +1,6 @@
 """The public function `probability`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -8,6 +9,7 @@ from .._models.custom import MODEL_OPTIONS, read_model_and_param
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Options
+from .approximate.diffusion import is_density
 from .grid import Grid
 from .methods import METHOD_OPTIONS, METHODS, configure
 
@@ -16,7 +18,7 @@ def probability(
     z0: ArrayLike,
     zt: ArrayLike,
     t: ArrayLike,
-    param: ArrayLike,
+    param: ArrayLike | Mapping[str, float] | None,
     model: str = "Verhulst",
     method: str = "expm",
     *,
@@ -28,11 +30,12 @@ def probability(
     Parameters
     ----------
     z0, zt : int or array_like
-        Population sizes at time 0 and at time `t`.
+        Population sizes at time 0 and at time `t`. Methods ``"da"`` and ``"oua"`` give
+        densities, and also take fractional sizes.
     t : float or array_like
         Elapsed time, or several.
-    param : array_like
-        The model's parameters, in their order.
+    param : array_like or dict
+        The model's parameters, in their order or by name.
     model : str
         A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
     method : str
@@ -65,6 +68,7 @@ def probability(
     given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, METHODS)
-    grid, make_method = Grid.read(z0, zt, t), configure(label, given)
+    make_method = configure(label, given)
+    grid = Grid.read(z0, zt, t, fractional=is_density(make_method))
     given.warn_unused(f"method {label!r} with model {process.label!r}")
     return grid.evaluate(make_method, process, values, log)

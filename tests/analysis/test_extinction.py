@@ -69,3 +69,16 @@ def test_mean_time_counts_escapes_past_a_distant_allee_threshold():
         total += step * (z <= 8)
     risk = bd.extinction("custom", 8, [0, 1], [0.5], b_rate=birth, d_rate=lambda z, p: p[0] * z)
     assert risk.mean_time == pytest.approx(total, rel=1e-9)
+
+
+def test_a_year_is_not_taken_for_a_horizon():
+    fit = bd.estimate(*bd.datasets.black_robins(), model="Ricker", known_p={"c": 1})
+    options = {"threshold": 50, "k": 2, "seed": 1}
+    for times, advice in ([2050], r"\[2015, 2050\]"), (35, r"\[0, 35\]"):
+        with pytest.raises(ValueError, match=advice):
+            bd.extinction(fit, times=times, **options)
+    with pytest.warns(bd.UsageWarning, match=r"\[2015, 2050\]"):
+        bd.extinction(fit, times=[0, 2050], **options)
+    for times in [2015, 2050], [0, 35]:
+        risk = bd.extinction(fit, times=times, **options)
+        assert risk.probability[1] == pytest.approx(4.04e-5, rel=2e-3)

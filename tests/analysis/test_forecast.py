@@ -135,3 +135,48 @@ def test_a_fit_to_dates_takes_dates():
     with pytest.warns(bd.UncertaintyWarning, match="count as certain"):
         ahead = bd.forecast(fit, times=[dates[-1], np.datetime64("2025-05-01")], plot=False)
     assert ahead.percentiles[50][1] == pytest.approx(118 * np.exp(10 * (fit.p[0] - fit.p[1])))
+
+
+@pytest.mark.parametrize(
+    ("percentiles", "labels", "expected"),
+    [
+        ([0, 5, 50, 95, 100], ["90%", "80%", "50%"], [None, "90%"]),
+        ([5, 25, 50, 75, 95], ["a", "b", "c"], [None, "a"]),
+        ([0, 2.5, 10, 90, 97.5, 100], [r"$95\%$", "80%", "50%"], [None, r"$95\%$", "80%"]),
+        ([5, 25, 50, 75, 95], ["90%", "50%", "10%"], ["90%", "50%"]),
+        ([0, 5, 50, 95, 100], ["a", "b"], ["a", "b"]),
+        ([5, 25, 50, 75, 95], ["a"], [None, "a"]),
+    ],
+)
+def test_labels_land_on_their_bands(percentiles, labels, expected):
+    ax = bd.forecast(*LINEAR, percentiles=percentiles, labels=labels).figure.axes[0]
+    found = [band.get_label() for band in ax.collections]
+    assert [None if label.startswith("_") else label for label in found] == expected
+
+
+def test_an_empty_covariance_is_not_certainty():
+    fit = bd.estimate(*ROBINS, model="linear", se_type="none")
+    with pytest.warns(bd.UncertaintyWarning, match="cov is empty"):
+        bd.forecast("linear", 118, [0, 5], fit.p, cov=fit.cov, plot=False)
+
+
+@pytest.mark.parametrize("cov", [None, np.zeros((2, 2))])
+@pytest.mark.parametrize("method", ["exact", "gwa"])
+def test_each_path_draws_its_start(method, cov):
+    z0 = iter(range(100, 145)).__next__
+    ahead = bd.forecast("linear", z0, *LINEAR[2:], cov, "prediction", method, k=45, plot=False)
+    assert ahead.samples[:, 0].tolist() == list(range(100, 145))
+
+
+@pytest.mark.parametrize("method", [None, "fm", "exact"])
+def test_a_mean_is_over_the_starts(method):
+    z0 = iter(range(201)).__next__
+    ahead = bd.forecast("linear", z0, *LINEAR[2:], method=method, n=201, seed=1, plot=False)
+    np.testing.assert_allclose(ahead.percentiles[50], 100 * np.exp([0, 0.5, 1]), rtol=0.05)
+
+
+@pytest.mark.parametrize("interval", ["confidence", "prediction"])
+def test_a_single_time_is_the_start(interval):
+    with pytest.warns(bd.UsageWarning, match=r"\[0, 5\]"):
+        ahead = bd.forecast("linear", 10, [5], [0.3, 0.2], interval=interval, k=5)
+    assert ahead.samples.tolist() == [[10]] * 5

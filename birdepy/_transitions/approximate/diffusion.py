@@ -10,7 +10,7 @@ from ..._models.equilibria import drift_slope, positive_equilibria
 from ..._models.models import Model, Rate
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UnusableParameters
-from ..steps import Answer, Method, Steps
+from ..steps import Answer, Method, MethodFactory, Steps
 from .fluid import fluid_moments
 
 
@@ -29,6 +29,12 @@ def _normal_density(steps: Steps, mean: Floats, variance: Floats) -> Answer:
 class _Gaussian(Method):
     is_rough = True
     remedy = 'The normal law is too narrow to stand for whole numbers. Use method "expm".'
+
+
+def is_density(method: MethodFactory) -> bool:
+    """Whether a method, with or without its options, gives densities and so takes any size."""
+    kind = getattr(method, "func", method)
+    return isinstance(kind, type) and issubclass(kind, _Gaussian)
 
 
 class Diffusion(_Gaussian):

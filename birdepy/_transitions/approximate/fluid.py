@@ -120,13 +120,13 @@ def _follow(
 
 @kernel
 def _solve(
-    table: Floats, top: float, origins: Ints, intervals: Floats, fixed_steps: int, moments: Floats
+    table: Floats, top: float, origins: Floats, intervals: Floats, fixed_steps: int, moments: Floats
 ) -> tuple[int, float]:
     mean = variance = now = 0.0
     for row in range(origins.size):
         goes_on = row > 0 and origins[row] == origins[row - 1] and intervals[row] >= now
         if fixed_steps or not goes_on:
-            mean, variance, now = float(origins[row]), 0.0, 0.0
+            mean, variance, now = origins[row], 0.0, 0.0
         left = intervals[row] - now
         for _ in range(fixed_steps):
             mean, variance = _runge_kutta(table, mean, variance, left / fixed_steps)
@@ -143,13 +143,13 @@ def _solve(
 def fluid_moments(
     model: Model,
     param: Floats,
-    origins: Ints,
+    origins: Ints | Floats,
     intervals: Floats,
     fixed_steps: int = 0,
     slope: Rate | None = None,
 ) -> Floats:
     """The means, and below them the variances, after each interval from each origin."""
-    moments = np.empty((2, origins.size))
+    moments, starts = np.empty((2, origins.size)), origins.astype(float)
     top = 4.0 * origins.max() + 100
     while top < 1e18:
         # The table runs well past `top`, so no step that starts below it can leave the table.
@@ -158,7 +158,7 @@ def fluid_moments(
         with np.errstate(all="ignore"):
             rows = [birth - death, birth + death] + ([slope(sizes, param)] if slope else [])
         table = np.array(rows)
-        status, size = _solve(table, top, origins, intervals, fixed_steps, moments)
+        status, size = _solve(table, top, starts, intervals, fixed_steps, moments)
         if status == _SOLVED:
             return moments
         if status != _OFF_TABLE:

@@ -1,0 +1,86 @@
+"""One population's counts, and the rules that they must meet."""
+
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Flags, Floats, Ints
+from .clock import Clock
+from .columns import Place
+
+
+@dataclass(frozen=True)
+class Series:
+    """One population's counts in order of time. `rows` are their positions as given."""
+
+    name: str
+    times: Floats
+    counts: Any  # An array of integers, or of floats if one is fractional or missing.
+    rows: Ints
+    place: Place = field(default_factory=Place)
+    clock: Clock = field(default_factory=Clock)  # The same for every series of a fit.
+
+
+class Missed(Enum):
+    """What becomes of a row that has no count."""
+
+    DROPPED = auto()
+    KEPT = auto()
+    REFUSED = auto()
+
+
+@dataclass(frozen=True)
+class SeriesRules:
+    """What a way of observing asks of a series."""
+
+    whole_counts: bool = True
+    allows_ties: bool = False  # Rows at one time then keep their order.
+    missed: Missed = Missed.DROPPED
+    least_times: int = 2  # A series counted at fewer distinct times holds no information.
+    advice_on_short: str = ""  # For the warning that such a series is skipped.
+
+    def kept_rows(self, counts: Floats) -> Flags:
+        return ~np.isnan(counts) if self.missed is Missed.DROPPED else np.ones(counts.size, bool)
+
+    def is_informative(self, times: Any, counts: Floats) -> bool:
+        return np.unique(times[~np.isnan(counts)]).size >= self.least_times
+
+
+def check_values(series: Series, rules: SeriesRules) -> None:
+    """Raise at the first count or time that the rules forbid."""
+    counts = series.counts
+    valid = checks.is_count(counts if rules.whole_counts else np.floor(counts))
+    if rules.missed is Missed.KEPT:
+        valid |= np.isnan(counts)
+    kind = "a whole number" if rules.whole_counts else "a finite number"
+    for argument, values, is_valid, rule in (
+        ("p_data", counts, valid, f"a count is {kind}, 0 or more"),
+        ("t_data", series.times, np.isfinite(series.times), "every count needs a finite time"),
+    ):
+        if not is_valid.all():
+            bad = np.argmin(is_valid)
+            raise ValueError(
+                f"{argument}, {series.place.cells(series.rows[bad])}: got {values[bad]:.15g}, "
+                f"but {rule}."
+            )
+
+
+def time_order(series: Series, rules: SeriesRules) -> Ints:
+    """The positions of the rows in order of time. Raise at a tie that the rules forbid."""
+    gaps = np.diff(series.times)
+    if (gaps <= 0).all() and gaps.any():  # A log with the newest row first has its ties so too.
+        order = np.arange(series.times.size)[::-1]
+    else:
+        order = np.argsort(series.times, kind="stable")
+    ties = np.flatnonzero(np.diff(series.times[order]) == 0)
+    if ties.size and not rules.allows_ties:
+        pair = np.sort(order[ties[0] : ties[0] + 2])
+        raise ValueError(
+            f"t_data, {series.place.cells(*series.rows[pair])}: two counts at time "
+            f"{series.clock.describe(series.times[pair[0]])}. Keep one, or label separate "
+            "populations with series=."
+        )
+    return order

@@ -1,0 +1,73 @@
+"""Ticks for an axis of time. Its coordinates are always numbers; its labels may be dates."""
+
+import datetime
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.dates import AutoDateLocator, num2date
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, ScalarFormatter
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+class Calendar(Protocol):
+    """Between the numbers on an axis and dates. A number too far away for a date gives NaT."""
+
+    def dates(self, numbers: Array) -> Array: ...
+
+    def numbers(self, dates: Array) -> Array: ...
+
+    def labels(self, dates: Array) -> list[str]: ...
+
+
+class _DateLocator(Locator):
+    """Ticks at round dates."""
+
+    def __init__(self, calendar: Calendar) -> None:
+        self._calendar = calendar
+
+    def __call__(self) -> Any:
+        assert self.axis is not None
+        return self.tick_values(*self.axis.get_view_interval())
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ends = self._calendar.dates(np.sort([vmin, vmax]))
+        # Round years beyond the last that Matplotlib knows would fail.
+        if not np.datetime64("1000") < ends[0] < ends[1] < np.datetime64("8000"):
+            return MaxNLocator(8).tick_values(vmin, vmax)
+        utc = datetime.timezone.utc  # These are local times, which must not be shifted again.
+        start, end = (moment.replace(tzinfo=utc) for moment in ends.tolist())
+        days = AutoDateLocator(utc, minticks=3, maxticks=9).tick_values(start, end)
+        dates = [date.replace(tzinfo=None) for date in num2date(days, utc)]
+        ticks = self._calendar.numbers(np.array(dates, dtype="M8[us]"))
+        return ticks[(ticks >= min(vmin, vmax)) & (ticks <= max(vmin, vmax))]
+
+
+class _DateFormatter(Formatter):
+    def __init__(self, calendar: Calendar) -> None:
+        self._calendar = calendar
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Sequence[float]) -> list[str]:
+        dates = self._calendar.dates(np.array(values, dtype=float))
+        if np.isnat(dates).any():
+            return [f"{value:.10g}" for value in values]
+        return self._calendar.labels(dates)
+
+
+def set_time_ticks(ax: Any, times: Array, calendar: Calendar | None) -> None:
+    """Round numbers in full, or round dates."""
+    if calendar is not None:
+        ax.xaxis.set_major_locator(_DateLocator(calendar))
+        ax.xaxis.set_major_formatter(_DateFormatter(calendar))
+        return
+    ax.xaxis.set_major_locator(
+        MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool((times % 1 == 0).all()))
+    )
+    formatter = ax.xaxis.get_major_formatter()
+    if isinstance(formatter, ScalarFormatter):
+        formatter.set_useOffset(False)
