@@ -3,7 +3,7 @@
 None of those libraries is imported: a container is known by its methods.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +29,7 @@ def as_array(values: Any) -> np.ndarray:
         if values.dtype.kind in "Mm":
             return np.where(np.ma.getmaskarray(values), np.array("NaT", values.dtype), values.data)
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
-    if isinstance(values, Iterator | Sequence):
+    if isinstance(values, Iterator | Sequence | ValuesView):
         values = list(values)
         if all(type(value) in (int, float, np.int64, np.float64) for value in values):
             return np.asarray(values)
@@ -46,7 +46,7 @@ def as_array(values: Any) -> np.ndarray:
 
 def is_collection(value: Any) -> bool:
     """Whether `value` holds values by position."""
-    if isinstance(value, str | bytes | Mapping | set | frozenset):
+    if isinstance(value, str | bytes | Mapping | Set):
         return False
     return isinstance(value, Iterator) or (
         hasattr(value, "__len__") and getattr(value, "ndim", 1) != 0

@@ -1,7 +1,7 @@
 """Split the user's lists, wide tables and long tables into series."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -192,11 +192,22 @@ def _wide_layout(times: Table | np.ndarray, counts: Table | np.ndarray, times_na
     return Layout(slots, cut("p_data", lines), split)
 
 
+def _mark_time_axis(table: Table, t_data: Any, p_data: Any) -> Table:
+    """Name a frame's axis for time if `t_data` is that very axis, as in ``frame.columns``."""
+    rows, across = (
+        replace(axis, name="time") if t_data is getattr(p_data, side, None) else axis
+        for axis, side in zip(table.axes, ("index", "columns"))
+    )
+    return replace(table, axes=(rows, across))
+
+
 def read_layout(t_data: Any, p_data: Any, series: Any) -> Layout:
     """Find the series in the user's data. `series` labels the rows of a long table."""
     times, counts = _open("t_data", t_data), _open("p_data", p_data)
     if series is not None:
         return _long_layout(times, counts, series)
+    if isinstance(counts, Table):
+        counts = _mark_time_axis(counts, t_data, p_data)
     if isinstance(times, Table):
         return _wide_layout(times, counts, (times.axes[1].labels or [None])[0])
     return _wide_layout(times, counts, getattr(t_data, "name", None))

@@ -15,6 +15,7 @@ ROWS = np.array([[20, 24, 22], [80, 76, 85], [5, 7, 6]])  # A row is a site.
 DATES = pd.to_datetime([f"{year}-06-15" for year in YEARS])
 BY_NAME = dict(zip(SITES, ROWS))
 TALL = pd.DataFrame({"year": YEARS, **BY_NAME})
+BARE = pd.DataFrame(ROWS)
 
 
 def value(t_data, p_data, **options):
@@ -35,6 +36,7 @@ SQUARE = {
     "dates": (YEARS, pd.DataFrame(ROWS, columns=DATES)),
     "chosen 0, 1, 2": ([0, 1, 2], pd.DataFrame(ROWS, columns=[0, 1, 2])),
     "named rows": ([0, 1, 2], pd.DataFrame(ROWS, index=SITES)),
+    "its own columns": (BARE.columns, BARE),
     "named axis": ([0, 1, 2], pd.DataFrame(ROWS, columns=pd.Index(YEARS, name="year"))),
     "years as index": (YEARS, pd.DataFrame(ROWS.T, index=YEARS)),
     "named columns": (YEARS, pd.DataFrame(BY_NAME)),
@@ -100,6 +102,7 @@ COUNTS = {
     "arrow table": pa.table({"z": CODED}),
     "arrow lists": pa.array([GAPPY]),
     "pandas on arrow": pd.Series(CODED, dtype=pd.ArrowDtype(CODED.type)),
+    "dict values": dict(enumerate(GAPPY)).values(),
     "categorical": pd.Categorical(GAPPY),
     "polars": pl.Series(GAPPY),
     "polars categorical": pl.Series(["30", None, "35", "42"], dtype=pl.Categorical),
