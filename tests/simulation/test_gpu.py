@@ -42,16 +42,17 @@ class Spy:
         stop[0] = True
         return launch[1, 4]
 
-cuda._launch, out = Spy(), {}
+cuda._launch, out, budget = Spy(), {}, cuda._TOTAL_EVENTS_PER_LAUNCH
+cuda._TOTAL_EVENTS_PER_LAUNCH = 8
 sampler = cuda.CudaSampler(MODELS["Poisson"], np.array([1.0]), 10**8)
-sampler.sample(np.array([0]), np.array([1e5, 2e5]), np.random.default_rng(1), stop)
+sampler.sample(np.array([0]), np.array([50.0, 100.0]), np.random.default_rng(1), stop)
 out["until stopped"] = len(launches)
 cuda.CudaSampler.block_sizes = lambda self, paths: [paths // 2] * 2
 out["draws"] = []
-for cuda._TOTAL_EVENTS_PER_LAUNCH in (2**27, 8):
+for cuda._TOTAL_EVENTS_PER_LAUNCH in (budget, 8):
     out["draws"].append(bdg.discrete([5], "Poisson", 0, 1, k=8, seed=1).tolist())
 bdg.probability(0, 5, 1, [1], "Poisson", k=2)
-cuda._TOTAL_EVENTS_PER_LAUNCH = 2**27
+cuda._TOTAL_EVENTS_PER_LAUNCH = budget
 sizes = [1, 127, 1000, 16385, 2**20]
 out["plans"] = [[n, *cuda.launch_shape(n), cuda.events_per_launch(n, n)] for n in sizes]
 print(json.dumps(out | {"launches": launches}))
