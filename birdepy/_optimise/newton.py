@@ -1,4 +1,10 @@
-"""The default optimiser: damped Newton steps on a basis that follows the curvature."""
+"""The default optimiser: damped Newton steps on a basis that follows the curvature.
+
+Each iteration builds the quadratic model, takes a Levenberg-Marquardt step within the bounds and
+constraints, and whitens the basis by the new Hessian. It stops on the Newton decrement: the gain
+that the model still predicts. That counts only on a settled basis, as differences on a basis of
+the wrong lengths are mostly rounding or truncation error.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,13 +15,30 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .feasible import nearest_feasible
 from .objective import Objective
-from .quadratic import Quadratic, coordinates, expand, magnitudes, positive_part, whiten
+from .quadratic import TINY, Quadratic, coordinates, expand, magnitudes, positive_part, whiten
 from .valley import relative
 
 TOLERANCE = 1e-8  # The gain in log-likelihood that is not worth another step.
 CHECKED = 1e-5  # The gain that may remain at a point that still counts as an optimum.
-_LEAST_DAMPING = 1e-3
 _SETTLED = 5.0  # A basis that is within this factor of the right lengths can be trusted.
+_FIRST_LENGTH = 0.05  # Of a parameter's magnitude: the guess at its standard error.
+_LEAST_EIGENVALUE = 1e-14  # Of the largest. Smaller ones are rounding error.
+_STEEPEST_SQUARED = 1e4  # The slope at a bound shortens a vector at most a hundredfold at a time.
+_NEAR_BOUND = 0.02  # In standard errors. A minimum this close is tried on the bound itself.
+
+# Damping λ charges λ/2 of log-likelihood for changing a parameter by its own magnitude.
+_LEAST_DAMPING = 1e-3  # All but Newton's step, yet finite in a flat direction.
+_CAUTIOUS_DAMPING = 1.0  # Leaves only the gain that can be had nearby.
+# Marquardt's rule: by the ratio of actual to predicted gain, damping falls, stays or rises.
+_GOOD_RATIO, _POOR_RATIO = 0.5, 0.1
+_AFTER_GOOD, _AFTER_POOR, _AFTER_FAILURE = 0.1, 3.0, 4
+_MOST_TRIALS = 25  # Damping has then grown by 4²⁵, about 1e15, and the step is rounding error.
+_UNMEASURABLE_GAIN = 1e-11  # About the rounding error of a log-likelihood.
+
+_STALL_DIVISOR = 10  # An iteration stalls if it gains less than the tolerance over this.
+_MOST_STALLS_SETTLED, _MOST_STALLS_UNSETTLED = 1, 6  # A wrong basis gets time to correct itself.
+# A search that gains under this many tolerances in this many iterations is on an endless ridge.
+_CREEP_TOLERANCES, _CREEP_ITERATIONS = 1000, 10
 
 
 @dataclass(frozen=True)
@@ -34,19 +57,21 @@ def damped_step(
 ) -> tuple[Floats, float, Floats]:
     """The best allowed point under the quadratic, its predicted gain, and the slope left there.
 
-    Damping penalises relative changes, so it shortens the step along a valley, not across it.
+    The Levenberg-Marquardt step is u = -C⁻¹ g, where C = |H| + λ SᵀS. Damping penalises relative
+    changes, so it shortens the step along a valley, not across it. The best allowed point is the
+    projection of that step in the norm of C, and its gain is -(gᵀu + uᵀCu / 2).
     """
-    sizes = relative(local.basis, scale)
-    curvature = positive_part(local.hessian) + damping * sizes.T @ sizes
+    relative_basis = relative(local.basis, scale)
+    curvature = positive_part(local.hessian) + damping * relative_basis.T @ relative_basis
     values, vectors = np.linalg.eigh(curvature)
-    root = vectors / np.sqrt(np.maximum(values, 1e-14 * values[-1]))
-    target = local.x - local.basis @ (root @ (local.gradient @ root))
-    x = nearest_feasible(space, target, local.basis @ root, local.x)
+    inverse_root = vectors / np.sqrt(np.maximum(values, _LEAST_EIGENVALUE * values[-1]))
+    target = local.x - local.basis @ (inverse_root @ (local.gradient @ inverse_root))
+    x = nearest_feasible(space, target, local.basis @ inverse_root, local.x)
     if x is None:
         return local.x, np.inf, np.zeros(values.size)
     u = coordinates(local.basis, x - local.x)
-    pull = curvature @ u
-    return x, float(-u @ (local.gradient + pull / 2)), local.gradient + pull
+    slope_change = curvature @ u
+    return x, float(-u @ (local.gradient + slope_change / 2)), local.gradient + slope_change
 
 
 def _descend(
@@ -55,27 +80,33 @@ def _descend(
     local: Quadratic,
     scale: Floats,
     damping: float,
-    boldest: tuple[Floats, float],
+    least_damped: tuple[Floats, float],
 ) -> tuple[Point, float]:
     """A better point if damping can find one, and the damping to try next.
 
-    `boldest` is the step and its gain under the least damping, which the caller has already.
+    `least_damped` is the step and its gain under the least damping, which the caller has.
     """
-    sizes = relative(local.basis, scale)
-    for _ in range(25):
+    relative_basis = relative(local.basis, scale)
+    for _ in range(_MOST_TRIALS):
         is_least = damping == _LEAST_DAMPING
-        x, gain = boldest if is_least else damped_step(objective.space, local, scale, damping)[:2]
-        bent = local.valley.follow(x)
-        value = objective(bent) if np.isfinite(gain) else np.inf
+        x, gain = (
+            least_damped if is_least else damped_step(objective.space, local, scale, damping)[:2]
+        )
+        trial = local.valley.follow(x)
+        value = objective(trial) if np.isfinite(gain) else np.inf
         if value < point.value:
-            earned = (point.value - value) / max(gain, 1e-300)
-            damping *= 0.1 if earned > 0.5 else 1.0 if earned > 0.1 else 3.0
-            return replace(point, x=bent, value=value), max(damping, _LEAST_DAMPING)
-        if gain < 1e-11:
+            gain_ratio = (point.value - value) / max(gain, TINY)
+            if gain_ratio > _GOOD_RATIO:
+                damping *= _AFTER_GOOD
+            elif gain_ratio <= _POOR_RATIO:
+                damping *= _AFTER_POOR
+            return replace(point, x=trial, value=value), max(damping, _LEAST_DAMPING)
+        if gain < _UNMEASURABLE_GAIN:
             break
-        # Jump to a damping that matters, given the curvature along the failed step.
-        moved = np.sum((sizes @ coordinates(local.basis, x - point.x)) ** 2)
-        damping = max(4 * damping, 2 * gain / moved if moved > 0 and np.isfinite(gain) else 0.0)
+        # Jump to the curvature along the failed step, as a damping that about halves that step.
+        squared_length = np.sum((relative_basis @ coordinates(local.basis, x - point.x)) ** 2)
+        halving = 2 * gain / squared_length if squared_length > 0 and np.isfinite(gain) else 0.0
+        damping = max(_AFTER_FAILURE * damping, halving)
     return point, _LEAST_DAMPING
 
 
@@ -83,7 +114,7 @@ def _finish(objective: Objective, point: Point) -> Point:
     """Mark a minimum, and put it on a bound that it was only approaching."""
     space, x = objective.space, point.x
     assert point.basis is not None
-    near = 0.02 * np.linalg.norm(point.basis, axis=1)
+    near = _NEAR_BOUND * np.linalg.norm(point.basis, axis=1)
     x = np.where(
         x - space.lower < near, space.lower, np.where(space.upper - x < near, space.upper, x)
     )
@@ -102,15 +133,18 @@ def minimise(
     move: bool = True,
     advance: Callable[[], object] = lambda: None,
 ) -> Point:
-    """Go from an allowed point to a local minimum. Without `move`, only check for one."""
+    """Go from an allowed point to a local minimum. Without `move`, only check for one.
+
+    `advance` is called once an iteration, for a progress bar.
+    """
     space = objective.space
     scale = magnitudes(space, point.x, point.typical)
     if not scale.any():
         return replace(point, converged=True)
     basis = point.basis
     if basis is None or (basis.any(axis=1) != (scale > 0)).any():
-        basis = np.diag(0.05 * scale)[:, scale > 0]
-    damping, stalls, values = _LEAST_DAMPING, 0, []
+        basis = np.diag(_FIRST_LENGTH * scale)[:, scale > 0]
+    damping, stalls, history = _LEAST_DAMPING, 0, []
     for _ in range(iterations):
         advance()
         local = expand(objective, point.x, basis)
@@ -119,9 +153,10 @@ def minimise(
         scale = magnitudes(space, point.x, point.typical)
         x, gain, slope = damped_step(space, local, scale, _LEAST_DAMPING)
         # Against a bound, the slope sets the natural length where curvature does not.
-        pressure = np.outer(slope, slope) / max(1.0, float(slope @ slope) / 1e4)
-        basis, change = whiten(local.basis, positive_part(local.hessian) + pressure, scale)
-        settled = change < _SETTLED
+        softening = max(1.0, float(slope @ slope) / _STEEPEST_SQUARED)
+        curvature = positive_part(local.hessian) + np.outer(slope, slope) / softening
+        basis, rescaling = whiten(local.basis, curvature, scale)
+        settled = rescaling < _SETTLED
         before = point.value
         if gain < tolerance and settled:
             x = local.valley.follow(x)
@@ -130,15 +165,19 @@ def minimise(
             return _finish(objective, replace(point, basis=basis))
         if move:
             point, damping = _descend(objective, point, local, scale, damping, (x, gain))
-        if before - point.value < tolerance / 10:
+        if before - point.value < tolerance / _STALL_DIVISOR:
             stalls += 1
-            if settled and damped_step(space, local, scale, 1.0)[1] < max(CHECKED, tolerance):
-                return _finish(objective, replace(point, basis=basis))
-            if stalls > (1 if settled else 6):
+            if settled:
+                gain_nearby = damped_step(space, local, scale, _CAUTIOUS_DAMPING)[1]
+                if gain_nearby < max(CHECKED, tolerance):
+                    return _finish(objective, replace(point, basis=basis))
+            if stalls > (_MOST_STALLS_SETTLED if settled else _MOST_STALLS_UNSETTLED):
                 break
         else:
             stalls = 0
-        values.append(point.value)
-        if len(values) > 10 and values[-11] - point.value < 1000 * tolerance:
-            break  # Creeping along a ridge that has no end.
+        history.append(point.value)
+        if len(history) > _CREEP_ITERATIONS:
+            recent_gain = history[-1 - _CREEP_ITERATIONS] - point.value
+            if recent_gain < _CREEP_TOLERANCES * tolerance:
+                break
     return replace(point, basis=basis, converged=False)

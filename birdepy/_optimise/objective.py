@@ -10,14 +10,20 @@ from .._support.diagnostics import Note, UnusableParameters
 
 
 class Objective:
-    """A subclass supplies `weights` and `_terms`, a function of all parameters."""
+    """f(x) = Σ wᵢ fᵢ(x), as a function of the unknowns x.
+
+    A subclass supplies the `weights` wᵢ, and `_terms`, which gives the fᵢ from all parameters. For
+    a likelihood, fᵢ is minus the log-probability of one distinct observation, and wᵢ is how often
+    it occurs. The terms are kept apart because their own slopes show what the data cannot identify.
+    """
 
     weights: Floats
-    exposure: tuple[Floats, float] | None = None  # Typical sizes, and the time spent at each.
+    # Typical sizes, and the time spent at each. Without them, no valley is followed.
+    exposure: tuple[Floats, float] | None = None
 
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space
-        self.last_error: UnusableParameters | None = None
+        self.last_error: UnusableParameters | None = None  # Why f was last infinite.
 
     def _terms(self, param: Floats) -> Floats:
         raise NotImplementedError

@@ -16,7 +16,15 @@ from .._support.arrays import Floats
 from .objective import Objective
 from .valley import Valley, relative
 
-STEP = 4e-3  # In lengths of the basis vectors.
+# In lengths of the basis vectors. A second difference is then about STEP² = 1.6e-5, well above the
+# rounding error of a log-likelihood, and its truncation error is of that relative size too.
+STEP = 4e-3
+TINY = 1e-300  # Stands in for a divisor of 0.
+_CLEARANCE = 1.05  # Times the stencil's reach, to leave the valley's correction some space.
+_MOST_RECENTRINGS = 10  # Each clears one bound, but may cross another.
+# Where the stencil meets an infinite value, the basis shrinks: by 8⁷, about 2e6, at most.
+_SHRINKAGE, _MOST_ATTEMPTS = 8, 8
+_LEAST_CURVATURE = 1e-4  # A basis vector grows at most a hundredfold in one update.
 
 
 @dataclass(frozen=True)
@@ -44,60 +52,69 @@ def differences(
         x - shift,
     ),
 ) -> tuple[Floats, Floats]:
-    """First differences of each term and second differences of the sum, along rows of `shifts`."""
-    here = terms(centre)
+    """Central differences along the rows dₐ of `shifts`, not yet divided by the step.
+
+    The first, for each term, are (fᵢ(c + dₐ) - fᵢ(c - dₐ)) / 2. The second are of the weighted
+    sum. With D(d) = f(c + d) - 2 f(c) + f(c - d), which is about dᵀ H d, the diagonal is D(dₐ) and
+    the rest is (D(dₐ + d_b) - D(dₐ) - D(d_b)) / 2, by the polarisation identity. That takes
+    n² + n + 1 evaluations. `pair` gives the two points either side of the centre.
+    """
+    at_centre = terms(centre)
 
     def changes(shift: Floats) -> list[Floats]:
-        return [terms(x) - here for x in pair(centre, shift)]
+        return [terms(x) - at_centre for x in pair(centre, shift)]
 
     with np.errstate(invalid="ignore", over="ignore"):
         ahead, behind = np.swapaxes([changes(shift) for shift in shifts], 0, 1)
-        bends = (ahead + behind) @ weights
-        second = np.diag(bends)
+        diagonal = (ahead + behind) @ weights
+        second = np.diag(diagonal)
         for a, b in combinations(range(len(shifts)), 2):
-            bend = np.add(*changes(shifts[a] + shifts[b])) @ weights
-            second[a, b] = second[b, a] = (bend - bends[a] - bends[b]) / 2
+            along_sum = np.add(*changes(shifts[a] + shifts[b])) @ weights
+            second[a, b] = second[b, a] = (along_sum - diagonal[a] - diagonal[b]) / 2
         return (ahead - behind).T / 2, second
 
 
-def _centre(space: ParameterSpace, x: Floats, shifts: Floats) -> Floats:
-    """The nearest point around which all differences stay within the bounds."""
-    room = np.sort(np.abs(shifts), axis=0)[-2:].sum(axis=0) * 1.05
-    lower, upper = space.lower + room, space.upper - room
+def _stencil_centre(space: ParameterSpace, x: Floats, shifts: Floats) -> Floats:
+    """A point close to `x` around which all differences stay within the bounds."""
+    reach = np.sort(np.abs(shifts), axis=0)[-2:].sum(axis=0) * _CLEARANCE  # Shifts go in pairs.
+    lower, upper = space.lower + reach, space.upper - reach
     centre = x
-    for _ in range(10):
+    for _ in range(_MOST_RECENTRINGS):
         shortfall = np.minimum(np.maximum(centre, lower), upper) - centre
         if not shortfall.any():
             return centre
-        # Moving correlated parameters along keeps the centre inside a narrow valley.
-        worst = np.argmax(np.abs(shortfall) / np.maximum(room, 1e-300))
-        along = shifts.T @ shifts[:, worst]
-        centre = centre + along * (shortfall[worst] / along[worst])
+        # The others move by their regression on the worst, which keeps within a narrow valley.
+        worst = np.argmax(np.abs(shortfall) / np.maximum(reach, TINY))
+        covariances = shifts.T @ shifts[:, worst]
+        centre = centre + covariances * (shortfall[worst] / covariances[worst])
     return np.minimum(np.maximum(centre, lower), upper)
 
 
 def expand(
     objective: Objective, x: Floats, basis: Floats, step: float = STEP, straight: bool = False
 ) -> Quadratic | None:
-    """The quadratic at `x`, on a shorter basis if need be; None if there is no room for one."""
-    for _ in range(8):
+    """The Taylor model f + gᵀu + uᵀHu / 2 at `x`, on a shorter basis if need be.
+
+    It is None if f is infinite within even the shortest stencil.
+    """
+    for _ in range(_MOST_ATTEMPTS):
         shifts = step * basis.T
-        centre = _centre(objective.space, x, shifts)
+        centre = _stencil_centre(objective.space, x, shifts)
         valley = Valley(objective, x, basis, straight)
         first, second = differences(objective.terms, objective.weights, centre, shifts, valley.pair)
         if np.isfinite(second).all():
             scores, hessian = first / step, second / step**2
             gradient = objective.weights @ scores
-            if centre is not x:
+            if centre is not x:  # Carry the gradient back from the centre to x.
                 gradient += hessian @ coordinates(basis, x - centre)
             return Quadratic(x, basis, valley, gradient, hessian, scores)
-        basis = basis / 8
+        basis = basis / _SHRINKAGE
     return None
 
 
 def coordinates(basis: Floats, move: Floats) -> Floats:
-    """The u for which ``basis @ u`` is `move`."""
-    lengths = np.maximum(np.linalg.norm(basis, axis=1), 1e-300)
+    """The u for which ``basis @ u`` is `move`, by least squares with equilibrated rows."""
+    lengths = np.maximum(np.linalg.norm(basis, axis=1), TINY)
     return np.linalg.lstsq(basis / lengths[:, None], move / lengths, rcond=None)[0]
 
 
@@ -107,7 +124,7 @@ def magnitudes(space: ParameterSpace, x: Floats, typical: Floats) -> Floats:
 
 
 def positive_part(hessian: Floats) -> Floats:
-    """The Hessian with its negative curvature turned over."""
+    """|H| = V |Λ| Vᵀ: the eigenvalue modification that makes Newton's step go downhill."""
     values, vectors = np.linalg.eigh(hessian)
     return (vectors * np.abs(values)) @ vectors.T
 
@@ -115,10 +132,12 @@ def positive_part(hessian: Floats) -> Floats:
 def whiten(basis: Floats, curvature: Floats, scale: Floats) -> tuple[Floats, float]:
     """A basis in which `curvature` is the identity, and the factor by which lengths changed.
 
-    No vector grows beyond the parameters' magnitudes, and a flat direction becomes one of them.
+    This is a whitening transformation, B (C + SᵀS)^(-1/2). The term SᵀS keeps any vector from
+    growing beyond the parameters' magnitudes. The result is rotated onto the principal axes of the
+    relative changes, so that a flat direction is one vector and not a part of each.
     """
-    sizes = relative(basis, scale)
-    values, vectors = np.linalg.eigh(curvature + sizes.T @ sizes)
-    stretch = np.maximum(values, 1e-4) ** -0.5
-    principal_axes = np.linalg.svd(sizes @ vectors * stretch)[2].T
+    relative_basis = relative(basis, scale)
+    values, vectors = np.linalg.eigh(curvature + relative_basis.T @ relative_basis)
+    stretch = np.maximum(values, _LEAST_CURVATURE) ** -0.5
+    principal_axes = np.linalg.svd(relative_basis @ vectors * stretch)[2].T
     return basis @ (vectors * stretch) @ principal_axes, max(stretch.max(), 1 / stretch.min())

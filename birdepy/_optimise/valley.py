@@ -3,6 +3,11 @@
 Counts of a large population fix its drift thousands of times better than its rates, and the
 parameters that give one drift lie on a curve. A straight move leaves that curve at once. Each
 move is therefore corrected so that the rates at the observed sizes change linearly along it.
+
+Let r(x) be those rates, in standard errors, and J their Jacobian. A move d from x should end at
+the y with r(y) = r(x) + J d. To second order that is y = x + d - J⁺ r''[d, d] / 2, the correction
+known in nonlinear least squares as geodesic acceleration. It needs rates but no likelihoods, so
+it is cheap.
 """
 
 import numpy as np
@@ -10,33 +15,52 @@ import numpy as np
 from .._support.arrays import Floats
 from .objective import Objective
 
-_STIFF = 10.0  # Standard errors by which a straight move of one standard error may miss.
-_RIDGE = 1.0  # Rates that hardly depend on the parameters are not followed.
+_TOLERATED_MISS = 10.0  # Standard errors by which a straight move of one standard error may miss.
+# Tikhonov's parameter. A direction is not followed if a change as large as the parameters
+# themselves moves the rates by less than about one standard error.
+_REGULARISATION = 1.0
+_JACOBIAN_STEP = 1e-7  # Relative. Near the root of the machine epsilon, as suits one-sided slopes.
+_TANGENT_STEP = 1e-6  # Of a move, which is mostly shorter than the parameters, so a larger share.
+_MOST_CORRECTIONS = 5  # They converge fast or not at all, and the caller judges the end point.
+_NEGLIGIBLE_CORRECTION = 1e-7  # Relative: the accuracy of the Jacobian.
 
 
 class Valley:
-    """The correction of moves that start at `x`. It does nothing where none is needed."""
+    """The correction of moves that start at `x`. It does nothing where none is needed.
+
+    None is needed if a straight move along `basis` misses the valley's floor by less than `miss`
+    standard errors. None is made if the caller wants moves `straight`, or under an equality.
+    """
 
     def __init__(
-        self, objective: Objective, x: Floats, basis: Floats, straight: bool, miss: float = _STIFF
+        self,
+        objective: Objective,
+        x: Floats,
+        basis: Floats,
+        straight: bool,
+        miss: float = _TOLERATED_MISS,
     ) -> None:
         self._space, self._x = objective.space, x
         self._scale = np.maximum(np.abs(x), np.linalg.norm(basis, axis=1)) * basis.any(axis=1)
         self.is_needed = False
-        on_surface = any(constraint.is_equality for constraint in self._space.constraints)
-        if straight or on_surface or objective.exposure is None:
+        has_equality = any(constraint.is_equality for constraint in self._space.constraints)
+        if straight or has_equality or objective.exposure is None:
             return
-        lengths = np.linalg.svd(relative(basis, self._scale), compute_uv=False)
-        if lengths[0] ** 2 > miss * lengths[-1]:
+        # In relative units a valley's radius is about 1, so a move of length L misses by L².
+        semi_axes = np.linalg.svd(relative(basis, self._scale), compute_uv=False)
+        length, width = semi_axes[0], semi_axes[-1]
+        if length**2 > miss * width:
             self._sizes, time = objective.exposure
-            noise = np.add(*self._space.model.rates(self._sizes, self._space.expand(x)))
-            noise = np.maximum(noise, 1 / time)
-            self._weights = np.append(np.sqrt(time / noise), 1 / noise)
-            self._inverse = self._invert(x)
+            total_rate = np.add(*self._space.model.rates(self._sizes, self._space.expand(x)))
+            total_rate = np.maximum(total_rate, 1 / time)  # As if at least one event were seen.
+            # The drift has standard error sqrt(total / time). Counts tell the total rate only
+            # through their variance, so to about its own size.
+            self._precisions = np.append(np.sqrt(time / total_rate), 1 / total_rate)
+            self._inverse_at_start = self._inverse_jacobian(x)
             self.is_needed = True
 
     def _rates(self, points: Floats) -> Floats:
-        """The drift and the total rate at each size, roughly in standard errors; a row a point."""
+        """r: the drift and total rate at each size, roughly in standard errors; a row a point."""
         sizes, param = self._sizes, self._space.expand(points)
         if points.ndim > 1:
             sizes, param = np.tile(sizes, len(points)), param.repeat(sizes.size, axis=1)
@@ -44,25 +68,32 @@ class Valley:
             self._space.model.rates(sizes, param), (2, *points.shape[:-1], -1)
         )
         with np.errstate(invalid="ignore"):
-            values = self._weights * np.concatenate([birth - death, birth + death], axis=-1)
+            values = self._precisions * np.concatenate([birth - death, birth + death], axis=-1)
         return np.where(np.isfinite(values), values, 0.0)
 
-    def _invert(self, points: Floats) -> Floats:
-        """From a change in the rates to the least change in the parameters off their bounds."""
-        space, here = self._space, self._rates(points)
-        scale = self._scale * ((points > space.lower) & (points + 1e-7 * self._scale < space.upper))
-        moved = [self._rates(points + 1e-7 * scale * axis) for axis in np.eye(self._x.size)]
-        slopes = np.stack([rates - here for rates in moved], axis=-2) / 1e-7
-        left, singular, right = np.linalg.svd(slopes, full_matrices=False)
-        return scale[..., None] * (left * (singular / (singular**2 + _RIDGE))[..., None, :]) @ right
+    def _inverse_jacobian(self, points: Floats) -> Floats:
+        """J⁺: from a change in r to the least relative change in the parameters off their bounds.
+
+        It is Tikhonov's pseudo-inverse, in which a singular value s inverts to s / (s² + λ).
+        """
+        space, rates = self._space, self._rates(points)
+        is_inside = (points > space.lower) & (points + _JACOBIAN_STEP * self._scale < space.upper)
+        scale = self._scale * is_inside
+        moved = [
+            self._rates(points + _JACOBIAN_STEP * scale * axis) for axis in np.eye(self._x.size)
+        ]
+        transposed = np.stack([other - rates for other in moved], axis=-2) / _JACOBIAN_STEP
+        left, singular, right = np.linalg.svd(transposed, full_matrices=False)
+        inverted = singular / (singular**2 + _REGULARISATION)
+        return scale[..., None] * (left * inverted[..., None, :]) @ right
 
     def pair(self, centre: Floats, shift: Floats) -> tuple[Floats, Floats]:
-        """Two points a short way either side of `centre`."""
+        """The points c ± d - J⁺ r''[d, d] / 2, for a short `shift` d from the `centre` c."""
         ahead, behind = centre + shift, centre - shift
         if not self.is_needed:
             return ahead, behind
-        bend = (self._rates(ahead) + self._rates(behind)) / 2 - self._rates(centre)
-        correction = self._inverse @ bend
+        second_order = (self._rates(ahead) + self._rates(behind)) / 2 - self._rates(centre)
+        correction = self._inverse_at_start @ second_order
         return self._space.clip(ahead - correction), self._space.clip(behind - correction)
 
     def follow(self, target: Floats, start: Floats | None = None) -> Floats:
@@ -70,10 +101,9 @@ class Valley:
         if not self.is_needed:
             return target
         start = self._x if start is None else start
-        here = self._rates(start)
-        return self._match(
-            target, here + (self._rates(start + 1e-6 * (target - start)) - here) / 1e-6
-        )
+        at_start = self._rates(start)
+        nearby = self._rates(start + _TANGENT_STEP * (target - start))
+        return self._match(target, at_start + (nearby - at_start) / _TANGENT_STEP)
 
     def blend(self, points: Floats, weights: Floats) -> Floats:
         """For each row of weights, the point whose rates are that mixture of those at `points`."""
@@ -82,16 +112,17 @@ class Valley:
         return self._match(target, weights @ self._rates(points)) if self.is_needed else target
 
     def _match(self, target: Floats, wanted: Floats) -> Floats:
+        """Solve r(y) = `wanted` by Gauss-Newton from `target`, which stands if y is not allowed."""
         x = target
-        for _ in range(5):
-            correction = (self._invert(x) @ (self._rates(x) - wanted)[..., None])[..., 0]
+        for _ in range(_MOST_CORRECTIONS):
+            correction = (self._inverse_jacobian(x) @ (self._rates(x) - wanted)[..., None])[..., 0]
             x = self._space.clip(x - correction)
-            if (np.abs(correction) <= 1e-7 * self._scale).all():
+            if (np.abs(correction) <= _NEGLIGIBLE_CORRECTION * self._scale).all():
                 break
         allowed = np.apply_along_axis(self._space.satisfies_constraints, -1, x)
         return np.where(allowed[..., None], x, target)
 
 
 def relative(basis: Floats, scale: Floats) -> Floats:
-    """The basis in units of each parameter's magnitude."""
+    """S = diag(scale)⁻¹ B, the basis in units of each parameter's magnitude; 0 for a fixed one."""
     return basis / np.where(scale > 0, scale, np.inf)[:, None]
