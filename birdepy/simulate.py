@@ -1,11 +1,10 @@
 """Simulate sample paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._models.by_name import ParameterValues
 from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._simulation.exact import EventSampler
 from ._simulation.methods import SIMULATORS, TAU, make_sampler
@@ -20,7 +19,7 @@ __all__ = ["continuous", "discrete"]
 
 
 def discrete(
-    param: ParameterValues | None,
+    param: ArrayLike | Mapping[str, float] | None,
     model: str,
     z0: int | Callable[[], int],
     times: ArrayLike,
@@ -106,7 +105,7 @@ def discrete(
 
 
 def continuous(
-    param: ParameterValues | None,
+    param: ArrayLike | Mapping[str, float] | None,
     model: str,
     z0: int | Callable[[], int],
     t_max: float,

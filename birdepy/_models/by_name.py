@@ -3,12 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from numpy.typing import ArrayLike
-
 from .._support import checks
 from .._support.diagnostics import UsageWarning, warn
-
-ParameterValues = ArrayLike | Mapping[str, Any]
 
 
 def read_names(
