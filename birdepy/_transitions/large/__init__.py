@@ -1,0 +1,1 @@
+"""Transition laws at a cost that does not grow with the population."""
