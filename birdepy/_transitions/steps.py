@@ -118,6 +118,10 @@ class Method:
         """Values for a search, where a doubtful one need only slope toward better parameters."""
         raise NotImplementedError
 
+    def settle(self, param: Floats) -> bool:
+        """Make `quick` smooth around `param`, for differences. True if its values changed."""
+        return False
+
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         """Values to report, as logarithms or else as probabilities, which hide the far tail."""
         return self.quick(param)

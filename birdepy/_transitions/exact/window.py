@@ -21,6 +21,10 @@ from ..steps import Steps
 _LEAST_MARGIN, _LARGE_MARGIN = 64, 2**18
 
 
+class TooManyStates(UnusableParameters):
+    """A window would not fit in memory."""
+
+
 @kernel
 def _round_trip_cost(away: float, back: float, s: float) -> float:
     """Minus the log transform of one step out and back, were the rates constant."""
@@ -161,9 +165,9 @@ class WindowFinder:
                 raise self._too_many_states()
 
     def _too_many_states(self) -> UnusableParameters:
-        return UnusableParameters(
+        return TooManyStates(
             f"Steps between sizes {self._low} and {self._high} need "
-            'more than 1e8 states. Shorten the time, or use an approximation such as "gwasa".'
+            'more than 1e8 states. Shorten the time, or use method "expm" with no z_trunc.'
         )
 
     def __call__(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._models.models import Model
 from ..._support.arrays import Flags, Floats
-from ..exact.method import Exact
+from ..exact.lattice import Lattice
 from ..exact.window import WindowFinder
 from ..steps import Answer, Method, Steps
 from .fraction import Row, lentz_depth
@@ -18,7 +18,7 @@ LAPLACE_METHODS = (DEFAULT, *INVERSIONS)
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-2  # The errors beyond which a value is doubtful.
 
 
-class _ShiftedTalbot(Exact):
+class _ShiftedTalbot(Lattice):
     """Talbot's idea with the contour moved to each step's saddle point, as far tails need."""
 
     contour_only = True
