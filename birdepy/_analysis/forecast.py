@@ -20,11 +20,11 @@ from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Options
-from .projection import Projection, choose_leaps
+from .projection import MEANS, Projection, check_fluid_limit, choose_leaps
 from .scenario import read_scenario
 from .timeline import Dated, no_dates
 
-_DEFAULT_METHODS = {"confidence": "fm", "prediction": "gwa"}
+_DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
 _YLABELS = {"confidence": "Mean population size", "prediction": "Population size"}
 _OPTIONS = MODEL_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
@@ -137,9 +137,11 @@ def forecast(
     interval : {"confidence", "prediction"}
         The range of the mean size, or of the size itself, which adds the chance in births and
         deaths.
-    method : {"fm", "exact", "ea", "ma", "gwa"}, optional
-        By default ``"fm"``, the deterministic mean, for confidence. For prediction it is
-        ``"gwa"``, or ``"exact"`` where accurate leaps would outnumber the events.
+    method : {"expm", "fm", "exact", "ea", "ma", "gwa"}, optional
+        For confidence the default is ``"expm"``, the true mean; ``"fm"`` is the deterministic
+        path, and the others average simulated paths. For prediction it is ``"gwa"``, or
+        ``"exact"`` where accurate leaps would outnumber the events, or ``"ma"`` for a population
+        so large and steady that the bias of ``"gwa"`` would show.
     percentiles : array_like
         The levels to compute. The figure pairs them from the outside in.
     labels : sequence of str, optional
@@ -183,15 +185,17 @@ def forecast(
     given = Options(forecast, options, _OPTIONS)
     interval = checks.label("interval", interval, _DEFAULT_METHODS)
     is_default = method is None
-    method = checks.label("method", method or _DEFAULT_METHODS[interval], ["fm", *SIMULATORS])
-    if method == "fm" and interval == "prediction":
-        raise ValueError('Method "fm" gives only the mean. For a prediction use "gwa" or "exact".')
+    method = checks.label("method", method or _DEFAULT_METHODS[interval], [*MEANS, *SIMULATORS])
+    if method in MEANS and interval == "prediction":
+        raise ValueError(
+            f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
+        )
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
     levels, count, paths = _read_levels(percentiles), checks.whole("k", k), checks.whole("n", n)
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
-    read_starts = partial(_read_starts, count=per_mean or count, is_fluid=method == "fm")
+    read_starts = partial(_read_starts, count=per_mean or count, is_fluid=method in MEANS)
     scenario = read_scenario(
         model, z0, times, param, cov, given, read_starts, allows_one_time=True, **limits
     )
@@ -210,6 +214,8 @@ def forecast(
         method, tau = choose_leaps(scenario, method, may_switch=is_default)
     projection = Projection(scenario, method, per_mean, tau, max_events)
     samples = projection.samples(count, run)
+    if method == "fm":
+        check_fluid_limit(scenario)
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
     result = Forecast(scenario.times, samples, curves, interval, method, dates=timeline.dates)
     if plot:

@@ -9,26 +9,20 @@ from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._support import seeds
 from .._support.arrays import Flags, Floats, Ints
-from .._support.diagnostics import AccuracyWarning, warn
+from .._support.diagnostics import AccuracyWarning, UnusableParameters, warn
 from .._support.progress import progress
 from .._support.threads import map_threads, never_stop
 from .._transitions.approximate.fluid import fluid_moments
+from .._transitions.leap_choice import unbiased_leaps
+from .._transitions.mean import fluid_means, mean_sizes
+from .._transitions.size_law import SizeLaw
 from .scenario import Scenario
 
 _MOST_LEAPS = 20_000
-_MOST_FLUID_STARTS = 50
+_FLUID_MISS = 0.05  # A fluid limit that misses the mean by this share, and this much, is far off.
 
-
-def _fluid_starts(starts: Ints) -> tuple[Floats, Floats]:
-    """Sizes and weights that stand for drawn starts. Many are pooled, which keeps their mean."""
-    sizes, repeats = np.unique(starts, return_counts=True)
-    pools = np.arange(sizes.size)
-    if sizes.size > _MOST_FLUID_STARTS:
-        # Size 0 may be absorbing, so it has a pool to itself.
-        pools = np.where(sizes > 0, 1 + pools * _MOST_FLUID_STARTS // sizes.size, 0)
-        pools -= pools[0]
-    weights = np.bincount(pools, repeats)
-    return np.bincount(pools, sizes * repeats) / weights, weights / starts.size
+# The methods that compute a mean, where the others simulate.
+MEANS = {"expm": mean_sizes, "fm": fluid_means}
 
 
 @dataclass(frozen=True)
@@ -47,11 +41,9 @@ class Projection:
     def _curves(self, params: Floats, first: int, rng: np.random.Generator, stop: Flags) -> Floats:
         """A curve for each column of `params`, which are the samples from number `first` on."""
         model, elapsed = self.scenario.space.model, self.scenario.elapsed
-        if self.method == "fm":
-            sizes, weights = _fluid_starts(self.scenario.starts)
-            rows = sizes.repeat(elapsed.size), np.tile(elapsed, sizes.size)
-            means = (fluid_moments(model, p, *rows)[0] for p in params.T.copy())
-            return np.array([weights @ mean.reshape(sizes.size, -1) for mean in means])
+        if mean := MEANS.get(self.method):
+            start = SizeLaw.of_draws(self.scenario.starts)
+            return np.array([mean(model, param, start, elapsed) for param in params.T.copy()])
         if self.method != "exact" and self.paths_per_mean is None:
             sampler = make_sampler(self.method, model, params, self.tau)
             return sampler.sample(self._starts(first, params.shape[1]), elapsed, rng, stop) * 1.0
@@ -68,7 +60,7 @@ class Projection:
         scenario, space = self.scenario, self.scenario.space
         if scenario.draw is None:
             param = space.expand(scenario.x)
-            if self.method == "fm" or self.paths_per_mean:
+            if self.paths_per_mean:
                 mean = self._curves(param[:, None], 0, run.rng, never_stop())
                 return np.repeat(mean, count, axis=0)
             sampler = make_sampler(self.method, space.model, param, self.tau, self.max_events)
@@ -77,7 +69,7 @@ class Projection:
             start = Start(drawn[0] if len(drawn) == 1 else iter(drawn).__next__)
             return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
         params = space.expand(scenario.draw(count, run.rng))
-        in_step = self.method not in ("fm", "exact") and self.paths_per_mean is None
+        in_step = self.method != "exact" and self.paths_per_mean is None
         size = 2000 if in_step else 20  # Leaping paths advance together; the others one by one.
         streams = seeds.spawn(run.rng, -(-count // size))
         with progress(run.display, "Forecasting", count) as advance:
@@ -96,7 +88,8 @@ class Projection:
 def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str, float]:
     """The method, and a leap that is short for this model, whatever the unit of time.
 
-    With `may_switch`, exact simulation replaces leaps so short that they would outnumber events.
+    With `may_switch`, exact simulation replaces leaps so short that they would outnumber events,
+    and midpoint leaps replace those whose bias would show.
     """
     model, param = scenario.space.model, scenario.space.expand(scenario.x)
     horizon = scenario.elapsed[-1] or 1.0
@@ -112,6 +105,8 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
     tau = min(horizon, *(leap_length(method, model, p, sizes) for p in params))
     if may_switch and tau < horizon and tau * np.add(*model.rates(np.ceil(mean), param)).max() < 1:
         return "exact", tau
+    if may_switch:
+        method, tau = unbiased_leaps(model, param, *rows, tau)
     if tau * _MOST_LEAPS < horizon:
         warn(
             AccuracyWarning,
@@ -119,3 +114,21 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
             "set tau.",
         )
     return method, max(tau, horizon / _MOST_LEAPS)
+
+
+def check_fluid_limit(scenario: Scenario) -> None:
+    """Warn if the deterministic path is far from the true mean."""
+    space, start = scenario.space, SizeLaw.of_draws(scenario.starts)
+    case = space.model, space.expand(scenario.x), start, scenario.elapsed
+    fluid = fluid_means(*case)
+    try:
+        true = mean_sizes(*case)
+    except UnusableParameters:  # The caller asked for the fluid limit, and that is sound.
+        return
+    misses = np.abs(fluid - true) / (_FLUID_MISS * (true + 1))
+    if misses[worst := np.argmax(misses)] > 1:
+        warn(
+            AccuracyWarning,
+            f'Method "fm" ignores chance, and gives {fluid[worst]:.4g} where the true mean is '
+            f"{true[worst]:.4g}. Leave method out for the true mean.",
+        )

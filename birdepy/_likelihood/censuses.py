@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.observations import Series
+from .._data.series import Series
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
@@ -12,6 +12,7 @@ from .._simulation.methods import leap_length, make_sampler
 from .._support.arrays import Floats
 from .._support.options import Options
 from .._support.threads import never_stop
+from .._transitions.leap_choice import unbiased_leaps
 from .._transitions.methods import configure
 from .._transitions.steps import MethodFactory
 from .census_likelihood import CensusLikelihood
@@ -19,7 +20,7 @@ from .census_residuals import place_counts
 from .scheme import OneStep, Scheme
 from .sketch import GaussianSketch
 
-# A series with more events than this is simulated by short Galton-Watson leaps.
+# A series with more events than this is simulated by short leaps.
 _MOST_EVENTS = 2e7
 _EVENTS_PER_LEAP = 5000  # That cost as much.
 
@@ -33,7 +34,8 @@ def _simulate_series(
     events = np.add(*model.rates(sizes[:-1], param)) @ np.diff(elapsed)
     if events > _MOST_EVENTS:
         tau = min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
-        label = "gwa" if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
+        label, tau = unbiased_leaps(model, param, series.counts[:-1], np.diff(elapsed), tau)
+        label = label if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
     paths = make_sampler(label, model, param, tau).sample(start, elapsed, rng, never_stop())
     return replace(series, counts=paths[0])
 

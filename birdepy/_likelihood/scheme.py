@@ -14,21 +14,11 @@ from .._data.transitions import Transitions
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats
 from .._support.options import Options
+from .._transitions.size_law import SizeLaw
 from .._transitions.steps import MethodFactory
 from .impossible import check_steps_possible
-
-
-class SizeLaw(NamedTuple):
-    """The law of a population's size: increasing sizes, and masses that sum to 1."""
-
-    sizes: Ints
-    masses: Floats
-
-    @classmethod
-    def certain(cls, size: int) -> "SizeLaw":
-        return cls(np.array([size]), np.ones(1))
 
 
 class OneStep(NamedTuple):

@@ -10,6 +10,7 @@ from .leaping import LeapingSampler
 from .sampler import MAX_EVENTS
 
 TAU = 0.1
+LEAP_ERROR = 0.02  # The share by which what a leap takes as constant may change during it.
 
 SIMULATORS: dict[str, leaps.Law | None] = {
     "exact": None,
@@ -49,4 +50,4 @@ def leap_length(label: str, model: Model, param: Floats, sizes: Floats) -> float
             change = np.nan_to_num(own * z[1:], posinf=0.0) + np.abs(np.diff(arrivals))
         else:
             change = np.abs(np.diff([birth, death])).sum(axis=0)
-        return float(0.02 / np.nan_to_num(change / np.diff(z), posinf=0.0).max())
+        return float(LEAP_ERROR / np.nan_to_num(change / np.diff(z), posinf=0.0).max())

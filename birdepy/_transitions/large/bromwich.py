@@ -92,7 +92,7 @@ def invert_transform(
         if total > 0:
             log_p = logs[0].real + (s + _DAMPING / period) * t + math.log(2 * total / period)
             rounding = 1e-15 * (abs(logs[0]) + 1) * np.abs(terms).sum()
-            error = (abs(total - check) + rounding) / total
+            error = (10 * abs(total - check) + rounding) / total
         if error < 1e-7 * max(1.0, abs(height)):
             break
     return min(log_p, 0.0), error

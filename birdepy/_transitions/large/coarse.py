@@ -17,8 +17,8 @@ from ..._support.jit import kernel
 from ..._support.threads import share_rows
 from ..steps import Steps
 from .advance import advance, factorise, substeps, workspace
-from .grid import STENCIL, cell_width, fill_chain, lay_nodes, limit_weights, stencil
-from .survey import Survey, local_scale
+from .grid import STENCIL, cell_width, fill_chain, lay_nodes, limit_weights, scaled_gaps, stencil
+from .survey import Survey
 from .table import RateTable
 
 LEVELS = np.array([1, 2 / 3, 1 / 2, 1 / 3])
@@ -45,13 +45,6 @@ def coarse_nanoseconds(seen: Survey) -> Floats:
     nodes = np.minimum(nodes, LEVELS.size * seen.widths)
     passes = substeps(seen.motion) + 1
     return np.where(seen.miss < _DEEPEST_MISS, _NODE_NANOSECONDS * nodes * passes, np.inf)
-
-
-@kernel
-def _scales(rates: Floats, sizes: Floats, t: float, scales: Floats) -> None:
-    for k in range(sizes.size):
-        scale = local_scale(rates, sizes[k], t)
-        scales[k] = scale if scale < np.inf else 0.0
 
 
 class _Jobs(NamedTuple):
@@ -165,19 +158,15 @@ class CoarseSteps:
         self._model, self._count = model, steps.ends.size
         grids: list[Floats] = [np.empty(0)]
         parts, slots, runs = [], [], [np.empty(0, dtype=np.int64)]
-        offset = done = 0
+        offset, done, fineness = 0, 0, _fineness(seen)
         all_passes = np.ceil(effort * substeps(seen.motion)).astype(np.int64)
         for members in _clusters(steps, seen):
             members = members[np.lexsort((members, all_passes[members], steps.times[members]))]
             times, passes = steps.times[members], all_passes[members]
             windows = np.array([seen.floor[members], seen.ceiling[members]])
             span = windows[0].min(), windows[1].max()
-            sizes = np.geomspace(
-                span[0] + 1, span[1] + 2, 8 + int(24 * np.log((span[1] + 1) / (span[0] + 1)))
-            )
-            gaps = np.empty(sizes.size)
-            _scales(table.rates, sizes, times.min(), gaps)
-            gaps *= _GAP / (effort * _fineness(seen)[members[0]])
+            deviations = _GAP / (effort * fineness[members[0]])
+            sizes, gaps = scaled_gaps(table, span, times.min(), deviations)
             begins = np.flatnonzero(np.append(True, (np.diff(times) != 0) | (np.diff(passes) != 0)))
             for rank, level in enumerate(LEVELS):
                 nodes = lay_nodes(sizes, gaps, _GRADING / effort, level, span, _MOST_NODES)

@@ -12,6 +12,8 @@ import numpy as np
 
 from ..._support.arrays import Floats
 from ..._support.jit import kernel
+from .survey import local_scale
+from .table import RateTable
 
 EXACT_BELOW = 16  # Up to this size, every size is a node.
 STENCIL = 8  # Nodes behind each interpolated value.
@@ -108,3 +110,21 @@ def limit_weights(levels: Floats) -> Floats:
     differences = levels[None, :] - levels[:, None]
     np.fill_diagonal(differences, levels)
     return np.prod(levels[None, :] / differences, axis=1)
+
+
+@kernel
+def _scales(rates: Floats, sizes: Floats, t: float, scales: Floats) -> None:
+    for k in range(sizes.size):
+        scale = local_scale(rates, sizes[k], t)
+        scales[k] = scale if scale < np.inf else 0.0
+
+
+def scaled_gaps(
+    table: RateTable, span: tuple[float, float], t: float, deviations: float
+) -> tuple[Floats, Floats]:
+    """Sizes that cover `span`, and at each a gap of so many deviations of the law after `t`."""
+    low, high = math.log(span[0] + 1), math.log(span[1] + 2)
+    count = 8 + int(24 * (high - low))
+    sizes, scales = np.exp(low + (high - low) / (count - 1) * np.arange(count)), np.empty(count)
+    _scales(table.rates, sizes, t, scales)
+    return sizes, deviations * scales

@@ -85,6 +85,20 @@ def window_edge(table: RateTable, z: float, direction: int, t: float, depth: flo
 
 
 @kernel
+def walk(table: RateTable, z: float, length: float) -> float:
+    """The size at which ∫dz/√v, taken from `z`, reaches `length`; downward if that is negative."""
+    left, direction = abs(length), math.copysign(1.0, length)
+    while left > 0 and z + (direction > 0) > 0 and z < table.top:
+        birth, death = rates_at(table.rates, max(z, 1.0))
+        pace = math.sqrt(birth + death)
+        if not pace > 0:
+            break
+        stride = min(1 + _STRIDE * z / 2, left * pace)
+        z, left = max(z + direction * stride, 0.0), left - 1.000001 * stride / pace
+    return z
+
+
+@kernel
 def _drift(rates: Floats, z: float) -> float:
     birth, death = local_rates(rates, max(z, 1.0))[:2]
     return birth - death
