@@ -5,8 +5,8 @@ import numpy as np
 from .._data.transitions import Transitions
 from .._models.models import Model
 from .._support.arrays import Floats
-from .._transitions.exact.distribution import law_after
 from .._transitions.exact.method import Exact
+from .._transitions.law import laws_after
 from .._transitions.steps import Steps
 
 _FAR_TAIL = 1e-6  # Below this, a law with only absolute accuracy no longer places a count.
@@ -20,9 +20,10 @@ def _log_tail(
     offsets = np.unique(np.append(0, np.geomspace(1, reach + 1, 48) - 1).round().astype(np.int64))
     steps = Steps.grid(np.array([start]), end + np.sign(span) * offsets, np.array([t]))
     log_p = np.maximum(Exact(model, steps).accurate(param).log_p, -1e12)
-    log_p = np.interp(np.arange(offsets[-1] + 1), offsets, log_p)
-    log_p[0] += np.log(share)
-    return float(np.logaddexp.reduce(log_p))
+    # Between two offsets the masses fall geometrically. Each stretch leaves out its first size.
+    lengths, falls = np.diff(offsets), np.minimum(np.diff(log_p), -1e-200)
+    stretches = log_p[:-1] + falls / lengths + np.log(np.expm1(falls) / np.expm1(falls / lengths))
+    return float(np.logaddexp.reduce([log_p[0] + np.log(share), *stretches]))
 
 
 def place_counts(
@@ -38,25 +39,15 @@ def place_counts(
 
     steps, positions = Steps.distinct(data.starts, data.ends, data.intervals)
     scores, ranges = np.empty(positions.size), np.empty((2, positions.size))
-    for row, (start, t) in enumerate(zip(steps.origins.tolist(), steps.intervals.tolist())):
-        sizes, masses = law_after(model, param, start, t, z_trunc)
-        cumulative = np.append(0.0, np.cumsum(masses))
-        central = sizes[np.searchsorted(cumulative[1:-1], [(1 - level) / 2, (1 + level) / 2])]
-        for index in np.flatnonzero(steps.rows[positions] == row):
-            end, u = int(data.ends[index]), uniforms[index]
-            below, through = (
-                cumulative[np.searchsorted(sizes, end, side)] for side in ("left", "right")
-            )
-            quantile = below + u * (through - below)
-            ranges[:, index], scores[index] = (
-                central,
-                ndtri(np.clip(quantile, _FAR_TAIL, 1 - _FAR_TAIL)),
-            )
-            if not _FAR_TAIL < quantile < 1 - _FAR_TAIL and z_trunc is None:
-                side = 1 if quantile > 0.5 else -1
-                spread = np.sqrt((sizes - sizes @ masses) ** 2 @ masses)
-                span, share = side * int(10 * spread + 20), 1 - u if side > 0 else u
-                scores[index] = -side * ndtri_exp(
-                    _log_tail(model, param, start, end, t, span, share)
-                )
+    laws = laws_after(model, param, steps.origins, steps.intervals, z_trunc)
+    for index, (row, end, u) in enumerate(zip(steps.rows[positions], data.ends.tolist(), uniforms)):
+        law, start, t = laws[row], int(steps.origins[row]), float(steps.intervals[row])
+        below = law.below(end)
+        quantile = below + u * (law.below(end + 1) - below)
+        ranges[:, index] = law.quantiles([(1 - level) / 2, (1 + level) / 2])
+        scores[index] = ndtri(min(max(quantile, _FAR_TAIL), 1 - _FAR_TAIL))
+        if not _FAR_TAIL < quantile < 1 - _FAR_TAIL and z_trunc is None:
+            side, (low, high) = 1 if quantile > 0.5 else -1, law.quantiles([0.01, 0.99])
+            span, share = side * int(3 * (high - low) + 20), 1 - u if side > 0 else u
+            scores[index] = -side * ndtri_exp(_log_tail(model, param, start, end, t, span, share))
     return scores, ranges

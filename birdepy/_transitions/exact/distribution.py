@@ -14,6 +14,7 @@ from ..._support.threads import never_stop
 from ..laplace import rules
 from ..laplace.fraction import invert_row
 from .series import series_nanoseconds, series_row
+from .window import TooManyStates
 
 _LEAK = 1e-11
 _SERIES_NANOSECONDS = 2e6
@@ -77,7 +78,7 @@ def law_after(
             return sizes, law[1:-1] / law[1:-1].sum()
         below *= 3 if law[0] >= _LEAK else 1
         above *= 3 if law[-1] >= _LEAK else 1
-    raise UnusableParameters(
+    raise TooManyStates(
         f"From size {origin}, the law after time {t:g} spreads over more than {most_states:.2g} "
         "states. Shorten the time."
     )
