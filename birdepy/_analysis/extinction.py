@@ -12,10 +12,11 @@ from .._display.tables import Table, some_rows
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
 from .._support import checks, seeds
-from .._support.arrays import Floats, Seed
+from .._support.arrays import Flags, Floats, Seed
 from .._support.diagnostics import AccuracyWarning, warn
 from .._support.options import Options
 from .._support.workers import collect
+from .._transitions.steps import Answer
 from .passage import mean_passage_time, passage_probabilities
 from .scenario import Scenario, read_scenario
 from .timeline import Dated, no_dates
@@ -66,10 +67,32 @@ class Extinction(Dated):
         return Table(f"Risk of falling to size {self.threshold}", header, some_rows(rows), [footer])
 
 
-def _risk(scenario: Scenario, threshold: int, x: Floats) -> tuple[Floats, float, bool]:
+def _risk(
+    scenario: Scenario, threshold: int, x: Floats, rough: bool = False
+) -> tuple[Floats, Flags, float]:
+    """The log chances, which of them are doubtful, and the mean time."""
     case = scenario.space.model, scenario.space.expand(x), int(scenario.starts[0]), threshold
-    chances, doubtful = passage_probabilities(*case, scenario.elapsed)
-    return chances, mean_passage_time(*case), doubtful
+    return *passage_probabilities(*case, scenario.elapsed, rough), mean_passage_time(*case)
+
+
+def _limits(
+    scenario: Scenario, threshold: int, draws: Floats, found: Answer, tails: list[float]
+) -> Answer:
+    """Quantiles of the draws' log chances. Rough values rank the draws, but are never reported."""
+    ranks = np.quantile(np.arange(len(draws)), tails, method="inverted_cdf").astype(int)
+    chosen = np.argsort(found.log_p, axis=0, kind="stable")[ranks]
+    columns = np.arange(scenario.times.size)
+    log_p, doubtful = found.log_p[chosen, columns], found.doubtful[chosen, columns]
+    for side, time in np.argwhere(doubtful):
+        param, z0 = scenario.space.expand(draws[chosen[side, time]]), int(scenario.starts[0])
+        elapsed = scenario.elapsed[time : time + 1]
+        exact = passage_probabilities(scenario.space.model, param, z0, threshold, elapsed)
+        log_p[side, time], doubtful[side, time] = exact.log_p[0], exact.doubtful[0]
+    return Answer(np.sort(log_p, axis=0), doubtful)
+
+
+def _chances(log_p: Floats) -> Floats:
+    return np.maximum.accumulate(np.exp(log_p), axis=-1)  # Rounding must not make a risk fall.
 
 
 def extinction(
@@ -140,11 +163,18 @@ def extinction(
     scenario = read_scenario(model, z0, times, param, cov, given, **limits)
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
-    risk = partial(_risk, scenario, threshold)
-    outcomes = [risk(scenario.x)]
+    log_p, doubtful, mean = _risk(scenario, threshold, scenario.x)
+    means, bounds = np.array([mean]), [np.empty((0, scenario.times.size)), np.empty(0)]
     if scenario.draw is not None:
-        outcomes += collect(risk, list(scenario.draw(count, rng)), n_jobs, display, "Extinction")
-    chances, means, doubtful = map(np.array, zip(*outcomes))
+        draws, tails = scenario.draw(count, rng), [(1 - level) / 2, (1 + level) / 2]
+        task = partial(_risk, scenario, threshold, rough=True)
+        *found, drawn = map(
+            np.array, zip(*collect(task, list(draws), n_jobs, display, "Extinction"))
+        )
+        ends = _limits(scenario, threshold, draws, Answer(*found), tails)
+        doubtful, means = np.append(doubtful, ends.doubtful), np.append(means, drawn)
+        drawn = np.where(np.isnan(drawn), np.inf, drawn)
+        bounds = [_chances(ends.log_p), np.quantile(drawn, tails, method="inverted_cdf")]
     if doubtful.any():
         warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
     if np.isnan(means).any():
@@ -153,15 +183,10 @@ def extinction(
             f"The mean time is NaN for {np.isnan(means).sum()} of {means.size} sets of parameters, "
             "as its series did not converge. The interval counts those as inf.",
         )
-    bounds = [np.empty((0, scenario.times.size)), np.empty(0)]
-    if scenario.draw is not None:
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        drawn = chances[1:], np.where(np.isnan(means[1:]), np.inf, means[1:])
-        bounds = [np.quantile(values, tails, axis=0, method="inverted_cdf") for values in drawn]
     return Extinction(
         scenario.times,
-        chances[0],
-        float(means[0]),
+        _chances(log_p),
+        float(mean),
         bounds[0],
         bounds[1],
         threshold,

@@ -1,29 +1,90 @@
 """The first time that a population falls to a threshold: its law and its mean."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from .._models.equilibria import growth_limit, last_growth
 from .._models.models import Model
 from .._support.arrays import Floats
-from .._transitions.exact.method import Exact
-from .._transitions.steps import Steps
+from .._support.jit import kernel
+from .._transitions.exact.method import SMALL, Exact
+from .._transitions.large.table import is_smooth, tabulate
+from .._transitions.steps import Answer, Steps
 
-_MOST_STATES = 2**23
+_MOST_STATES, _FEW_STATES = 2**23, 5000
+_CELLS_PER_E_FOLD = 50
+_LOG_LARGEST = 709.0
 _FAR = 1e15
 
 
+def _from_threshold(model: Model, threshold: int) -> Model:
+    """The size less `threshold`, which stops at 0, where every engine is exact."""
+    shifted = replace(
+        model,
+        birth=lambda z, p: model.birth(z + threshold, p),
+        death=lambda z, p: model.death(z + threshold, p),
+    )
+    return shifted.restricted(lambda z: z > 0, lambda z: z > 0)
+
+
 def passage_probabilities(
-    model: Model, param: Floats, z0: int, threshold: int, elapsed: Floats
-) -> tuple[Floats, bool]:
-    """The chance of having reached `threshold` after each time, and whether any is in doubt."""
-    chances, later = np.full(elapsed.size, float(z0 <= threshold)), elapsed > 0
-    if z0 <= threshold or not later.any():
-        return chances, False
-    stopped = model.restricted(lambda z: z > threshold, lambda z: z > threshold)
-    steps = Steps.grid(np.array([z0]), np.array([threshold]), elapsed[later])
-    answer = Exact(stopped, steps).accurate(param, in_logs=False)
-    chances[later] = np.exp(answer.log_p)
-    return np.maximum.accumulate(chances), bool(answer.doubtful.any())
+    model: Model, param: Floats, z0: int, threshold: int, elapsed: Floats, rough: bool = False
+) -> Answer:
+    """The log chance of having reached `threshold` after each time.
+
+    With `rough`, a doubtful value of a large population is only good for ranking.
+    """
+    answer = Answer.sure(np.full(elapsed.size, 0.0 if z0 <= threshold else -np.inf))
+    if z0 > threshold and (later := elapsed > 0).any():
+        steps = Steps.grid(np.array([z0 - threshold]), np.array([0]), elapsed[later])
+        method = Exact(_from_threshold(model, threshold), steps)
+        found = method.quick(param) if rough and z0 > SMALL else method.accurate(param, False)
+        answer.log_p[later], answer.doubtful[later] = found
+    return answer
+
+
+@kernel
+def _log_mean_over_cells(birth: Floats, death: Floats, lengths: Floats, counted: int) -> float:
+    """The recursion m(z) = (1 + λ·m(z + 1))/μ, solved on cells within which the rates are fixed.
+
+    It runs down from the top, and adds up m over the lowest `counted` cells.
+    """
+    log_step = log_total = -np.inf
+    for k in range(lengths.size - 1, -1, -1):
+        if death[k] == 0:
+            return np.inf
+        n, excess = lengths[k], max((birth[k] - death[k]) / death[k], -1 + 1e-16)
+        log_ratio = math.log1p(excess) + 1e-200
+        rise = n * log_ratio
+        # The logs of Σρᵃ over a < n, and of the sum of all its partial sums.
+        log_sum = max(rise, 0.0) + math.log(-math.expm1(-abs(rise)) / abs(excess + 1e-200))
+        if k < counted:
+            if abs(rise) < 1e-4:
+                log_sums = math.log(n * (n + 1) / 2 * (1 + (rise - log_ratio) / 3))
+            else:
+                shortfall = abs(1 + excess - n * math.exp(-log_sum))
+                log_sums = log_sum + math.log(shortfall / abs(excess))
+            within = np.logaddexp(log_step + log_ratio + log_sum, log_sums - math.log(death[k]))
+            log_total = np.logaddexp(log_total, within)
+        log_step = np.logaddexp(log_step + rise, log_sum - math.log(death[k]))
+        if birth[k] == 0:
+            log_step = -math.log(death[k])
+    return log_total
+
+
+def _mean_over_cells(model: Model, param: Floats, z0: int, threshold: int, top: float) -> float:
+    """The mean time on cells that widen with the size, extrapolated from two widths."""
+    below, above = z0 - threshold + 1.0, top - threshold + 1.0
+    edges = np.exp(np.arange(0, math.log(above), 1 / _CELLS_PER_E_FOLD))
+    edges, logs = np.unique(np.append(np.floor(edges), [below, above])), []
+    for cuts in (edges, np.union1d(edges, np.floor((edges[:-1] + edges[1:]) / 2))):
+        rates = model.finite_rates(threshold + (cuts[:-1] + cuts[1:] - 1) / 2, param)
+        logs.append(_log_mean_over_cells(*rates, np.diff(cuts), int(np.searchsorted(cuts, below))))
+    if not logs[1] < _LOG_LARGEST:
+        return np.inf
+    return math.exp(min(logs[1] + (logs[1] - logs[0]) / 3, _LOG_LARGEST))
 
 
 def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> float:
@@ -41,8 +102,14 @@ def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> f
         if up > down * (1 + 1e-12) or (up >= down * (1 - 1e-12) and down < _FAR**1.5):
             return np.inf
     farthest = last_growth(model, param)  # Terms that have decayed can grow again up to here.
-    margin = 256
-    while margin < _MOST_STATES:
+    margin, top = 256, min(limit, max(_FAR, 10.0 * z0))
+    while True:
+        states = z0 - threshold + margin
+        # The rates may bend where births stop, as that is the edge of a cell.
+        if states > _FEW_STATES and is_smooth(tabulate(model, param, top), threshold, 0.9 * top):
+            return _mean_over_cells(model, param, z0, threshold, top)
+        if states >= _MOST_STATES:
+            return np.nan
         sizes = np.arange(threshold + 1.0, min(z0 + margin, limit) + 1)
         birth, death = model.finite_rates(sizes, param)
         steps = z0 - threshold
@@ -60,10 +127,9 @@ def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> f
             log_steps = (tails - log_pi - np.log(death[stretch]))[counted]
             log_mean = np.logaddexp(log_mean, np.logaddexp.reduce(log_steps))
             last = log_pi[-1] - tails[counted][-1]
-        if log_mean > np.log(np.finfo(float).max):
+        if log_mean > _LOG_LARGEST:
             return np.inf
         has_decayed = last + np.log(sizes.size) < -30 and birth[-1] < death[-1]
         if birth[-1] == 0 or (has_decayed and sizes[-1] >= farthest):
             return float(np.exp(log_mean))
         margin *= 4
-    return np.nan
