@@ -35,6 +35,9 @@ class CensusLikelihood(CensusObjective):
     def _terms(self, param: Floats) -> Floats:
         return -self._evaluate(param).log_p
 
+    def settle(self, x: Floats) -> bool:
+        return self._method.settle(self.space.expand(x))
+
     def sharpened(self, x: Floats) -> Objective:
         param = self.space.expand(x)
         used = self._evaluate(param)

@@ -147,6 +147,8 @@ def minimise(
     damping, stalls, history = _LEAST_DAMPING, 0, []
     for _ in range(iterations):
         advance()
+        if objective.settle(point.x):
+            point = replace(point, value=objective(point.x))
         local = expand(objective, point.x, basis)
         if local is None:
             break

@@ -46,6 +46,10 @@ class Objective:
         other.space = space
         return other
 
+    def settle(self, x: Floats) -> bool:
+        """Fix any grids so that f is smooth around `x`. True if values of f may have changed."""
+        return False
+
     def sharpened(self, x: Floats) -> "Objective":
         """A slower version if this one takes short cuts that matter at `x`; else itself."""
         return self

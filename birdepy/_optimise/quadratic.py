@@ -24,6 +24,8 @@ _CLEARANCE = 1.05  # Times the stencil's reach, to leave the valley's correction
 _MOST_RECENTRINGS = 10  # Each clears one bound, but may cross another.
 # Where the stencil meets an infinite value, the basis shrinks: by 8⁷, about 2e6, at most.
 _SHRINKAGE, _MOST_ATTEMPTS = 8, 8
+_FINE = 1e-7  # A relative standard error at which rounding begins to show in second differences.
+_MOST_LENGTHENING = 12.0  # Beyond this, truncation errors would be the larger.
 _LEAST_CURVATURE = 1e-4  # A basis vector grows at most a hundredfold in one update.
 
 
@@ -90,6 +92,16 @@ def _stencil_centre(space: ParameterSpace, x: Floats, shifts: Floats) -> Floats:
     return np.minimum(np.maximum(centre, lower), upper)
 
 
+def _lengthening(x: Floats, basis: Floats) -> float:
+    """The factor by which differences must lengthen to stand clear of the rounding of `x`.
+
+    A billion noisy individuals fix births less deaths to a billionth of either rate.
+    """
+    sizes = np.maximum(np.abs(x), np.linalg.norm(basis, axis=1))
+    finest = np.linalg.svd(relative(basis, sizes), compute_uv=False)[-1]
+    return min(max(_FINE / max(finest, TINY), 1.0) ** 0.5, _MOST_LENGTHENING)
+
+
 def expand(
     objective: Objective, x: Floats, basis: Floats, step: float = STEP, straight: bool = False
 ) -> Quadratic | None:
@@ -97,6 +109,7 @@ def expand(
 
     It is None if f is infinite within even the shortest stencil.
     """
+    step *= _lengthening(x, basis)
     for _ in range(_MOST_ATTEMPTS):
         shifts = step * basis.T
         centre = _stencil_centre(objective.space, x, shifts)

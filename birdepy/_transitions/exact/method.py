@@ -29,26 +29,27 @@ class Exact(Method):
         self._z_trunc = z_trunc
         self._is_small = z_trunc is not None or steps.highest.max() <= SMALL
         self._plan: Plan | None = None
+        self._settled: Plan | None = None
 
     @cached_property
     def _lattice(self) -> Lattice:
         return Lattice(self.model, self.steps, self._z_trunc)
 
-    def _replan(self, param: Floats, most_strain: float) -> bool:
-        if self._plan is not None and self._plan.strain(param) <= most_strain:
-            return False
-        self._plan = Plan(self.model, self.steps, param)
-        return True
+    def _plan_for(self, param: Floats, most_strain: float) -> Plan:
+        if self._plan is None or not self._plan.strain(param) <= most_strain:
+            self._plan = Plan(self.model, self.steps, param)
+        return self._plan
 
     def settle(self, param: Floats) -> bool:
-        return not self._is_small and self._replan(param, _SETTLED)
+        if self._is_small:
+            return False
+        before, self._settled = self._settled, self._plan_for(param, _SETTLED)
+        return self._settled is not before
 
     def quick(self, param: Floats) -> Answer:
         if self._is_small:
             return self._lattice.quick(param)
-        self._replan(param, 1.0)
-        assert self._plan is not None
-        return self._plan(param)
+        return self._plan_for(param, 1.0)(param)
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         if self._z_trunc is not None:

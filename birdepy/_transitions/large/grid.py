@@ -73,8 +73,8 @@ def fill_chain(nodes: Floats, birth: Floats, death: Floats, up: Floats, down: Fl
     for k in range(last + 1):
         below = nodes[max(k, 1)] - nodes[max(k, 1) - 1]
         above = nodes[min(k + 1, last)] - nodes[min(k + 1, last) - 1]
-        rise = birth[k] * (1 + below) + death[k] * (1 - below)
-        fall = birth[k] * (1 - above) + death[k] * (1 + above)
+        rise = 2 * birth[k] + (birth[k] - death[k]) * (below - 1)
+        fall = 2 * death[k] - (birth[k] - death[k]) * (above - 1)
         extra = max(-rise, -fall, 0.0)
         up[k] = (rise + extra) / (above * (above + below))
         down[k] = (fall + extra) / (below * (above + below))
