@@ -21,6 +21,7 @@ _TOLERATED_MISS = 10.0  # Standard errors by which a straight move of one standa
 _REGULARISATION = 1.0
 _JACOBIAN_STEP = 1e-7  # Relative. Near the root of the machine epsilon, as suits one-sided slopes.
 _TANGENT_STEP = 1e-6  # Of a move, which is mostly shorter than the parameters, so a larger share.
+_ROUNDING = 2e-12  # Over the finest relative standard error: a step that rounding cannot spoil.
 _MOST_CORRECTIONS = 5  # They converge fast or not at all, and the caller judges the end point.
 _NEGLIGIBLE_CORRECTION = 1e-7  # Relative: the accuracy of the Jacobian.
 
@@ -57,6 +58,7 @@ class Valley:
             # through their variance, so to about its own size.
             self._precisions = np.append(np.sqrt(time / total_rate), 1 / total_rate)
             self._inverse_at_start = self._inverse_jacobian(x)
+            self._tangent_step = max(_TANGENT_STEP, _ROUNDING / max(semi_axes[-1], _ROUNDING))
             self.is_needed = True
 
     def _rates(self, points: Floats) -> Floats:
@@ -102,8 +104,8 @@ class Valley:
             return target
         start = self._x if start is None else start
         at_start = self._rates(start)
-        nearby = self._rates(start + _TANGENT_STEP * (target - start))
-        return self._match(target, at_start + (nearby - at_start) / _TANGENT_STEP)
+        nearby = self._rates(start + self._tangent_step * (target - start))
+        return self._match(target, at_start + (nearby - at_start) / self._tangent_step)
 
     def blend(self, points: Floats, weights: Floats) -> Floats:
         """For each row of weights, the point whose rates are that mixture of those at `points`."""

@@ -16,6 +16,7 @@ from .lattice import CONTOUR_PER_STATE, Lattice
 
 _NARROW = 800  # A window of this many sizes costs little more than anything else would.
 _TAME = 1e-3  # With less noise than this, the likeliest path is good enough for a search.
+_NOISY = 0.05  # With more, it is no better than a guess.
 _ROUGH = 1e-3  # The error, relative to max(1, |log p|), that a search puts up with.
 # The nanoseconds that one step may take: if it is plausible, and if the search is far off.
 _PATIENCE, _IMPATIENCE = 5e6, 3e5
@@ -43,7 +44,7 @@ class Plan:
         is_affordable = ~is_tame & (np.fmin(by_lattice, by_grid) < patience)
         on_lattice = is_narrow | (is_affordable & ~(by_grid < by_lattice))
         on_grid = is_affordable & ~on_lattice
-        on_path = ~on_lattice & ~on_grid
+        on_path = ~on_lattice & ~on_grid & (seen.noise < _NOISY)
         self._parts: list[tuple[Flags, _Part]] = []
         if on_lattice.any():
             self._parts.append((on_lattice, Lattice(model, steps.select(on_lattice)).quick))
@@ -67,7 +68,7 @@ class Plan:
         return float(np.nan_to_num(np.maximum(growth.max(), shift.max()), nan=np.inf))
 
     def __call__(self, param: Floats) -> Answer:
-        answer = Answer.sure(np.empty(self._steps.ends.size))
+        answer = Answer.sure(np.full(self._steps.ends.size, np.nan))
         for chosen, part in self._parts:
             answer.log_p[chosen], answer.doubtful[chosen] = part(param)
         if (failed := np.isnan(answer.log_p)).any():

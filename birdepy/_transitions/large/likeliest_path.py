@@ -23,7 +23,7 @@ from .table import HEAD, RateTable, is_smooth, local_rates
 # those behind the error estimate.
 _MOVED, _THETA, _J, _K, _LOG_P, _NOISE, _EVENTS, _BEND = range(8)
 _LEVELS = 6  # Of extrapolation; each adds two to the order.
-_MOST_STEPS, _MOST_SHOTS = 400, 50
+_MOST_STEPS, _MOST_SHOTS = 1000, 50  # The steps are those of all shots together.
 _NANOSECONDS = 2e4  # For one step.
 
 
@@ -80,13 +80,13 @@ def _extrapolate(rates: Floats, start: float, state: Floats, h: float, work: Flo
 @kernel
 def _shoot(
     table: RateTable, start: float, theta: float, left: float, state: Floats, work: Floats
-) -> tuple[bool, float, float]:
-    """Follow a path. Return whether it ran its course, and its lowest and highest size."""
+) -> tuple[bool, float, float, int]:
+    """Follow a path. Return whether it ran its course, its extreme sizes and its steps."""
     for k in range(state.size):
         state[k] = 0.0
     state[_THETA], state[_K] = theta, 1.0
     h, lowest, highest = left, start, start
-    for _ in range(_MOST_STEPS):
+    for count in range(1, _MOST_STEPS // 2):
         _extrapolate(table.rates, start, state, h, work)
         best, second = work[0], work[1]
         spread = math.sqrt(min(abs(best[_J] / best[_K]), best[_EVENTS]))
@@ -105,9 +105,9 @@ def _shoot(
         if not (HEAD / 2 < z < table.top and state[_J] > 0):
             break
         if left <= 0:
-            return True, lowest, highest
+            return True, lowest, highest, count
         h = min(min(factor, 4.0) * h, left)
-    return False, lowest, highest
+    return False, lowest, highest, count
 
 
 @kernel
@@ -115,9 +115,9 @@ def _log_p(
     table: RateTable, i: float, j: float, t: float, state: Floats, work: Floats
 ) -> tuple[float, float]:
     """log p and a generous estimate of its error, which is infinite if no path was found."""
-    theta, too_low, too_high = 0.0, -np.inf, np.inf
+    theta, too_low, too_high, steps = 0.0, -np.inf, np.inf, 0
     for _ in range(_MOST_SHOTS if min(i, j) >= HEAD else 0):
-        arrived, lowest, highest = _shoot(table, i, theta, t, state, work)
+        arrived, lowest, highest, count = _shoot(table, i, theta, t, state, work)
         miss, z = (j - i) - state[_MOVED], i + state[_MOVED]
         variance = abs(state[_J] / state[_K])
         if arrived and abs(miss) < 1e-8 * j and miss**2 < 1e4 * variance:
@@ -127,6 +127,9 @@ def _log_p(
             if not is_smooth(table, lowest / margin, highest * margin):
                 return log_p, np.inf
             return log_p, state[_NOISE] * (0.3 + 0.03 * state[_BEND] ** 2) + 0.2 / state[_EVENTS]
+        steps += count
+        if steps > _MOST_STEPS:
+            break
         is_short = miss > 0 if arrived or not HEAD / 2 < z < table.top else theta < 0
         too_low, too_high = (theta, too_high) if is_short else (too_low, theta)
         if arrived:  # Newton's method on the square root of the end.
