@@ -21,6 +21,7 @@ from .._support.arrays import Floats, Seed
 from .._support.diagnostics import UncertaintyWarning, warn
 from .._support.workers import collect
 from .fits import Fitted, read_fit
+from .normal_law import is_too_thin, root_of_fit
 from .profile import Profile
 
 Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
@@ -54,6 +55,10 @@ def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
         return x, errors
     shifts = 1e-8 * np.maximum(np.abs(x), 1e-300)
     capacity = _capacity(space, x)
+    if fit.result.cov.size and np.isfinite(covariance).all() and is_too_thin(covariance):
+        moves = 1e-3 * root_of_fit(fit).T
+        changes = [_capacity(space, x + move) - _capacity(space, x - move) for move in moves]
+        return np.append(x, capacity), np.append(errors, np.linalg.norm(changes) / 2e-3)
     with np.errstate(invalid="ignore"):
         slopes = np.array([_capacity(space, y) - capacity for y in x + np.diag(shifts)]) / shifts
         slopes[space.is_fixed] = 0.0

@@ -13,7 +13,7 @@ from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UncertaintyWarning, warn
 from .edge_draws import EdgeDraws
 from .fits import Fitted
-from .normal_law import MISS, covariance_root, keep_plausible, truncated_normal
+from .normal_law import MISS, covariance_root, keep_plausible, root_of_fit, truncated_normal
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
 
@@ -96,4 +96,4 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
     if lacking.any() and (profiled := _off_edges(fit)):
         return profiled
     _warn_if_held(space, lacking)
-    return partial(_along_valley, fit, covariance_root(np.nan_to_num(result.cov), space.names))
+    return partial(_along_valley, fit, root_of_fit(fit))

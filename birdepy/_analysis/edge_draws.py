@@ -19,7 +19,7 @@ from .._optimise.objective import Objective
 from .._optimise.valley import Valley
 from .._support.arrays import Flags, Floats
 from .edges import FARTHEST_ROOT, Node, find_edges, trace
-from .normal_law import MISS, covariance_root, keep_plausible
+from .normal_law import MISS, curvature_root, keep_plausible
 from .profile import Profile
 
 _REDRAWS = 30  # Of scatter that crosses a bound, before it is cut off there.
@@ -29,7 +29,7 @@ def _scatter_root(space: ParameterSpace, nodes: list[Node], position: int) -> Fl
     """A root of the covariance at a node, or at the last one before it that has a sound one."""
     optima = (node.optimum for node in nodes[position::-1])
     sound = next(one for one in optima if one.success and one.curvature.is_smooth)
-    return covariance_root(sound.curvature.covariance, space.names)
+    return curvature_root(sound.curvature, space.names)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,23 @@
 """Normal draws of the parameters, and the screening of draws by their likelihood."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .._estimation.search import local_optimum
 from .._models.parameters import ParameterSpace
+from .._optimise.curvature import Curvature
 from .._optimise.feasible import move_inside
 from .._optimise.objective import Objective
 from .._support.arrays import Floats
 from .._support.diagnostics import UncertaintyWarning, warn
+from .fits import Fitted
 
 _TRIES_PER_DRAW = 10**4
 MISS = 0.1  # In standard errors. Draws that a straight line would miss by more are bent.
 _PILOT = 100
+_THIN = 1e-12  # An eigenvalue of a correlation matrix that has only a few digits left.
 
 
 def covariance_root(cov: Any, names: list[str]) -> Floats:
@@ -34,6 +39,34 @@ def covariance_root(cov: Any, names: list[str]) -> Floats:
             f"cov must be symmetric and positive semi-definite; got {matrix.tolist()}."
         )
     return spread[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+def is_too_thin(covariance: Floats) -> bool:
+    """Whether rounding may have erased a direction, as it does for a billion noisy individuals."""
+    varies = np.diag(covariance) > 0
+    spread = np.sqrt(np.diag(covariance)[varies])
+    correlation = covariance[np.ix_(varies, varies)] / np.outer(spread, spread)
+    return bool(varies.any() and np.linalg.eigvalsh(correlation)[0] < _THIN)
+
+
+def curvature_root(curvature: Curvature, names: list[str]) -> Floats:
+    """A root of the covariance at an optimum."""
+    if curvature.root is not None and is_too_thin(curvature.covariance):
+        return curvature.root
+    return covariance_root(curvature.covariance, names)
+
+
+def root_of_fit(fit: Fitted) -> Floats:
+    """A root of a fit's covariance, with NaN as 0. If that is too thin, it is found afresh."""
+    covariance, problem = np.nan_to_num(fit.result.cov), fit.problem
+    is_plain = problem.framework.is_likelihood and np.isfinite(fit.result.cov).all()
+    has_equality = any(rule.is_equality for rule in problem.space.constraints)
+    if is_plain and not has_equality and is_too_thin(covariance):
+        objective = problem.framework.objective(problem.data, problem.space)
+        root = local_optimum(objective, replace(fit.point, basis=None), move=False).curvature.root
+        if root is not None:
+            return root
+    return covariance_root(covariance, problem.space.names)
 
 
 def truncated_normal(

@@ -101,3 +101,26 @@ def growth_limit(model: Model, param: Floats, start: float) -> float:
     if last == sizes.size - 1:
         return np.inf
     return float(np.ceil(_narrow(has_births, sizes[last], sizes[last + 1], last // 7 + 1)[1]))
+
+
+def growth_limits(model: Model, params: Floats, starts: Floats) -> Floats:
+    """`growth_limit` for each column of `params` at once, by bisection."""
+
+    def has_births(sizes: Floats) -> Flags:
+        return model.rates(sizes, params)[0] > 0
+
+    if has_births(starts + 2.0**52).all():
+        return np.full(starts.size, np.inf)
+    low, high = starts - 1, starts.copy()  # Births go on at `low`, and have stopped at `high`.
+    for offset in (0.0, *2.0 ** np.arange(53)):
+        growing = has_births(starts + offset)
+        low[growing], high[growing] = starts[growing] + offset, starts[growing] + max(2 * offset, 1)
+    is_endless = low == starts + 2.0**52
+    while (unsettled := (high - low > 1) & ~is_endless).any():
+        middle = np.floor((low + high) / 2)
+        growing = has_births(np.maximum(middle, 0.0))
+        low, high = (
+            np.where(unsettled & growing, middle, low),
+            np.where(unsettled & ~growing, middle, high),
+        )
+    return np.where(is_endless, np.inf, high)

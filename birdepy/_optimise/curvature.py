@@ -41,6 +41,8 @@ class Curvature:
     is_minimum: bool = True
     is_smooth: bool = True
     active_entries: tuple[bool, ...] = ()  # Which entries of all the constraints are 0.
+    # R with R Rᵀ = covariance. It keeps a thin direction that the product loses to rounding.
+    root: Floats | None = None
 
 
 def _null_space(rows: Floats) -> Floats:
@@ -144,6 +146,7 @@ def inspect(objective: Objective, point: Point) -> Curvature:
     return replace(
         found,
         covariance=fine.basis @ inverse_root @ inverse_root.T @ fine.basis.T,
+        root=np.pad(fine.basis @ inverse_root, ((0, 0), (0, x.size - values.size))),
         directions=fine.basis @ curved,
         is_smooth=bool(((ratios > _SMOOTH_RATIOS[0]) & (ratios < _SMOOTH_RATIOS[1])).all()),
     )

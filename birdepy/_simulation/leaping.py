@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.equilibria import growth_limit
+from .._models.equilibria import growth_limit, growth_limits
 from .._models.models import Model
 from .._support.arrays import Flags, Floats, Ints
 from .._support.checks import MAX_COUNT
@@ -110,9 +110,7 @@ class _Block:
         if param.ndim == 1:
             self._limits[:] = growth_limit(model, param, float(starts.min()))
         else:
-            far = model.rates(np.full(starts.size, 2.0**52), param)[0]
-            for path in np.flatnonzero(~(far > 0)):
-                self._limits[path] = growth_limit(model, param[:, path], float(starts[path]))
+            self._limits[:] = growth_limits(model, param, starts.astype(float))
 
     def advance(self, whole: Ints, rest: Floats, stop: Flags) -> Ints:
         """The sizes after `whole` leaps of full length and one of length `rest`."""
