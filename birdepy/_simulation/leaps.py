@@ -1,11 +1,14 @@
 """The law of one leap under each approximation: four numbers for each size."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from .._models.linear import family_law, log_growth_integral
 from .._support.arrays import Floats
+from .._support.jit import kernel
+
+_HUGE = math.exp(100.0)  # Still an explosion, but a finite one.
 
 Rates = Callable[[Floats], tuple[Floats, Floats]]
 Law = Callable[[Rates, Floats, Floats | float], Floats]
@@ -24,6 +27,23 @@ def midpoint(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:
     return euler(rates, np.maximum(sizes + tau * (birth - death) / 2, sizes / 2), tau)
 
 
+@kernel
+def _fill_families(
+    birth: Floats, death: Floats, immigration: Floats, tau: Floats, laws: Floats
+) -> None:
+    for k in range(tau.size):
+        growth = (birth[k] - death[k]) * tau[k]
+        size = max(abs(growth), 1e-300)
+        # ∫exp(growth·s)ds is reach/shrink, of which neither part can overflow.
+        reach, decay = -tau[k] * math.expm1(-size) / size, math.exp(-size)
+        shrink, kept = (decay, 1.0) if growth > 0 else (1.0, decay)
+        total = shrink + birth[k] * reach
+        laws[k, 0], laws[k, 1] = min(death[k] * reach / total, 1.0), min(kept / total, 1.0)
+        for column, rate in ((2, birth[k]), (3, immigration[k])):
+            mean = rate * reach / max(shrink, 1e-300)
+            laws[k, column] = _HUGE if mean > _HUGE else mean
+
+
 def galton_watson(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:
     """A linear process with the current rates, in which births at size 0 count as immigration.
 
@@ -36,8 +56,6 @@ def galton_watson(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:
     if (immigration[sizes == 0] > 0).any():  # The first arrivals live as a lone individual does.
         birth, death = rates(individuals)
     own_birth, own_death = np.maximum(birth - immigration, 0.0) / individuals, death / individuals
-    law = family_law(own_birth, own_death, tau)
-    with np.errstate(divide="ignore"):
-        immigrants = np.log(immigration) + log_growth_integral(own_birth - own_death, tau)
-    logs = np.column_stack([law.dies, law.survives, law.grows - law.stops, immigrants])
-    return np.exp(np.minimum(logs, 100.0))  # Still an explosion, but a finite one.
+    laws = np.empty((sizes.size, 4))
+    _fill_families(own_birth, own_death, immigration, np.full(sizes.size, tau, dtype=float), laws)
+    return laws
