@@ -9,7 +9,8 @@ from .._models.equilibria import growth_limit, last_growth
 from .._models.models import Model
 from .._support.arrays import Floats
 from .._support.jit import kernel
-from .._transitions.exact.method import SMALL, Exact
+from .._transitions.exact.cascade import SMALL
+from .._transitions.exact.method import Exact
 from .._transitions.large.table import is_smooth, tabulate
 from .._transitions.steps import Answer, Steps
 

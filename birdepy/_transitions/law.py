@@ -8,8 +8,9 @@ import numpy as np
 from .._models.models import Model
 from .._support.arrays import Floats, Ints
 from .._support.jit import kernel
+from .exact.cascade import SMALL
 from .exact.distribution import law_after
-from .exact.method import SMALL, Exact
+from .exact.method import Exact
 from .exact.window import TooManyStates
 from .large.survey import mean_path, walk
 from .large.table import LARGEST, RateTable, tabulate

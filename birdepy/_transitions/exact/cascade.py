@@ -15,11 +15,13 @@ from ..steps import Answer, Steps
 from .lattice import CONTOUR_PER_STATE, FULL_BUDGET, Lattice
 from .window import TooManyStates
 
+SMALL = 300  # Steps that stay below this size begin on the lattice, with no survey.
 TOLERANCE = 1e-6  # Of log p, relative to max(1, |log p|).
 _UNDERFLOW = -1000.0  # With room for the roughness of the survey's bound.
 _NARROW = 5000  # Up to this many sizes a step, or the next number in all, the lattice is cheap.
 _NARROW_IN_ALL = 4e5
 _BRIEF_BUDGET = 1e8  # Nanoseconds for a row that the lattice's contour refuses.
+_BRIEF_STATES = 2e7
 _EFFORTS = (1.0, 1.35, 2.0, 3.0, 4.5)
 
 
@@ -46,11 +48,11 @@ class Cascade:
         places = np.flatnonzero(chosen)[is_better]
         self._log_p[places], self._errors[places] = log_p[is_better], errors[is_better]
 
-    def _on_lattice(self, suits: Flags, budget: float) -> None:
+    def _on_lattice(self, suits: Flags, budget: float, most_states: float) -> None:
         if (chosen := suits & self._pending).any():
-            lattice = Lattice(self._model, self._steps.select(chosen))
-            lattice.budget = budget
             with suppress(TooManyStates):
+                lattice = Lattice(self._model, self._steps.select(chosen), None, most_states)
+                lattice.budget = budget
                 log_p, doubtful = lattice.accurate(self._param, self._in_logs)
                 self._offer(chosen, log_p, np.where(doubtful, np.finfo(float).max, 0.0))
 
@@ -87,12 +89,15 @@ class Cascade:
         is_cheap = (widths <= _NARROW) | (widths[self._pending].sum() <= _NARROW_IN_ALL)
         # The other algorithms assume smooth rates, so kinks and jumps stay on the lattice longer.
         is_cheap |= ~smooth & (CONTOUR_PER_STATE * widths < _BRIEF_BUDGET)
-        self._on_lattice(is_cheap, _BRIEF_BUDGET)
+        self._on_lattice(is_cheap, _BRIEF_BUDGET, _BRIEF_STATES)
+        # The survey is crude at small sizes, so its windows there are not taken on trust.
+        is_small = np.maximum(self._steps.starts, self._steps.ends) <= SMALL
+        self._on_lattice(is_small & ~is_cheap, _BRIEF_BUDGET, _NARROW_IN_ALL)
         self._on_grids(smooth, 0.0, 1e5)
         self._on_paths()
         self._on_grids(smooth, 1e5, 3e6)
         self._by_transform()
         self._on_grids(smooth, 3e6, 3e8)
         self._on_grids(~smooth, 0.0, 3e8)
-        self._on_lattice(widths < checks.MAX_STATES, FULL_BUDGET)
+        self._on_lattice(widths < checks.MAX_STATES, FULL_BUDGET, checks.MAX_STATES)
         return Answer(self._log_p, self._pending)

@@ -7,11 +7,11 @@ import numpy as np
 from ..._models.models import Model
 from ..._support.arrays import Floats
 from ..steps import Answer, Method, Steps
-from .cascade import Cascade
+from .cascade import SMALL, Cascade
 from .lattice import Lattice
 from .plan import Plan
 
-SMALL = 300  # Steps that stay below this size begin on the lattice, with no survey.
+_USABLE = 1.5  # Under more strain than this, a plan is made anew.
 _SETTLED = 0.5  # A plan under less strain than this serves a whole stencil of differences.
 
 
@@ -49,7 +49,7 @@ class Exact(Method):
     def quick(self, param: Floats) -> Answer:
         if self._is_small:
             return self._lattice.quick(param)
-        return self._plan_for(param, 1.0)(param)
+        return self._plan_for(param, _USABLE)(param)
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         if self._z_trunc is not None:

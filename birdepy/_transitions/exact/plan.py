@@ -14,7 +14,7 @@ from ..large.table import tabulate
 from ..steps import Answer, Steps
 from .lattice import CONTOUR_PER_STATE, Lattice
 
-_NARROW = 800  # A window of this many sizes costs little more than anything else would.
+_NARROW = 400  # A window of this many sizes costs little more than anything else would.
 _TAME = 1e-3  # With less noise than this, the likeliest path is good enough for a search.
 _NOISY = 0.05  # With more, it is no better than a guess.
 _ROUGH = 1e-3  # The error, relative to max(1, |log p|), that a search puts up with.
@@ -58,7 +58,7 @@ class Plan:
         return _judged(*by_likeliest_paths(tabulate(self._model, param, top), steps))
 
     def strain(self, param: Floats) -> float:
-        """How far the rates have moved from those planned for. Up to 1, the plan still serves."""
+        """How far the rates have moved from those planned for. Twice the noise counts as 1."""
         (birth, death), (old_birth, old_death) = self._model.rates(self._probes, param), self._rates
         with np.errstate(all="ignore"):
             noise = old_birth + old_death + 1e-300

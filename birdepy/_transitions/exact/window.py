@@ -119,8 +119,14 @@ def check_truncation(name: str, value: object) -> tuple[int, int]:
 class WindowFinder:
     """Finds windows for fixed steps. With `z_trunc` the process is reflected at those sizes."""
 
-    def __init__(self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None) -> None:
-        self._model, self._steps = model, steps
+    def __init__(
+        self,
+        model: Model,
+        steps: Steps,
+        z_trunc: tuple[int, int] | None,
+        most_states: float = checks.MAX_STATES,
+    ) -> None:
+        self._model, self._steps, self._most_states = model, steps, most_states
         self._truncated = z_trunc is not None
         self._least, self._most = z_trunc or (0, 2 * checks.MAX_COUNT)
         self._low, self._high = low, high = int(steps.lowest.min()), int(steps.highest.max())
@@ -147,7 +153,7 @@ class WindowFinder:
             gaps = lows[1:] > highs[:-1] + 1
             firsts, lasts = lows[np.append(True, gaps)], highs[np.append(gaps, True)]
             lengths = lasts - firsts + 1
-            if lengths.sum() > checks.MAX_STATES:
+            if lengths.sum() > self._most_states:
                 raise self._too_many_states()
             part = np.searchsorted(firsts, steps.lowest, side="right") - 1
             spans[0], spans[3] = firsts[part], lasts[part]

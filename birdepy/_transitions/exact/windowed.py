@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._models.models import Model
 from ..._support.arrays import Flags, Floats
+from ..._support.checks import MAX_STATES
 from ..steps import Answer, Method, Steps
 from .window import WindowFinder, Windows
 
@@ -20,10 +21,16 @@ class WindowedMethod(Method):
 
     options: ClassVar[tuple[str, ...]] = ("z_trunc",)
 
-    def __init__(self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self,
+        model: Model,
+        steps: Steps,
+        z_trunc: tuple[int, int] | None = None,
+        most_states: float = MAX_STATES,
+    ) -> None:
         super().__init__(model, steps)
-        self.z_trunc = z_trunc
-        self._finder = WindowFinder(model, steps, z_trunc)
+        self.z_trunc, self._most_states = z_trunc, most_states
+        self._finder = WindowFinder(model, steps, z_trunc, most_states)
         self._first_depths = np.full(steps.origins.size, FIRST_DEPTH)
 
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
@@ -59,7 +66,7 @@ class WindowedMethod(Method):
             steps = self.steps.select(pending)
             needed = SAFETY - np.maximum(np.nan_to_num(log_p[pending]), negligible)
             depths = np.maximum(np.maximum.reduceat(needed, steps.offsets[:-1]) + 4, FIRST_DEPTH)
-            finder = WindowFinder(self.model, steps, self.z_trunc)
+            finder = WindowFinder(self.model, steps, self.z_trunc, self._most_states)
             solved, unconfirmed = self._attempt(param, steps, finder, depths, thorough=True)
             log_p[pending] = solved.log_p
             doubtful[pending] = solved.doubtful & ~(solved.log_p < negligible)

@@ -111,9 +111,10 @@ def mean_path(table: RateTable, z: float, t: float) -> tuple[float, float, float
     for _ in range(1000):
         birth, death, birth_1, death_1, _, _ = local_rates(rates, max(z, 1.0))
         drift, slope = birth - death, birth_1 - death_1
-        if t <= 0 or not z < table.top or (z <= 0 and drift < 0):
+        is_held = z <= 0 and drift < 0
+        if t <= 0 or not z < table.top or (is_held and rates[0, 0] == 0):
             break
-        is_at_rest = slope < 0 and abs(drift) < -1e-10 * slope * (1 + z)
+        is_at_rest = is_held or (slope < 0 and abs(drift) < -1e-10 * slope * (1 + z))
         h = t if is_at_rest else min(t, 0.1 * (1 + z) / abs(drift), 0.5 / abs(slope))
         if not is_at_rest:
             second = _drift(rates, z + h / 2 * drift)
