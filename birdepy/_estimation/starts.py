@@ -80,6 +80,9 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
                 points.append(replace(improved, value=objective(improved.x), converged=False))
         if tried == most or (is_simple and tried > len(optima)):
             break
+    # On wild counts the sketch can lead far astray, and the plain guess is then the better start.
+    plain = allowed_point(objective, *rough[guess is not None])
+    points += [plain] if all(plain.value < point.value for point in points) else []
     points = [point for point in points if np.isfinite(point.value)]
     if guess is not None:
         own = allowed_point(objective, *rough[0])
