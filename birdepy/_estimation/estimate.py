@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.tikz import export_path, write_tikz
@@ -117,8 +118,10 @@ def estimate(
     run = Run(seeds.generator(seed), given.get("n_jobs") if is_parallel else None, display)
     path = export_path(export, "confidence_region")
     if ci_plot:
-        check_can_draw(problem.space.names, se_type)
-        axis_labels = map(given.get, ("xlabel", "ylabel"), problem.space.names)
+        drawn = np.flatnonzero(~problem.space.is_fixed)
+        names = [problem.space.names[index] for index in drawn]
+        check_can_draw(names, se_type)
+        axis_labels = map(given.get, ("xlabel", "ylabel"), names)
         xlabel, ylabel, ax = *axis_labels, given.get("ax")
     elif path:
         warn(UsageWarning, "Ignoring export: there is no figure without ci_plot=True.")
@@ -128,7 +131,7 @@ def estimate(
     for note in notes:
         warn(*note)
     if ci_plot:
-        result.figure = draw_regions(result, xlabel, ylabel, ax)
+        result.figure = draw_regions(result, drawn, xlabel, ylabel, ax)
         if path and result.figure:
             from .._display.coordinates import small_coordinates
 

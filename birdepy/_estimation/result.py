@@ -13,7 +13,8 @@ from .._support.arrays import Floats
 from .origin import Origin
 from .record import Record
 
-_FORMAT = 1  # Of a pickled result.
+# Of a pickled result. Format 2 only adds keys, for which a missing one means what format 1 did.
+_FORMAT = 2
 _ARRAYS = ("capacity", "equilibria", "cov", "replicates")
 _LISTS_OF_ARRAYS = ("samples", "sample_weights")
 

@@ -16,7 +16,7 @@ from ...._support.arrays import Floats
 from ...._support.diagnostics import UnusableParameters
 from ...._support.options import Check, Options, one_of
 from ...._support.progress import progress
-from ...._transitions.methods import configure
+from ...._transitions.methods import configure, read_eps
 from ...search import local_optimum
 from ...starts import allowed_point, starting_points
 from ..dnm import approximation
@@ -56,6 +56,7 @@ class ExpectationMaximisation(Framework):
         self.method = options.get("accelerator", "none")
         names = ["technique", "z_trunc", "j_tol", "h_tol"]
         if options.get("technique") == "ilt":
+            read_eps(options)
             names += ["laplace_method", "lentz_eps"]
             names += ["precision"] if "laplace_method" in options.given else []
         self._technique = Technique(**options.take(names))
