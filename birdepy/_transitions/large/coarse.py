@@ -201,6 +201,6 @@ class CoarseSteps:
             share_rows(
                 _fill, self._runs.size - 1, cost, self._nodes, *rates, self._runs, jobs, log_p
             )
-            by_level.flat[self._slots] = np.where(log_p > -np.inf, log_p, np.nan)
+            by_level.flat[self._slots] = np.where(np.isfinite(log_p), log_p, np.nan)
         best = _ALL_LEVELS @ by_level
         return np.minimum(best, 0.0), np.abs(best - _FINER_LEVELS @ by_level)
