@@ -83,6 +83,13 @@ def jobs(name: str, value: Any) -> int | None:
     return int(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    """True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def function(name: str, value: Any) -> Any:
     """Something that can be called."""
     if not callable(value):
@@ -140,6 +147,14 @@ def ordered_times(name: str, values: Any) -> Floats:
     in_order = np.diff(array, prepend=-np.inf) >= 0
     _require(name, array, in_order, "it follows a later time; sort the times")
     return array
+
+
+def percentiles(name: str, values: Any) -> list[float]:
+    """Distinct levels in per cent, in order."""
+    levels = vector(name, values)
+    if not (levels.size and ((levels >= 0) & (levels <= 100)).all()):
+        raise ValueError(f"{name} must lie from 0 to 100; got {values!r}.")
+    return sorted(set(levels.tolist()))
 
 
 def output_size(count: float, remedy: str) -> None:

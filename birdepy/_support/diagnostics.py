@@ -25,6 +25,10 @@ class UncertaintyWarning(BirdepyWarning):
     """A standard error or an interval could not be computed, or leaves something out."""
 
 
+class MisfitWarning(BirdepyWarning):
+    """The estimates are unlikely to be the population's real rates."""
+
+
 class UsageWarning(BirdepyWarning):
     """An argument has no effect, or probably does not mean what the caller intends."""
 
@@ -44,12 +48,14 @@ class Explosion(UnusableParameters):
 class Note(NamedTuple):
     """A warning in transit. Inner layers return notes, so that a call gives each only once."""
 
-    category: type[BirdepyWarning]
+    category: type[BirdepyWarning] | None  # None for a remark, which is kept but not raised.
     text: str
 
 
-def warn(category: type[BirdepyWarning], text: str) -> None:
+def warn(category: type[BirdepyWarning] | None, text: str) -> None:
     """Give a warning that points at the first caller outside this package."""
+    if category is None:
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):

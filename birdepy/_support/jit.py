@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +22,16 @@ def kernel(function: Function) -> Function:
 
         compiled._cache = KernelCache(function)
     return compiled
+
+
+def inner(function: Function) -> Function:
+    """A part of kernels, which Python never calls, and which neither makes nor returns an array.
+
+    It then needs no wrapper and counts no references. With tuples of arrays as arguments, the
+    wrapper is most of the time to compile, and the counting most of the time to run.
+    """
+    jitable: Any = register_jitable(error_model="numpy", _nrt=False)
+    return jitable(function)
 
 
 def interpreted(compiled: Function) -> Function:
