@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._models.custom import MODEL_OPTIONS, read_model_and_param
+from ._models.noise import COUNT_OPTIONS, read_counting, refuse_environment
 from ._simulation.exact import EventSampler
 from ._simulation.methods import SIMULATORS, TAU, make_sampler
 from ._simulation.paths import Start, simulate_paths
@@ -66,7 +67,8 @@ def discrete(
     n_jobs : int, optional
         The number of threads; by default one for each core.
     **options
-        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model.
+        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model. ``env_noise=True`` adds good
+        and bad years, and ``count_error`` returns counts of the sizes; each adds a parameter.
 
     Returns
     -------
@@ -79,7 +81,7 @@ def discrete(
     >>> bd.simulate.discrete([0.5, 0.45], "linear", 10, [0, 1, 2], seed=2021)
     [10, 11, 12]
     """
-    given = Options(discrete, options, MODEL_OPTIONS)
+    given = Options(discrete, options, MODEL_OPTIONS | COUNT_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
     start, paths = Start.read(z0), checks.whole("k", k)
@@ -101,6 +103,8 @@ def discrete(
             f"years, pass t0={moments[0]:g}; to start at 0 without this warning, pass t0=0.",
         )
     sizes = simulate_paths(sampler, start, moments - origin, paths, rng, survival, n_jobs, display)
+    if counting := read_counting(given):
+        sizes = counting.counts(sizes, process, values, rng)
     return sizes[0].tolist() if paths == 1 else sizes
 
 
@@ -143,7 +147,12 @@ def continuous(
     >>> [round(time, 3) for time in times], sizes
     ([0.0, 0.181, 0.335], [10, 9, 10])
     """
-    given = Options(continuous, options, MODEL_OPTIONS)
+    given = Options(continuous, options, MODEL_OPTIONS | COUNT_OPTIONS)
+    refuse_environment(given, "simulate.continuous", "simulate.discrete")
+    if "count_error" in given.given:
+        raise ValueError(
+            "count_error does not work with simulate.continuous. Use simulate.discrete."
+        )
     process, values = read_model_and_param(model, param, given)
     start, paths, origin = Start.read(z0), checks.whole("k", k), checks.number("t0", t0)
     if checks.number("t_max", t_max) < origin:

@@ -11,6 +11,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Check, Options
 from .models import MODELS, Kind, Model, Rate
+from .noise import ENVIRONMENT_OPTIONS, noise_parameters, with_noise
 from .rate_arguments import BoundRate, KeyedRate, check_keys, keys_read, positions_read
 
 
@@ -25,6 +26,7 @@ MODEL_OPTIONS: dict[str, Check] = {
     "b_rate": checks.function,
     "d_rate": checks.function,
     "param_names": _check_names,
+    **ENVIRONMENT_OPTIONS,
 }
 
 
@@ -148,9 +150,14 @@ def read_model(
     A custom one may take its parameters from the other arguments: `count` is their number if a
     list tells it, and `keys` are the names used in dicts.
     """
-    label = checks.label("model", label, [*MODELS, "custom"])
+    label, added = checks.label("model", label, [*MODELS, "custom"]), noise_parameters(options)
     if label != "custom":
-        return MODELS[label]
+        return with_noise(MODELS[label], added)
+    own_keys = [key for key in keys if key not in added]
+    return with_noise(_read_custom(options, count and count - len(added), own_keys), added)
+
+
+def _read_custom(options: Options, count: int | None, keys: Sequence[Any]) -> Model:
     rates, declared = _read_rates(options), options.get("param_names")
     keys = [key for key in keys if isinstance(key, str)]
     if model := _model_by_key(rates, declared, keys, count):
@@ -165,6 +172,8 @@ def read_model(
 def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
     """Whether `param` is a dict or None that means something only to the user's own rates."""
     if checks.label("model", label, [*MODELS, "custom"]) != "custom":
+        return False
+    if noise_parameters(options):
         return False
     if not (param is None or isinstance(param, Mapping)) or "param_names" in options.given:
         return False

@@ -13,7 +13,7 @@ _SECTIONS = np.linspace(0, 1, 129)
 
 def drift(model: Model, param: Floats, sizes: Floats) -> Floats:
     """Birth rate less death rate."""
-    birth, death = model.rates(sizes, param)
+    birth, death = model.calm.rates(sizes, param)
     with np.errstate(invalid="ignore"):
         return birth - death
 
@@ -38,9 +38,7 @@ def _narrow(holds: Callable[[Floats], Flags], low: float, high: float, rounds: i
 
 def positive_equilibria(model: Model, param: Floats) -> Floats:
     """The positive zeros of the drift, in increasing order."""
-    birth, death = model.rates(_GRID, param)
-    with np.errstate(invalid="ignore"):
-        values = birth - death
+    values = drift(model, param, _GRID)
     signs = np.sign(values)
     # A drift that only underflows to zero has no root there.
     changes = (np.abs(values[:-1]) > 1e-200) & (signs[1:] != signs[:-1]) & np.isfinite(values[1:])

@@ -26,7 +26,20 @@ class Kind(Enum):
     SHARE = auto()  # Between 0 and 1.
     SIZE = auto()  # A population size.
     LIMIT = auto()  # A population size of which only the ceiling matters.
+    ENVIRONMENT = auto()  # The standard deviation of the growth rate.
+    ERROR = auto()  # The relative error of a count.
+    DETECTION = auto()  # The chance that an individual is seen.
+    MEAN_SIZE = auto()  # Of a series at its first time.
     UNKNOWN = auto()  # Of a custom model; it may be negative.
+
+    @property
+    def is_chance(self) -> bool:
+        return self in (Kind.SHARE, Kind.DETECTION)
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether only its square matters, so that 0 is an ordinary value with no slope."""
+        return self in (Kind.ENVIRONMENT, Kind.ERROR)
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,8 @@ class Model:
     birth: Rate
     death: Rate
     has_capacity: bool = False
+    noises: tuple[str, ...] = ()  # The last parameters, which options added.
+    without_environment: "Model | None" = None
 
     @property
     def names(self) -> list[str]:
@@ -49,6 +64,22 @@ class Model:
     @property
     def is_custom(self) -> bool:
         return self.label == "custom"
+
+    @property
+    def is_population(self) -> bool:
+        """Whether individuals die at a rate of their own and may be replaced without limit."""
+        kinds = set(self.parameters.values())
+        has_both = self.parameters.get("nu") is Kind.RATE and "gamma" in self.parameters
+        return self.is_custom or (has_both and Kind.LIMIT not in kinds)
+
+    @property
+    def calm(self) -> "Model":
+        """The real births and deaths. Their difference is the drift, free of rounding."""
+        return self.without_environment or self
+
+    def environment(self, param: Floats) -> float:
+        """σ², the variance of the growth rate."""
+        return float(param[self.names.index("sigma")] ** 2) if self.without_environment else 0.0
 
     def rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
         """Birth and death rates. Negative ones count as 0, and NaN is left for the caller."""
@@ -74,6 +105,7 @@ class Model:
         """This model with its rates set to zero at some sizes."""
         return replace(
             self,
+            without_environment=None,
             birth=lambda z, p: np.where(has_births(z), self.birth(z, p), 0.0),
             death=lambda z, p: np.where(has_deaths(z), self.death(z, p), 0.0),
         )
@@ -119,13 +151,14 @@ class Model:
         array = self.read_values(name, values, names)
         for position, (key, value) in enumerate(zip(names, array.tolist())):
             entry = f"[{key!r}]" if isinstance(values, Mapping) else f"[{position}] ({key})"
-            if not math.isfinite(value) or (value < 0 and not self.is_custom):
-                rule = "finite" if self.is_custom else "finite and not negative"
+            is_signed = self.parameters[key] is Kind.UNKNOWN
+            if not math.isfinite(value) or (value < 0 and not is_signed):
+                rule = "finite" if is_signed else "finite and not negative"
                 raise ValueError(
                     f"{name}{entry} is {value:g}. The {len(names)} ({', '.join(names)}) "
                     f"parameters of model {self.label!r} must be {rule}."
                 )
-            if value > 1 and self.parameters[key] is Kind.SHARE:
+            if value > 1 and self.parameters[key].is_chance:
                 raise ValueError(f"{name}{entry} is {value:g}, but it is a probability.")
         return array
 

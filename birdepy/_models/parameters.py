@@ -147,8 +147,8 @@ def _limits(model: Model, names: list[str], p_bounds: Any, guess: Floats | None)
     for position, name in enumerate(names):
         # Only a custom model gets here with a negative value.
         low = -np.inf if guess is not None and guess[position] < 0 else 0.0
-        high = 1.0 if model.parameters[name] is Kind.SHARE else np.inf
-        if name in given and model.is_custom:
+        high = 1.0 if model.parameters[name].is_chance else np.inf
+        if name in given and model.parameters[name] is Kind.UNKNOWN:
             low, high = given[name]
         elif name in given:
             low, high = max(low, given[name][0]), min(high, given[name][1])

@@ -42,7 +42,7 @@ def leap_length(label: str, model: Model, param: Floats, sizes: Floats) -> float
     """
     low, high = sizes.min() // 2, 2 * sizes.max() + 2
     z = np.unique(np.round(np.geomspace(low + 1, high + 1, 2000) - 1))  # Small sizes all appear.
-    birth, death = model.rates(z, param)
+    birth, death = model.calm.rates(z, param)
     with np.errstate(all="ignore"):
         if label == "gwa":
             arrivals = np.minimum(np.nan_to_num(model.rates(np.zeros(1), param)[0]), birth)
@@ -50,4 +50,10 @@ def leap_length(label: str, model: Model, param: Floats, sizes: Floats) -> float
             change = np.nan_to_num(own * z[1:], posinf=0.0) + np.abs(np.diff(arrivals))
         else:
             change = np.abs(np.diff([birth, death])).sum(axis=0)
-        return float(LEAP_ERROR / np.nan_to_num(change / np.diff(z), posinf=0.0).max())
+        pace = np.nan_to_num(change / np.diff(z), posinf=0.0).max()
+        if environment := model.environment(
+            param
+        ):  # Its noise follows the size, so that must stay.
+            growth = np.abs(birth - death)[z >= sizes.min()] / np.maximum(z[z >= sizes.min()], 1)
+            pace = max(pace, environment, np.median(np.nan_to_num(growth, posinf=0.0)))
+        return float(LEAP_ERROR / pace)
