@@ -10,13 +10,14 @@ from .._support.arrays import Floats, Ints
 from . import orientation
 from .columns import Place, Times, is_missing, read_numbers, read_times
 from .containers import Table, as_array, as_table, is_collection
+from .series import name_of
 
 
 @dataclass(frozen=True)
 class Slot:
     """Where one series lies in the user's data, and its times there."""
 
-    name: str
+    label: Any
     place: Place
     times: Times
     rows: Ints
@@ -91,7 +92,7 @@ def _long_layout(t_data: Any, p_data: Any, series: Any) -> Layout:
             raise ValueError(f"series, row {row}: the label is missing. Give every row one.")
         groups.setdefault(label if len(label) > 1 else label[0], []).append(row)
     slots = [
-        Slot(_name(key), Place(f"series {_name(key)}"), times[rows], np.array(rows))
+        Slot(key, Place(f"series {name_of(key)}"), times[rows], np.array(rows))
         for key, rows in groups.items()
     ]
 
@@ -104,11 +105,7 @@ def _long_layout(t_data: Any, p_data: Any, series: Any) -> Layout:
     return Layout(slots, [counts[slot.rows] for slot in slots], split)
 
 
-def _name(label: Any) -> str:
-    return repr(str(label)) if isinstance(label, str) else str(label)
-
-
-def _names_and_places(data: Table | np.ndarray, axis: int) -> list[tuple[str, Place]]:
+def _labels_and_places(data: Table | np.ndarray, axis: int) -> list[tuple[Any, Place]]:
     labels: Sequence[Any] = range(len(_series_in("p_data", data, axis)))
     noun, headers = "series", []
     if isinstance(data, Table):
@@ -116,8 +113,8 @@ def _names_and_places(data: Table | np.ndarray, axis: int) -> list[tuple[str, Pl
         if axis == 0 and not data.is_plain:
             noun = "column"
         elif not data.is_plain:
-            headers = [_name(one) for one in data.axes[1].labels or range(data.axes[1].size)]
-    return [(_name(label), Place(f"{noun} {_name(label)}", headers)) for label in labels]
+            headers = [name_of(one) for one in data.axes[1].labels or range(data.axes[1].size)]
+    return [(label, Place(f"{noun} {name_of(label)}", headers)) for label in labels]
 
 
 def _own_times_axes(times: Table | np.ndarray, counts: Table | np.ndarray) -> tuple[int, int]:
@@ -151,18 +148,18 @@ def _wide_slots(
     shared = _shared_times(times, counts)
     if shared is None:
         times_axis, axis = _own_times_axes(times, counts)
-        own, places = _series_in("t_data", times, times_axis), _names_and_places(counts, axis)
+        own, places = _series_in("t_data", times, times_axis), _labels_and_places(counts, axis)
         if len(own) != len(places):
             raise ValueError(f"t_data has {len(own)} series but p_data has {len(places)}.")
         each = {k: read_times("t_data", own[k], place) for k, (_, place) in enumerate(places)}
     elif isinstance(counts, Table):
         axis = orientation.time_axis(counts, shared, times_name)
-        places = _names_and_places(counts, axis)
+        places = _labels_and_places(counts, axis)
         as_labelled = shared[np.argsort(orientation.time_order(counts.axes[axis], shared))]
         kept = orientation.series_lines(counts, axis, as_labelled, times_name)
         each = dict.fromkeys(kept, as_labelled)
     else:
-        axis, places = 1, _names_and_places(counts, 1)
+        axis, places = 1, _labels_and_places(counts, 1)
         each = dict.fromkeys(range(len(places)), shared)
     return axis, {k: Slot(*places[k], one, np.arange(len(one))) for k, one in each.items()}
 
@@ -180,7 +177,8 @@ def _wide_layout(times: Table | np.ndarray, counts: Table | np.ndarray, times_na
         for slot, line in zip(slots, given):
             if len(line) != len(slot.times):
                 raise ValueError(
-                    f"Series {slot.name} has {len(slot.times)} times in t_data but {len(line)} "
+                    f"Series {name_of(slot.label)} has {len(slot.times)} times in t_data but "
+                    f"{len(line)} "
                     f"counts in {argument}. The lengths must match; give a missed census as NaN "
                     "or None."
                 )

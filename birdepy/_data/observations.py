@@ -24,14 +24,25 @@ def _check_unit(name: str, value: Any) -> str:
 DATA_OPTIONS: dict[str, Check] = {"series": unchecked, "time_unit": _check_unit}
 
 
-def _checked_series(slot: Slot, counts: Floats, rules: SeriesRules, clock: Clock) -> Series:
+def _checked_series(
+    slot: Slot, counts: Floats, errors: Floats | None, rules: SeriesRules, clock: Clock
+) -> Series:
     kept = rules.kept_rows(counts)
     times, counts, rows = clock.series_numbers(slot.times[kept]), counts[kept], slot.rows[kept]
-    series = Series(slot.name, times, counts, rows, slot.place, clock)
+    errors = None if errors is None else errors[kept]
+    series = Series(slot.label, times, counts, rows, slot.place, clock, errors)
     check_values(series, rules)
     order = time_order(series, rules)
     exact = counts.astype(np.int64) if checks.is_count(counts).all() else counts
-    return replace(series, times=times[order], counts=exact[order], rows=rows[order])
+    missed = np.empty(0) if kept.all() else clock.series_numbers(slot.times)[~kept]
+    return replace(
+        series,
+        times=times[order],
+        counts=exact[order],
+        rows=rows[order],
+        errors=None if errors is None else errors[order],
+        missed=np.sort(missed[np.isfinite(missed)]),
+    )
 
 
 def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]:
@@ -58,9 +69,11 @@ def read_series(
 ) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time, by `clock` or one of its own."""
     layout = read_layout(t_data, p_data, options.get("series"))
-    given = list(zip(layout.slots, layout.counts))
-    kept_times = [slot.times[rules.kept_rows(counts)] for slot, counts in given]
+    column = options.get("count_se")
+    errors = [None] * len(layout.slots) if column is None else layout.split("count_se", column)
+    given = list(zip(layout.slots, layout.counts, errors))
+    kept_times = [slot.times[rules.kept_rows(counts)] for slot, counts, _ in given]
     # A series that will be skipped must not set the clock.
-    setting = [times for times in kept_times if len(times) >= rules.least_times]
+    setting = [times for times in kept_times if len(times) >= max(rules.least_times, 1)]
     clock = clock or Clock.of(setting, options.get("time_unit"))
     return _informative([_checked_series(*one, rules, clock) for one in given], rules)

@@ -11,24 +11,39 @@ from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
 
+_ERROR_RULE = (
+    "every count needs a finite standard error, 0 or more. The error is relative, so that of a "
+    "count of 0 must be 0"
+)
+
+
+def name_of(label: Any) -> str:
+    """A label as messages spell it."""
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
 
 @dataclass(frozen=True)
 class Series:
     """One population's counts in order of time. `rows` are their positions as given."""
 
-    name: str
+    label: Any  # As the user gave it, or else its position among the series.
     times: Floats
-    counts: Any  # An array of integers, or of floats if one is fractional or missing.
+    counts: Any  # An array of integers, or of floats if one is fractional.
     rows: Ints
     place: Place = field(default_factory=Place)
     clock: Clock = field(default_factory=Clock)  # The same for every series of a fit.
+    errors: Floats | None = None  # A standard error for each count.
+    missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
+
+    @property
+    def name(self) -> str:
+        return name_of(self.label)
 
 
 class Missed(Enum):
     """What becomes of a row that has no count."""
 
     DROPPED = auto()
-    KEPT = auto()
     REFUSED = auto()
 
 
@@ -53,12 +68,13 @@ def check_values(series: Series, rules: SeriesRules) -> None:
     """Raise at the first count or time that the rules forbid."""
     counts = series.counts
     valid = checks.is_count(counts if rules.whole_counts else np.floor(counts))
-    if rules.missed is Missed.KEPT:
-        valid |= np.isnan(counts)
     kind = "a whole number" if rules.whole_counts else "a finite number"
+    errors = np.zeros(counts.size) if series.errors is None else series.errors
+    is_sound = (errors >= 0) & (errors < np.inf) & ((counts > 0) | (errors == 0))
     for argument, values, is_valid, rule in (
         ("p_data", counts, valid, f"a count is {kind}, 0 or more"),
         ("t_data", series.times, np.isfinite(series.times), "every count needs a finite time"),
+        ("count_se", errors, is_sound, _ERROR_RULE),
     ):
         if not is_valid.all():
             bad = np.argmin(is_valid)
@@ -81,6 +97,6 @@ def time_order(series: Series, rules: SeriesRules) -> Ints:
         raise ValueError(
             f"t_data, {series.place.cells(*series.rows[pair])}: two counts at time "
             f"{series.clock.describe(series.times[pair[0]])}. Keep one, or label separate "
-            "populations with series=."
+            "populations with series=. For repeat visits, give count_error."
         )
     return order

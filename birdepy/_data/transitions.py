@@ -36,6 +36,13 @@ class Transitions:
         """The largest count, and at least 1."""
         return float(max(self.starts.max(), self.ends.max(), 1))
 
+    @cached_property
+    def exposure(self) -> tuple[Floats, float]:
+        """Typical sizes, and the time spent at each."""
+        middles = np.sort(self.starts + self.ends) // 2
+        sizes = middles[np.linspace(0, middles.size - 1, 8).astype(int)].astype(float)
+        return sizes, float(self.intervals.sum()) / sizes.size
+
     def describe(self, transition: int) -> str:
         """Say which step this is, as the user would find it in the data."""
         for one in self.series:

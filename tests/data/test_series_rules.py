@@ -6,7 +6,7 @@ from scipy import stats
 
 import birdepy as bd
 from birdepy._data.observations import read_series
-from birdepy._data.series import Missed, SeriesRules
+from birdepy._data.series import SeriesRules
 from birdepy._support.options import Options
 
 LOG = [0, 4, 4, 9, 15, 20], [1, 2, 3, 2, 1, 1]
@@ -45,11 +45,12 @@ def test_sites_with_one_count_or_none_are_skipped():
     assert found == bd.loglikelihood(range(3), [5, 7, 4], [1, 1], "linear")
 
 
-def test_rules_can_keep_fractions_repeats_and_missed_rows():
-    rules = SeriesRules(whole_counts=False, allows_ties=True, missed=Missed.KEPT)
+def test_rules_can_keep_fractions_and_repeats():
+    rules = SeriesRules(whole_counts=False, allows_ties=True)
     (one,) = read_series([1, 0, 1, 2], [2.5, 3, 4, None], rules, Options(read_series, {}, {}))
-    np.testing.assert_array_equal(one.counts, [3, 2.5, 4, np.nan])
-    assert one.rows.tolist() == [1, 0, 2, 3]
+    np.testing.assert_array_equal(one.counts, [3, 2.5, 4])
+    assert one.rows.tolist() == [1, 0, 2]
+    assert one.missed.tolist() == [2]
 
 
 def test_densities_take_fractional_sizes():
