@@ -1,0 +1,1 @@
+"""Counts made with error: a filter that integrates over the true sizes."""

@@ -1,0 +1,152 @@
+"""The likelihood of noisy counts: every level of the filter, extrapolated to the true lattice."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._models.counting import Counting
+from ..._models.models import Model
+from ..._support.arrays import Floats, Ints
+from ..._support.threads import share_rows
+from .factors import Factors
+from .flow import Rule, hermite_rule
+from .forward import Course, Record, run_level
+from .moments import Moments
+from .motion import Process
+from .plan import Plan, calm_process, table_top, track_of
+from .quadrature import fill_totals
+from .track import NOISE, PREDICTED, SEEN, SMOOTHED, TERM
+
+_FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
+_EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must reach further.
+_USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
+_STEP_NANOSECONDS = 1000.0
+_NOTHING = np.empty((0, 0))
+_NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
+_NO_PROCESS = Process(_NOTHING, 0.0, 0.0)
+
+
+class Setting(NamedTuple):
+    """What the kernels need, for one set of parameters."""
+
+    plan: Plan
+    grids: list[tuple[Floats, Floats, Floats]]  # The nodes, births and deaths of each level.
+    process: Process
+    factors: Factors
+    course: Course
+    rule: Rule
+    track: Floats | None  # Only if some step flows.
+
+    def run(self, level: int, chosen: Ints, record: Record = _NO_RECORD) -> tuple[Floats, float]:
+        """Each moment's log-likelihood, NaN if not reached, and the most mass at a grid's edge."""
+        firsts = self.course.firsts
+        terms, edges = np.full(firsts[-1], np.nan), np.zeros(firsts.size - 1)
+        common = self.process, self.factors, self.course, self.rule
+        cost = _STEP_NANOSECONDS * terms.size * chosen.size / edges.size if chosen.size > 1 else 0.0
+        share_rows(
+            run_level, chosen.size, cost, self.grids[level], *common, chosen, record, terms, edges
+        )
+        return terms, float(edges.max())
+
+
+class Filter:
+    """The filter for some moments under one model. It keeps its plan while that serves."""
+
+    def __init__(
+        self, model: Model, counting: Counting, moments: Moments, effort: float = 1.0
+    ) -> None:
+        self.model, self.counting, self.moments, self.effort = model, counting, moments, effort
+        self._mean_size = model.names.index("z0_mean") if "z0_mean" in model.noises else None
+        self._plan: Plan | None = None
+        self._settled: Plan | None = None
+
+    def factors(self, param: Floats) -> Factors:
+        mean_size = 0.0 if self._mean_size is None else param[self._mean_size]
+        return self.moments.factors(self.counting.value(self.model, param), mean_size)
+
+    def _plan_for(self, param: Floats, factors: Factors, most_strain: float) -> Plan:
+        if self._plan is None or not self._plan.strain(param, factors) <= most_strain:
+            self._plan = Plan(self.model, param, self.moments, factors, self.effort, _FIRST_SPREAD)
+        return self._plan
+
+    def settle(self, param: Floats) -> bool:
+        """Make the likelihood smooth around `param`. True if its values may have changed."""
+        before, self._settled = self._settled, self._plan_for(param, self.factors(param), _SETTLED)
+        return self._settled is not before
+
+    def sketch(self, param: Floats) -> Floats:
+        """Each moment's log-likelihood under a normal approximation in logs."""
+        factors, nowhere = self.factors(param), np.zeros(self.moments.times.size, dtype=np.bool_)
+        process = calm_process(self.model, param, table_top(factors))[0]
+        return track_of(process, factors, self.moments, nowhere)[TERM]
+
+    def _rates(self, nodes: Floats, param: Floats) -> tuple[Floats, Floats]:
+        """Rates need not be finite above a size at which births stop."""
+        birth, death = self.model.rates(nodes, param)
+        if not (is_finite := np.isfinite(birth + death)).all():
+            stops = nodes[is_finite & (birth == 0) & (nodes > 0)]
+            self.model.finite_rates(nodes[nodes <= stops.min(initial=np.inf)], param)
+            birth[~is_finite] = death[~is_finite] = 0.0
+        return birth, death
+
+    def setting(self, param: Floats, centred_on: int = SMOOTHED) -> Setting:
+        """`centred_on` is the row of the track around which flowing windows lie."""
+        factors, moments = self.factors(param), self.moments
+        plan = self._plan_for(param, factors, _USABLE)
+        process, track, windows = _NO_PROCESS, None, np.zeros((2, plan.flows.size))
+        if plan.flows.any():
+            process = calm_process(self.model, param, table_top(factors))[0]
+            track = track_of(process, factors, moments, plan.flows)
+            windows = np.array([track[centred_on], np.sqrt(track[centred_on + 1])])
+        birth, death = self._rates(plan.nodes, param)
+        grids, start = [], 0
+        for nodes in plan.grids:
+            part, start = slice(start, start + nodes.size), start + nodes.size
+            grids.append((nodes, birth[part], death[part]))
+        course = Course(
+            moments.firsts, moments.intervals, plan.flows, plan.narrow, windows, self.effort
+        )
+        rule = hermite_rule(11 if self.effort == 1 else 15)
+        return Setting(plan, grids, process, factors, course, rule, track)
+
+    def _by_level(self, param: Floats) -> tuple[Setting, Floats]:
+        """Each level's terms, on grids that reach far enough."""
+        while True:
+            setting = self.setting(param)
+            plan, everything = setting.plan, np.arange(self.moments.firsts.size - 1)
+            terms, edge = setting.run(0, everything)
+            if not edge > _EDGE or plan.spread > _WIDEST_SPREAD:
+                break
+            self._plan = Plan(
+                self.model, param, self.moments, setting.factors, self.effort, 1.7 * plan.spread
+            )
+        levels = [terms]
+        for level in range(1, len(plan.grids)):
+            finer = setting.run(level, everything[plan.on_grid])[0]
+            levels.append(
+                np.where(np.repeat(plan.on_grid, np.diff(self.moments.firsts)), finer, terms)
+            )
+        return setting, np.array(levels)
+
+    def terms(self, param: Floats) -> tuple[Floats, float]:
+        """Each moment's log-likelihood, and an estimate of the error of their sum."""
+        setting, levels = self._by_level(param)
+        given, totals = self.moments.given, np.empty(self.moments.given.size)
+        fill_totals(setting.factors, given, totals)
+        if not np.isfinite(levels).all():
+            return np.where(np.isfinite(levels).all(axis=0), levels[-1], levels.max(axis=0)), np.inf
+        terms = setting.plan.weights @ levels
+        error = abs(terms.sum() - setting.plan.check @ levels.sum(axis=1))
+        terms[given] -= totals
+        return terms, error
+
+    def flow_error(self, param: Floats) -> float:
+        """Roughly the error of the steps that flow, which no finer rule would reveal."""
+        setting = self.setting(param)
+        if (track := setting.track) is None:
+            return 0.0
+        track = track[:, setting.plan.flows]
+        variance = track[PREDICTED + 1] + track[SEEN + 1]
+        misses = (track[SEEN] - track[PREDICTED]) ** 2 / variance
+        errors = track[NOISE] * (track[NOISE] / variance) * (1 + misses**2 / 8) / 2
+        return float(np.linalg.norm(errors))

@@ -1,0 +1,217 @@
+"""Where the filter puts its nodes: which steps flow, and the grids of the others."""
+
+import numpy as np
+
+from ..._models.models import Model
+from ..._support.arrays import Flags, Floats
+from ..._support.jit import kernel
+from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
+from ..._transitions.large.table import LARGEST, RateTable, is_smooth, tabulate
+from .factors import BINOMIAL, CENTRE, COUNT, LAW, PARAMETER, VARIANCE, Factors
+from .moments import Moments
+from .motion import Process
+from .quadrature import SHARP
+from .track import FILTERED, NOISE, PREDICTED, ROWS, SEEN, SMOOTHED, follow
+
+_LEVELS = np.array([1, 2 / 3, 1 / 2])
+_GAP, _GRADING = 0.45, 0.35  # Of the coarsest level: in deviations, and as a share of the size.
+_MOST_TILT = 0.9  # The drift times the gap, over the noise. Above 1, a rate would be negative.
+_NARROW = 1.3  # A factor of fewer gaps than this cannot be read off at the nodes.
+# Variances that a step adds to log size. Below the first it flows, and below the second it does if
+# a grid would be slow. A check of a result tries harder to use the grid.
+_STEADY, _STEADY_IN_CHECK, _FLOWABLE = 3e-4, 2e-5, 4e-3
+_SLOW, _SLOW_CHECK = 6e4, 2e8  # Nanoseconds: of one step, and of all.
+_LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
+_MOST_NODES, _MOST_NODES_IN_CHECK = 8000, 200_000
+_BRIDGE = 4.0  # The deviations by which a path between two counts may stray.
+_PROBES = 12
+
+
+def calm_process(model: Model, param: Floats, top: float) -> tuple[Process, RateTable]:
+    table = tabulate(model.calm, param, top)
+    return Process(table.rates, float(np.log1p(table.top)), model.environment(param)), table
+
+
+def track_of(process: Process, factors: Factors, moments: Moments, flows: Flags) -> Floats:
+    track = np.empty((ROWS, flows.size))
+    follow(process, factors, moments.firsts, moments.intervals, flows, track)
+    return track
+
+
+def table_top(factors: Factors) -> float:
+    """A size well above any that the counts allow."""
+    return 100 * float(np.exp(factors.table[:, CENTRE].max())) + 1000
+
+
+@kernel
+def _mark_smooth(table: RateTable, lows: Floats, highs: Floats, smooth: Flags) -> None:
+    for k in range(smooth.size):
+        smooth[k] = smooth[k] and is_smooth(table, lows[k], highs[k])
+
+
+@kernel
+def _mark_edged(factors: Factors, edged: Flags) -> None:
+    """Moments whose factor is cut off, by a binomial count, close to its peak."""
+    for moment in range(edged.size):
+        for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
+            row = factors.table[factors.rows[position]]
+            if row[LAW] == BINOMIAL and row[COUNT] > EXACT_BELOW - 4:
+                edged[moment] |= row[COUNT] * (1 - row[PARAMETER]) < 12 * row[PARAMETER]
+
+
+def _tilts(model: Model, param: Floats, sizes: Floats) -> Floats:
+    """The reciprocal of the longest gap that the drift allows."""
+    birth, death = model.rates(sizes, param)
+    return np.nan_to_num(np.abs(birth - death) / (birth + death) / _MOST_TILT, posinf=0.0)
+
+
+class Plan:
+    """Nodes that suit some parameters and those near them.
+
+    `spread` is the number of deviations that the grid reaches, and `effort` refines everything.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        param: Floats,
+        moments: Moments,
+        factors: Factors,
+        effort: float,
+        spread: float,
+    ) -> None:
+        self._model, self._param, self._moments, self._effort = model, param, moments, effort
+        self._table, self.spread = factors.table, spread
+        self.flows = self.narrow = np.zeros(moments.times.size, dtype=np.bool_)
+        self.grids: list[Floats] = [np.empty(0)]
+        self.weights: Floats = np.ones(1)  # Of the levels, and likewise for a lower order.
+        self.check: Floats = np.ones(1)
+        with np.errstate(all="ignore"):
+            process, table = calm_process(model, param, table_top(factors))
+            self._track = np.nan_to_num(
+                track_of(process, factors, moments, self.flows), posinf=np.inf
+            )
+            self._sizes = np.expm1(np.clip(self._track[SMOOTHED], 0.0, process.top))
+            self.flows = self._choose_flows(table)
+            self._probes = np.quantile(self._sizes, np.linspace(0, 1, _PROBES)) + 1
+            self._rates = model.rates(self._probes, param)
+            on_grid = ~self.flows & (moments.intervals > 0)
+            is_lone = np.zeros(on_grid.size, dtype=np.bool_)
+            is_lone[moments.firsts[:-1]] = np.diff(moments.firsts) == 1
+            self._typical_interval = (
+                float(np.median(moments.intervals[on_grid])) if on_grid.any() else 0.0
+            )
+            if (touched := on_grid | np.roll(on_grid, -1) | is_lone).any():
+                self._lay_out(factors, on_grid, touched)
+        self.nodes = np.concatenate(self.grids)
+        self.on_grid = np.logical_or.reduceat(touched, moments.firsts[:-1])  # By series.
+
+    def _choose_flows(self, table: RateTable) -> Flags:
+        track, sizes, effort = self._track, self._sizes, self._effort
+        noise, deviation = track[NOISE], np.sqrt(track[SMOOTHED + 1])
+        lows, highs = (np.expm1(track[SMOOTHED] + side * 6 * deviation) for side in (-1, 1))
+        lows, highs = np.minimum(lows, np.roll(lows, 1)), np.maximum(highs, np.roll(highs, 1))
+        # Whole numbers must not show: the step, or both counts, must blur them.
+        blur = np.sqrt(track[SEEN + 1]) * (1 + sizes)
+        is_blurred = np.minimum(blur, np.roll(blur, 1)) > SHARP
+        is_blurred |= np.sqrt(noise) * sizes > _LEAST_FLOWING_DEVIATION
+        able = (self._moments.intervals > 0) & (noise < _FLOWABLE) & is_blurred
+        able &= lows > _LEAST_FLOWING_SIZE
+        if not able.any():
+            return able
+        _mark_smooth(table, lows, highs, able)
+        move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
+        tilt = _tilts(self._model, self._param, sizes) * (1 + sizes)
+        density = np.maximum(1 / (_GAP * np.sqrt(noise)), np.maximum(tilt, np.roll(tilt, 1)))
+        nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
+        cost = 6.0 * nodes * (1 + move**2 / noise / 10)
+        steady, slow = (
+            (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
+        )
+        return able & ((noise < steady) | ~(cost < slow))
+
+    def _extents(self, on_grid: Flags, spread: float, bridge: float) -> tuple[Floats, Floats]:
+        """The smallest and the largest size that matter at each moment."""
+        track, sizes = self._track, self._sizes
+        deviation = np.sqrt(np.minimum(track[FILTERED + 1], 4 * track[SMOOTHED + 1]))
+        reach = spread * deviation / (1 + 3 * deviation / np.sqrt(1 + sizes))  # Light tails if few.
+        t = np.where(on_grid, self._moments.intervals, 0.0)
+        t = np.maximum(t, np.roll(t, -1))
+        turnover = np.add(*self._model.calm.rates(sizes + 1, self._param)) / (sizes + 1)
+        roots = bridge * np.sqrt(np.nan_to_num(turnover * t)) / 2
+        factor = np.exp(np.minimum(bridge * np.sqrt(self._model.environment(self._param) * t), 25))
+        centres = np.array([track[SMOOTHED], track[FILTERED]])
+        low = np.maximum(np.sqrt(np.exp(centres.min(axis=0) - spread * deviation)) - roots, 0) ** 2
+        high = (np.sqrt(np.exp(centres.max(axis=0) + reach)) + roots) ** 2 * factor + 2 * spread
+        return np.nan_to_num(np.maximum(low / factor - 2 * spread, 0.0)), np.fmin(
+            high, LARGEST / 10
+        )
+
+    def _gaps(
+        self, span: tuple[float, float], on_grid: Flags, touched: Flags
+    ) -> tuple[Floats, Floats]:
+        """Sizes, and at each the gap that the law's width and the drift allow."""
+        model, param, track = self._model, self._param, self._track
+        # A short step needs no fine grid if the law was broad before it.
+        blurred = self._moments.intervals * np.fmin(track[PREDICTED + 1] / track[NOISE], 1e9)
+        t = min(blurred[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
+        sizes, gaps = scaled_gaps(tabulate(model, param, 2 * span[1]), span, t, _GAP)
+        reach = 2.5 * np.sqrt(track[SMOOTHED + 1, touched])
+        core = np.expm1(
+            np.append(track[SMOOTHED, touched] - reach, track[SMOOTHED, touched] + reach)
+        )
+        tilts = _tilts(model, param, sizes) * gaps
+        # Far from the counts the drift may be much stronger, but there it need not be resolved.
+        most = 1.5 * np.interp(core, sizes, tilts).max() + 1e-9
+        return sizes, gaps / np.sqrt(1 + 1 / (1 / tilts**2 + 1 / most**2)) / self._effort
+
+    def _lay_out(self, factors: Factors, on_grid: Flags, touched: Flags) -> None:
+        lows, highs = self._extents(on_grid, self.spread, _BRIDGE * self.spread / 7)
+        span = float(np.floor(lows[touched].min())), float(highs[touched].max())
+        span = (0.0 if span[0] < 2 * EXACT_BELOW else span[0]), span[1]
+        (sizes, gaps), grading = self._gaps(span, on_grid, touched), _GRADING / self._effort
+        most = _MOST_NODES if self._effort == 1 else _MOST_NODES_IN_CHECK
+        while not (finest := lay_nodes(sizes, gaps, grading, _LEVELS[-1], span, most)).size:
+            gaps = 2 * gaps + 1e-3 * sizes  # The levels will disagree, which shows as an error.
+        self.grids = [
+            *(lay_nodes(sizes, gaps, grading, level, span, most) for level in _LEVELS[:-1]),
+            finest,
+        ]
+        self.weights = limit_weights(_LEVELS**2)
+        self.check = np.append(0.0, limit_weights(_LEVELS[1:] ** 2))
+        lows, highs = (ends[touched] for ends in self._extents(on_grid, 4.0, _BRIDGE))
+        in_use = sum(
+            (nodes.searchsorted(highs) - nodes.searchsorted(lows)).sum() for nodes in self.grids
+        )
+        set_up = 8  # Each node of a grid costs about as much again as this many steps over it.
+        on_lattice = np.sum(highs - lows) + set_up * (span[1] - span[0])
+        if on_lattice < self._effort**2 * (in_use + set_up * sum(map(len, self.grids))):
+            self.grids, self.weights, self.check = (
+                [np.arange(span[0], span[1] + 8)],
+                np.ones(1),
+                np.ones(1),
+            )
+            return
+        centres, deviations = np.expm1(self._track[SEEN]), np.sqrt(self._track[SEEN + 1])
+        deviations, coarsest = deviations * (1 + centres), self.grids[0]
+        edged = np.zeros(touched.size, dtype=np.bool_)
+        _mark_edged(factors, edged)
+        is_narrow = deviations < _NARROW * np.interp(centres, coarsest[1:], np.diff(coarsest))
+        self.narrow = (is_narrow | (edged & (deviations <= SHARP))) & (
+            centres + 4 * deviations > EXACT_BELOW
+        )
+
+    def strain(self, param: Floats, factors: Factors) -> float:
+        """How far the parameters are from those planned for. Twice the noise counts as 1."""
+        (birth, death), (old_birth, old_death) = self._model.rates(self._probes, param), self._rates
+        new, old = factors.table, self._table
+        with np.errstate(all="ignore"):
+            noise = old_birth + old_death + 1e-300
+            push = ((birth - death) - (old_birth - old_death)) * np.sqrt(
+                self._typical_interval / noise
+            )
+            growth = np.log2((birth + death + 1e-300) / noise)
+            widening = np.log2(new[:, VARIANCE] / old[:, VARIANCE]) / 2
+            # A law that is no count has an infinite variance at any parameters.
+            shifts = np.fmax(np.abs(widening), 3 * np.abs(new[:, CENTRE] - old[:, CENTRE]))
+        return float(np.max([np.abs(push).max(), np.abs(growth).max(), shifts.max()]))
