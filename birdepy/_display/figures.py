@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from .time_axis import Calendar, set_time_ticks
 
 Array = NDArray[Any]
-_INK = "#222222"
+_INK, _TRUE = "#222222", "#d95f02"
+_MOST_RIBBONS = 6  # With more series, their true sizes are thin lines.
 
 
 class Band(NamedTuple):
@@ -141,6 +142,7 @@ def fit_figure(
     normal_scores: Array,
     axes: Any,
     calendar: Calendar | None = None,
+    true_sizes: Sequence[tuple[Array, Array]] = (),
 ) -> Any:
     """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
     if axes is None:
@@ -148,6 +150,13 @@ def fit_figure(
         axes = plt.subplot_mosaic(layout, figsize=(8, 6), layout="constrained")[1].values()
     counts_ax, time_ax, qq_ax = axes
     shade = _shades(None, 3)[1]
+    for index, (moments, (low, median, high)) in enumerate(true_sizes):
+        if len(true_sizes) <= _MOST_RIBBONS:
+            counts_ax.fill_between(moments, low, high, color=_TRUE, alpha=0.2, linewidth=0)
+        width = 1.5 if len(true_sizes) <= _MOST_RIBBONS else 0.4
+        counts_ax.plot(
+            moments, median, color=_TRUE, linewidth=width, label=None if index else "True size"
+        )
     if band is not None:
         width = float(np.clip(250 / np.unique(times).size, 1, 7))
         counts_ax.vlines(times, band.low, band.high, color=shade, linewidth=width, label=band.label)
@@ -156,7 +165,7 @@ def fit_figure(
             moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed"
         )
     counts_ax.set(xlabel="Time", ylabel="Population size")
-    counts_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    counts_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
     for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
         time_ax.axhline(level, color=shade, linestyle=style)
     time_ax.plot(times, residuals, "o", color=_INK, markersize=3)

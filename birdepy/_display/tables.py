@@ -93,8 +93,9 @@ def fit_table(fit: Mapping[str, Any]) -> Table:
     capacity = [f"{size:.0f}" for size in fit["capacity"] if size != 0]
     if capacity:
         facts.append(f"capacity {', '.join(capacity)}")
+    unit = "counts" if fit["method"] == "filter" else "transitions"
     return Table(
-        f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} transitions"
+        f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} {unit}"
         + ("" if fit["success"] else ": FIT FAILED"),
         ["parameter", "estimate", "std. error"][: len(columns)],
         list(zip(*columns)),

@@ -82,6 +82,9 @@ def estimate(
     display : bool
         Show progress bars.
     **options
+        ``env_noise=True`` allows for good and bad years, and ``count_error`` (``"lognormal"``,
+        ``"negative-binomial"``, ``"poisson"`` or ``"binomial"``) for error in the counts, with
+        ``count_se`` and ``initial``; see the manual's page on noisy counts.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
 
@@ -93,6 +96,8 @@ def estimate(
     -----
     ConvergenceWarning
         If the fit did not end at a checked optimum.
+    MisfitWarning
+        If, with no noise allowed for, the rates come out implausibly high.
     UncertaintyWarning
         If a parameter lies on its bound, or the data cannot separate parameters.
     UsageWarning

@@ -111,8 +111,9 @@ class Origin:
             warn(UsageWarning, f"Saving a fit that cannot be analysed. {complaint}")
         arguments, extras = to_plain(self._problem)
         model = self._problem.space.model
+        own = [name for name in model.names if name not in model.noises]
         if model.is_custom:  # The stored lists would not tell the names that dicts gave.
-            extras["options"] = extras["options"] | {"param_names": model.names}
+            extras["options"] = extras["options"] | {"param_names": own}
         blob = failure = None
         try:
             blob = cloudpickle.dumps(extras)

@@ -1,16 +1,18 @@
 """The arguments that define a fit, checked and bundled."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._data.clock import Clock
 from .._data.observations import DATA_OPTIONS
+from .._data.series import Series
 from .._likelihood.censuses import Censuses
 from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
 from .._models.custom import MODEL_OPTIONS
+from .._models.noise import FILTER_OPTIONS
 from .._models.parameters import ParameterSpace, read_space
 from .._optimise.feasible import constraint_units
 from .._optimise.scipy_methods import OPTIMISER_OPTIONS
@@ -45,6 +47,7 @@ def _check_likelihood(name: str, value: Any) -> str:
 LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **DATA_OPTIONS,
     **MODEL_OPTIONS,
+    **FILTER_OPTIONS,
     **METHOD_OPTIONS,
     "likelihood": _check_likelihood,
 }
@@ -89,6 +92,10 @@ def pose(
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
+    if FRAMEWORKS[label].needs_censuses and data.counting:
+        raise ValueError(
+            f'Framework {label!r} does not work with count_error; use framework="dnm".'
+        )
     if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
     if FRAMEWORKS[label].needs_censuses and any((one.counts % 1).any() for one in data.series):
@@ -101,18 +108,22 @@ def pose(
     kept = {
         name: value
         for name, value in options.given.items()
-        if name in FIT_OPTIONS and name not in ("series", "n_jobs")
+        if name in FIT_OPTIONS and name not in ("series", "count_se", "n_jobs")
     }
     return Problem(data, space, guess, label, solver, con, kept)
 
 
+def _with_gaps(values: Any, one: Series) -> list[float | None]:
+    return [*values.tolist(), *[None] * one.missed.size]
+
+
 def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     """The problem as lists and labels, and apart from these whatever may hold functions."""
-    space = problem.space
+    space, series = problem.space, problem.data.series
     fixed = np.flatnonzero(~np.isnan(space.known))
     plain = {
-        "t_data": [one.times.tolist() for one in problem.data.series],
-        "p_data": [one.counts.tolist() for one in problem.data.series],
+        "t_data": [[*one.times.tolist(), *one.missed.tolist()] for one in series],
+        "p_data": [_with_gaps(one.counts, one) for one in series],
         "scheme": problem.data.label,
         "model": space.model.label,
         "framework": problem.framework_label,
@@ -121,6 +132,12 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
         "known_p": space.known[fixed].tolist(),
         "idx_known_p": fixed.tolist(),
     }
+    labels = [np.asarray(one.label).tolist() for one in series]
+    plain["labels"] = [
+        label if isinstance(label, int | float | str) else str(label) for label in labels
+    ]
+    if series[0].errors is not None:
+        plain["count_se"] = [_with_gaps(one.errors, one) for one in series]
     if problem.data.clock != Clock():
         plain["clock"] = asdict(problem.data.clock)
     return plain, {"con": problem.con, "options": problem.options}
@@ -129,8 +146,11 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
 def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
     arguments = dict(plain)
-    options = Options(from_plain, extras["options"], FIT_OPTIONS)
+    given = extras["options"] | {"count_se": arguments.pop("count_se", None)}
+    options = Options(from_plain, given, FIT_OPTIONS)
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
     clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
     data = read_observations(t_data, p_data, scheme, options, clock)
+    if labels := arguments.pop("labels", None):
+        data.series = tuple(replace(one, label=label) for one, label in zip(data.series, labels))
     return pose(data, options, con=extras["con"], **arguments)

@@ -47,7 +47,7 @@ class EstimationResult(Printable, Record):
     aic, aicc, bic : float
         Information criteria of a likelihood fit.
     n_obs : int
-        The number of transitions.
+        The number of counts, or of events, that the likelihood is of.
     equilibria, capacity : numpy.ndarray
         Sizes at which births balance deaths, as they are and rounded up, with 0 first where it
         is one. For the logistic models, entry 1 is the carrying capacity: inf if growth is
@@ -57,7 +57,7 @@ class EstimationResult(Printable, Record):
     message : str
         How the fit ended.
     notes : list of str
-        The warnings that the fit gave.
+        The warnings that the fit gave, and a remark on any noise that is estimated at 0.
     model, framework, method, scheme : str
         What was fitted, and how.
     iterations : list of list of float

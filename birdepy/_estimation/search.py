@@ -7,7 +7,7 @@ import numpy as np
 
 from .._likelihood.scheme import Scheme
 from .._optimise.curvature import Curvature, inspect
-from .._optimise.newton import Point, minimise
+from .._optimise.newton import CHECKED, Point, minimise
 from .._optimise.objective import Objective
 from .._optimise.scipy_methods import EVOLUTION, Optimiser
 from .._support.arrays import Floats
@@ -16,6 +16,7 @@ from .starts import allowed_point, starting_points
 
 # Another start is worth following if it begins this close to the best optimum so far.
 _RIVAL_GAP = 3.0
+_SPREADS = np.array([0.03, 0.1, 0.3, 1.0, 2.0])  # Times a noise's typical size.
 _FACTORS = np.array([0.01, 0.1, 0.5, 0.8, 1.25, 2.0, 10.0, 100.0])
 
 
@@ -99,6 +100,39 @@ def _off_plateau(
     return best
 
 
+def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], object]) -> Optimum:
+    """Put a noise that makes no difference at 0, and leave 0 if any other value is better.
+
+    The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
+    """
+    space = objective.space
+    for index in np.flatnonzero([kind.is_spread for kind in space.kinds] & ~space.is_fixed):
+        point, moved = best.point, np.arange(space.free.size) == index
+        value, is_zero = objective(point.x), point.x[index] == 0
+        trials = point.typical[index] * _SPREADS if is_zero else [0.0]
+        starts = [
+            allowed_point(objective, np.where(moved, v, point.x), point.typical) for v in trials
+        ]
+        start = min(starts, key=lambda trial: trial.value)
+        if is_zero and start.value < value - CHECKED:
+            best = _better(best, local_optimum(objective, start, advance=advance))
+        elif not is_zero and start.x[index] == 0 and start.value < value + CHECKED:
+            other = local_optimum(objective, replace(start, basis=point.basis), advance=advance)
+            best = other if other.success >= best.success else best
+    return best
+
+
+def _improved(
+    objective: Objective,
+    data: Scheme,
+    starts: list[Point],
+    found: Optimum | None,
+    advance: Callable[[], object],
+) -> Optimum:
+    best = _settle_spreads(objective, _from_starts(objective, starts, found, advance), advance)
+    return _off_plateau(objective, data, best, advance)
+
+
 def _search_smooth(
     objective: Objective,
     data: Scheme,
@@ -109,9 +143,7 @@ def _search_smooth(
 ) -> tuple[Optimum, Floats]:
     starts = starting_points(objective, data, guess)
     if optimiser is None:
-        return _off_plateau(
-            objective, data, _from_starts(objective, starts, None, advance), advance
-        ), starts[0].x
+        return _improved(objective, data, starts, None, advance), starts[0].x
     start = starts[0]
     if guess is not None and optimiser.label != EVOLUTION:
         own = allowed_point(objective, guess, start.typical)
@@ -123,7 +155,7 @@ def _search_smooth(
     account = f"{optimiser.label} ({said.strip().rstrip('.')})"
     if not optimiser.may_polish:
         return replace(found, account=account), start.x
-    best = _off_plateau(objective, data, _from_starts(objective, starts, found, advance), advance)
+    best = _improved(objective, data, starts, found, advance)
     origin = "" if best is found else " from a better start"
     return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
 
@@ -159,5 +191,5 @@ def search_near(objective: Objective, data: Scheme, near: Point, worst: float = 
     if start.value < worst and not objective.space.is_stepped.any():
         optimum = local_optimum(objective, replace(start, basis=near.basis))
         if optimum.success:
-            return optimum
+            return _settle_spreads(objective, optimum, lambda: None)
     return search(objective, data, near.x, None, np.random.default_rng(0))[0]

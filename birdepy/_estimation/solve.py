@@ -13,6 +13,7 @@ from .._support.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
 from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
 from .frameworks.framework import Run
 from .origin import Origin
+from .plausibility import plausibility_notes
 from .problem import Problem
 from .result import EstimationResult
 from .starts import complete_guess
@@ -56,6 +57,7 @@ def solve(
             failures.append(Note(UncertaintyWarning, STUCK.format(space.named(stuck))))
         reasons = reasons + failures
     notes = [*fit.notes, *framework.review(data, space, fit.point), *reasons]
+    notes += plausibility_notes(data, space, x, fit.covariance)
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.transitions import Transitions
 from .._likelihood.census_likelihood import CensusLikelihood
-from .._likelihood.guesses import guesses
+from .._likelihood.guesses import guesses, values_with_noise
 from .._likelihood.impossible import impossible_step_error
 from .._likelihood.scheme import Scheme
 from .._models.models import Kind
@@ -41,7 +41,15 @@ def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
 
 def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     crowding = [kind is Kind.CROWDING for kind in space.kinds]
-    return np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
+    typical = np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
+    if not space.model.noises:
+        return typical
+    usual = values_with_noise(data.transitions)
+    return np.where(
+        [kind.is_spread for kind in space.kinds],
+        [usual[kind][0] / 3 for kind in space.kinds],
+        typical,
+    )
 
 
 def complete_guess(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats | None:
@@ -68,6 +76,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     moving = [kind for kind, is_fixed in zip(space.kinds, space.is_fixed) if not is_fixed]
     is_simple = len(candidates) <= 2 or Kind.CROWDING not in moving
     is_simple &= len(moving) < 4 and not space.model.is_custom
+    is_simple &= not any(kind.is_spread for kind in moving)
     most, tried = (8 if space.model.is_custom else 4) + (guess is not None), 0
     optima: list[float] = []
     for x, typical in rough:

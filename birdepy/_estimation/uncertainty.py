@@ -7,6 +7,11 @@ from .._support.arrays import Flags, Floats
 from .._support.diagnostics import Note, UncertaintyWarning
 from .search import Optimum
 
+_ABSENT = (
+    "The counts need no {}: the estimate is 0, which has no standard error. confint gives its "
+    "upper limit."
+)
+
 
 def certain_where_fixed(covariance: Floats, space: ParameterSpace) -> Floats:
     """The covariance with exact zeros for the unknowns that equal bounds fix."""
@@ -23,9 +28,13 @@ def screen_covariance(
         return certain_where_fixed(np.full_like(covariance, np.nan), space), []
     is_limit = space.is_stepped
     held = "it has no asymptotic standard error (NaN), and the others assume that it stays there"
+    is_absent = (optimum.point.x == 0) & [kind.is_spread for kind in space.kinds]
     reasons: list[tuple[Flags, str]] = [
         (is_limit, "{} takes whole values only, so it has no asymptotic standard error."),
-        (curvature.on_bound & ~is_limit, "The estimate of {} lies on its bound: " + held + "."),
+        (
+            curvature.on_bound & ~is_limit & ~is_absent,
+            "The estimate of {} lies on its bound: " + held + ".",
+        ),
         (curvature.on_constraint, "The estimate of {} lies on a constraint: " + held + "."),
         (
             curvature.inseparable,
@@ -39,6 +48,9 @@ def screen_covariance(
         ),
     ]
     notes = []
+    if names := space.named(is_absent := is_absent & ~space.is_fixed):
+        covariance[is_absent, :] = covariance[:, is_absent] = np.nan
+        notes.append(Note(None, _ABSENT.format(names)))
     for flagged, text in reasons:
         affected = flagged & ~space.is_fixed
         if affected.any():

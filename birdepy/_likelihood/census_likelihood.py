@@ -19,9 +19,7 @@ class CensusObjective(Objective):
         super().__init__(space)
         self.steps, positions = Steps.distinct(data.starts, data.ends, data.intervals)
         self.weights = np.bincount(positions).astype(float)
-        middles = np.sort(data.starts + data.ends) // 2
-        sizes = middles[np.linspace(0, middles.size - 1, 8).astype(int)].astype(float)
-        self.exposure = sizes, float(data.intervals.sum()) / sizes.size
+        self.exposure = data.exposure
 
 
 class CensusLikelihood(CensusObjective):

@@ -1,5 +1,6 @@
 """Scheme "discrete" with a likelihood that is a density, so that counts may be fractional."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,9 +11,10 @@ from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
 from .._support.arrays import Floats, Ints
 from .._transitions.approximate.diffusion import is_density
+from .._transitions.size_law import SizeLaw
 from .._transitions.steps import MethodFactory
 from .censuses import Censuses
-from .scheme import OneStep, SizeLaw
+from .scheme import OneStep, SizesAtRows
 
 
 def _nearest_sizes(counts: Floats) -> Ints:
@@ -47,10 +49,13 @@ class FractionalCensuses(Censuses):
         model: Model,
         param: Floats,
         uniforms: Floats,
-        level: float,
+        level: float | None,
         z_trunc: tuple[int, int] | None,
     ) -> OneStep:
         return self._rounded.one_step(model, param, uniforms, level, z_trunc)
 
-    def last_size(self, index: int, model: Model, param: Floats) -> SizeLaw:
-        return self._rounded.last_size(index, model, param)
+    def last_size(self, index: int, model: Model) -> Callable[[Floats], SizeLaw]:
+        return self._rounded.last_size(index, model)
+
+    def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
+        return self._rounded.smooth(model, param)

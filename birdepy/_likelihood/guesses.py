@@ -11,6 +11,9 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 
 _MOST_GUESSES = 1500
+SEEN_SHARE = 0.5  # The chance of detection under which binomial counts stand for sizes.
+_TURNOVER = 0.3  # Deaths a head between two counts, where noise can explain the rest.
+_NOISE_SHARES = np.array([0.9, 0.4, 0.03])  # Of all the variation: most of it, some, next to none.
 
 
 def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
@@ -35,9 +38,28 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
     }
 
 
+def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
+    """As `values_by_kind`, where births and deaths need not explain all the variation."""
+    values, interval = values_by_kind(data), float(np.median(data.intervals))
+    changes = np.log1p(data.ends) - np.log1p(data.starts)
+    changes -= data.intervals * changes.sum() / data.intervals.sum()
+    spread, size = max(float(changes.std()), 1e-4), float(data.starts.mean()) + 0.5
+    every, rate = values[Kind.RATE][0], min(values[Kind.RATE][0], _TURNOVER / interval)
+    flow = min(values[Kind.FLOW][0], rate * size)
+    return values | {
+        Kind.RATE: [rate, 1.5 * rate, 4 * rate, every],
+        Kind.FLOW: [flow, flow / 10, 4 * flow],
+        Kind.UNKNOWN: [rate, 2 * rate, flow, *values[Kind.UNKNOWN][3:]],
+        Kind.ENVIRONMENT: list(_NOISE_SHARES * spread / math.sqrt(interval)),
+        Kind.ERROR: list(_NOISE_SHARES * spread / math.sqrt(2)),
+        Kind.DETECTION: [SEEN_SHARE],
+        Kind.MEAN_SIZE: [size],
+    }
+
+
 def guesses(data: Transitions, space: ParameterSpace) -> Floats:
     """Candidate values of the unknowns, one row each, strictly inside the bounds."""
-    by_kind = values_by_kind(data)
+    by_kind = values_with_noise(data) if space.model.noises else values_by_kind(data)
     choices = []
     for kind, low, high in zip(space.kinds, space.lower, space.upper):
         values = np.array(by_kind[kind] + ([-1.0] if low < 0 else []))

@@ -8,6 +8,8 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Flags, Floats
 from .guesses import guesses, values_by_kind
 
+_COUNT_ERROR = 'count_error, such as count_error="negative-binomial"'
+
 
 def blocked_steps(model: Model, param: Floats, data: Transitions) -> Flags:
     """The transitions whose first or last jump has rate zero."""
@@ -17,7 +19,9 @@ def blocked_steps(model: Model, param: Floats, data: Transitions) -> Flags:
     return (rates == 0).any(axis=0) & (direction != 0)
 
 
-def impossible_step_error(data: Transitions, space: ParameterSpace, transition: int) -> ValueError:
+def impossible_step_error(
+    data: Transitions, space: ParameterSpace, transition: int, remedy: str = _COUNT_ERROR
+) -> ValueError:
     """Name a step that the model cannot make, and models that can make them all."""
     by_kind = values_by_kind(data)
     able = [
@@ -32,10 +36,13 @@ def impossible_step_error(data: Transitions, space: ParameterSpace, transition: 
         f"Model {space.model.label!r} cannot make {data.describe(transition)}"
         + (" with these known parameters and bounds" if is_narrowed else "")
         + f". Models that can: {', '.join(able)}."
+        + (f" If that 0 may be a miscount, use {remedy}." if data.starts[transition] == 0 else "")
     )
 
 
-def check_steps_possible(data: Transitions, space: ParameterSpace, guess: Floats | None) -> None:
+def check_steps_possible(
+    data: Transitions, space: ParameterSpace, guess: Floats | None, remedy: str = _COUNT_ERROR
+) -> None:
     """Raise if some step is impossible for the caller's guess and for all of ours."""
     first = None if guess is None else space.expand(space.clip(guess))
     if first is not None and not blocked_steps(space.model, first, data).any():
@@ -45,4 +52,4 @@ def check_steps_possible(data: Transitions, space: ParameterSpace, guess: Floats
         always &= blocked_steps(space.model, space.expand(x), data)
         if not always.any():
             return
-    raise impossible_step_error(data, space, int(np.argmax(always)))
+    raise impossible_step_error(data, space, int(np.argmax(always)), remedy)

@@ -103,7 +103,7 @@ class Paths(Scheme):
         model: Model,
         param: Floats,
         uniforms: Floats,
-        level: float,
+        level: float | None,
         z_trunc: tuple[int, int] | None,
     ) -> OneStep:
         """Scores of the waiting times; one cut short by the end of observation is completed."""

@@ -4,6 +4,7 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ import numpy as np
 from .._data.clock import Clock
 from .._data.series import Series, SeriesRules
 from .._data.transitions import Transitions
+from .._models.counting import Counting
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
 from .._support.arrays import Floats
 from .._support.options import Options
+from .._transitions.law import Law
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import MethodFactory
 from .impossible import check_steps_possible
@@ -29,6 +32,13 @@ class OneStep(NamedTuple):
     ranges: Floats | None  # A row of lower and a row of upper limits, if counts have a range.
 
 
+class SizesAtRows(NamedTuple):
+    """One series' rows in order of time, and the law of the true size at each, if it has one."""
+
+    times: Floats
+    laws: list[Law | None]
+
+
 class Scheme(ABC):
     """Observed series, with the way in which they were observed.
 
@@ -37,6 +47,7 @@ class Scheme(ABC):
 
     label: ClassVar[str]  # As the argument ``scheme`` spells it.
     rules: ClassVar[SeriesRules] = SeriesRules()  # What the reader asks of each series.
+    counting: Counting | None = None  # How a count arises from the size, if not as itself.
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
@@ -55,11 +66,16 @@ class Scheme(ABC):
 
     def is_same_as(self, other: "Scheme") -> bool:
         """Whether both likelihoods are of the same observations."""
-        ours, theirs = self.transitions, other.transitions
-        return self.label == other.label and all(
-            np.array_equal(getattr(ours, part), getattr(theirs, part))
-            for part in ("starts", "ends", "intervals")
+        sizes = [(one.label, one.n_obs, len(one.series)) for one in (self, other)]
+        return sizes[0] == sizes[1] and all(
+            np.array_equal(ours.counts, theirs.counts)
+            and np.array_equal(np.diff(ours.times), np.diff(theirs.times))
+            for ours, theirs in zip(self.series, other.series)
         )
+
+    def with_counts(self, other: "Scheme") -> "Scheme":
+        """The observations of `other`, taken to be made in this way."""
+        return type(self)(other.series)
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         """Raise if no parameters in `space` can give these observations."""
@@ -87,11 +103,20 @@ class Scheme(ABC):
         model: Model,
         param: Floats,
         uniforms: Floats,
-        level: float,
+        level: float | None,
         z_trunc: tuple[int, int] | None,
     ) -> OneStep:
-        """Residuals, with ties broken by `uniforms`, and central ranges of coverage `level`."""
+        """Residuals, with ties broken by `uniforms`, and any central ranges of this `level`."""
 
-    def last_size(self, index: int, model: Model, param: Floats) -> SizeLaw:
-        """The law of the true size at the last time of one series, given its observations."""
-        return SizeLaw.certain(self.series[index].counts[-1])
+    def last_size(self, index: int, model: Model) -> Callable[[Floats], SizeLaw]:
+        """From parameters to the law of one series' true size at its last count."""
+        return lambda param: SizeLaw.certain(self.series[index].counts[-1])
+
+    def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
+        """The true size at each row of each series, given all observations."""
+        return [
+            SizesAtRows(
+                one.times, [Law.of(size + np.arange(2.0), np.ones(1)) for size in one.counts]
+            )
+            for one in self.series
+        ]

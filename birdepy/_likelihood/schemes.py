@@ -4,20 +4,36 @@ from typing import Any
 
 from .._data.clock import Clock
 from .._data.observations import read_series
+from .._models.noise import read_counting, refuse_environment
 from .._support import checks
 from .._support.options import Options
 from .._transitions.approximate.diffusion import is_density
 from .._transitions.methods import METHODS
 from .censuses import Censuses
 from .fractional import FractionalCensuses
+from .noisy.counts import NoisyCounts, rules_for
 from .paths import Paths
 from .scheme import Scheme
 
 SCHEMES: dict[str, type[Scheme]] = {"discrete": Censuses, "continuous": Paths}
 
 
-def _choose(label: Any, options: Options) -> type[Scheme]:
-    scheme = SCHEMES[checks.label("scheme", label, SCHEMES)]
+def _refuse_mixtures(scheme: type[Scheme], options: Options) -> None:
+    given = options.given
+    if scheme is Paths:
+        refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
+        if "count_error" in given:
+            raise ValueError('count_error does not work with scheme="continuous". Use "discrete".')
+    if "count_se" in given and given.get("count_error") != "lognormal":
+        raise ValueError('count_se works only with count_error="lognormal". Add that.')
+    if "initial" in given and "count_error" not in given:
+        raise ValueError(
+            'initial works only with count_error, such as count_error="poisson". Without it, '
+            "the first count is the size."
+        )
+
+
+def _exact_scheme(scheme: type[Scheme], options: Options) -> type[Scheme]:
     if scheme is Censuses and is_density(METHODS[options.given.get("likelihood", "expm")]):
         return FractionalCensuses
     return scheme
@@ -27,5 +43,11 @@ def read_observations(
     t_data: Any, p_data: Any, scheme: Any, options: Options, clock: Clock | None = None
 ) -> Scheme:
     """The user's data, checked, with the way in which they were observed."""
-    chosen = _choose(scheme, options)
+    chosen = SCHEMES[checks.label("scheme", scheme, SCHEMES)]
+    _refuse_mixtures(chosen, options)
+    if counting := read_counting(options):
+        initial = options.get("initial", "diffuse")
+        series = read_series(t_data, p_data, rules_for(counting.law, initial), options, clock)
+        return NoisyCounts(series, counting.law, initial)
+    chosen = _exact_scheme(chosen, options)
     return chosen(read_series(t_data, p_data, chosen.rules, options, clock))

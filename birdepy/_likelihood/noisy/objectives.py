@@ -1,0 +1,77 @@
+"""The filter's likelihood and its sketch, as objectives."""
+
+import copy
+
+import numpy as np
+
+from ..._data.transitions import Transitions
+from ..._models.parameters import ParameterSpace
+from ..._optimise.objective import Objective
+from ..._support.arrays import Floats
+from ..._support.diagnostics import AccuracyWarning, Note
+from .filter import Filter
+
+_EFFORTS = (1.0, 1.5, 2.2, 3.3)
+_AGREEMENT = 1e-3  # Between two efforts. The finer one's error is then about a tenth of this.
+_MATTERS = 0.02  # An error that could move an estimate or its limits.
+_PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
+
+
+class NoisySketch(Objective):
+    """A normal approximation in logs, with one term a moment."""
+
+    def __init__(self, space: ParameterSpace, sieve: Filter, steps: Transitions) -> None:
+        super().__init__(space)
+        self._filter, self.exposure = sieve, steps.exposure
+        self.weights = np.ones(sieve.moments.times.size)
+
+    def _terms(self, param: Floats) -> Floats:
+        return -self._filter.sketch(param)
+
+
+class NoisyLikelihood(NoisySketch):
+    """The filter, which falls back on its sketch at parameters too hopeless for its grids."""
+
+    def _terms(self, param: Floats) -> Floats:
+        terms, error = self._filter.terms(param)
+        if error == np.inf:
+            return super()._terms(param) + np.where(np.isfinite(terms), 0.0, _PENALTY)
+        # Levels that disagree must not extrapolate to something that attracts the search.
+        return error**4 / (1 + error**3) / terms.size - terms
+
+    def _at_effort(self, effort: float) -> Filter:
+        return Filter(self._filter.model, self._filter.counting, self._filter.moments, effort)
+
+    def settle(self, x: Floats) -> bool:
+        return self._filter.settle(self.space.expand(x))
+
+    def sharpened(self, x: Floats) -> Objective:
+        param = self.space.expand(x)
+        if self._filter.effort > 1 or self._filter.terms(param)[1] < _MATTERS:
+            return self
+        finer = copy.copy(self)
+        finer._filter = self._at_effort(_EFFORTS[1])
+        return finer if abs(finer(x) - self(x)) > _MATTERS else self
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        """Raise the effort until two values agree."""
+        param, values = self.space.expand(x), []
+        for effort in _EFFORTS:
+            sieve = self._at_effort(effort)
+            terms = sieve.terms(param)[0]
+            values.append(-np.inf if (terms == -np.inf).any() else float(terms.sum()))
+            tolerance = _AGREEMENT + 1e-6 * abs(values[-1])
+            if len(values) > 1 and (change := abs(values[-1] - values[-2])) < tolerance:
+                break
+        if np.isfinite(values[-1]):
+            if max(change / 3, sieve.flow_error(param) / 10) < tolerance:
+                return values[-1], []
+            text = f"may be wrong by about {np.fmax(change, sieve.flow_error(param)):.1g}"
+        else:
+            text = "is 0, or too small to compute"
+            values[-1] = -np.inf
+        text = (
+            f"The likelihood of the noisy counts {text}. This happens when the parameters make the "
+            "counts very improbable, or when a few individuals become very many between two counts."
+        )
+        return values[-1], [Note(AccuracyWarning, text)]

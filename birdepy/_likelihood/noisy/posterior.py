@@ -1,0 +1,236 @@
+"""The law of the true size at each moment: given the earlier counts, or given them all."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._support.arrays import Floats, Ints
+from ..._support.diagnostics import UnusableParameters
+from ..._support.jit import inner, kernel
+from ..._transitions.large.grid import STENCIL
+from ..._transitions.law import Law
+from .chain import (
+    LOGS,
+    WIDTHS,
+    Chain,
+    carry_back,
+    density_at,
+    new_chain,
+    node_at,
+    weigh,
+    weigh_narrow,
+)
+from .factors import Factors, log_factor, outline, outline_of
+from .filter import Filter, Setting
+from .flow import LOG_DENSITY, Rule, polynomial_at, to_polynomial
+from .forward import Course, Record
+from .quadrature import MOST_POINTS, SHARP
+from .track import FILTERED, LATER, PREDICTED, SMOOTHED
+
+_BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
+_THIRDS = np.arange(3) / 3
+
+
+@inner
+def _log_later(track: Floats, moment: int, y: float) -> float:
+    """The log chance of the later counts, up to a constant, in the track's normal approximation."""
+    offset = y - track[SMOOTHED, moment]
+    shift = track[SMOOTHED, moment] - track[FILTERED, moment]
+    return offset * (track[LATER, moment] - track[LATER + 1, moment] * (shift + offset / 2))
+
+
+@kernel
+def _fill_later(
+    chain: Chain, factors: Factors, course: Course, record: Record, track: Floats, later: Floats
+) -> None:
+    """Fill each recorded moment's row with the chance of the later counts, times cell widths."""
+    room, size = np.empty((3, MOST_POINTS)), chain.nodes.size
+    values, widths = np.zeros(size), chain.rates[WIDTHS]
+    for row in range(len(later) - 1, -1, -1):
+        k = record.first + row
+        if row + 1 == len(later) or course.flows[k + 1]:
+            for node in range(size):
+                y = chain.rates[LOGS, node]
+                log_chance = _log_later(track, k, y) if row + 1 < len(later) else 0.0
+                later[row, node] = math.exp(min(log_chance, 300.0)) * widths[node]
+            continue
+        step = record.steps[row + 1, 0], record.steps[row + 1, 1], record.steps[row + 1, 2]
+        for node in range(size):
+            values[node] = later[row + 1, node]
+        if course.narrow[k + 1]:
+            low, high = weigh_narrow(chain, factors, k + 1, values, step[:2], room)[1:]
+        else:
+            centre = node_at(chain.rates, outline(factors, k + 1)[0])
+            low, high = weigh(chain, factors, k + 1, values, step[:2], centre, 0.0)[1:]
+        for node in range(size):
+            values[node] = values[node] / widths[node] if low <= node <= high else 0.0
+        carry_back(chain, values, step, course.intervals[k + 1])
+        for node in range(step[0], step[1] + 1):
+            later[row, node] = values[node] * widths[node]
+
+
+@kernel
+def _interpolate(rates: Floats, law: Floats, sizes: Floats, found: Floats) -> None:
+    weights = np.empty(STENCIL)
+    for k in range(sizes.size):
+        found[k] = density_at(rates, law, (0, law.size - 1), math.log1p(sizes[k]), weights)[0]
+
+
+@kernel
+def _flowed(
+    rule: Rule, values: Floats, window: tuple[float, float], sizes: Floats, logs: Floats
+) -> None:
+    """Add the log mass per size that a window's polynomial gives."""
+    rows = values.copy().reshape(1, -1)
+    to_polynomial(rule.nodes, rows[0])
+    for k in range(sizes.size):
+        y = math.log1p(sizes[k])
+        logs[k] += polynomial_at(rule.nodes, rows, LOG_DENSITY, (y - window[0]) / window[1])[0] - y
+
+
+@kernel
+def _add_later(track: Floats, moment: int, sizes: Floats, logs: Floats) -> None:
+    for k in range(sizes.size):
+        logs[k] += _log_later(track, moment, math.log1p(sizes[k]))
+
+
+@kernel
+def add_factor(table: Floats, row: int, sizes: Floats, logs: Floats) -> None:
+    for k in range(sizes.size):
+        logs[k] += log_factor(table, row, sizes[k])
+
+
+def masses_of(logs: Floats) -> Floats:
+    masses = np.exp(logs - logs.max()) if np.isfinite(logs.max()) else np.zeros(1)
+    if not masses.any():
+        raise UnusableParameters("The counts are too improbable to place the true size.")
+    return masses / masses.sum()
+
+
+def middles(edges: Floats) -> Floats:
+    return (edges[:-1] + edges[1:] - 1) / 2
+
+
+class Passes:
+    """One series' recorded pass on every level, for its moments from `first` on."""
+
+    def __init__(self, setting: Setting, series: int, first: int, outlook: int) -> None:
+        self._setting, self._series_first = setting, setting.course.firsts[series]
+        self.moments = range(first, setting.course.firsts[series + 1])
+        self._track = np.zeros((LATER + 2, 1)) if setting.track is None else setting.track
+        self._outlooks = np.array([self._track[outlook], np.sqrt(self._track[outlook + 1])])
+        on_grid, count = setting.plan.on_grid[series], len(self.moments)
+        self._weights = setting.plan.weights if on_grid else np.ones(1)
+        self._records, self._chains = [], []
+        for level, grid in enumerate(setting.grids[: self._weights.size]):
+            laws, steps = np.zeros((count, grid[0].size)), np.zeros((count, 3), dtype=np.int64)
+            record = Record(
+                first, laws, steps, self._outlooks, np.zeros((count, setting.rule.nodes.size))
+            )
+            setting.run(level, np.array([series]), record)
+            self._records.append(record)
+            self._chains.append(new_chain(*grid, setting.factors))
+
+    def _on_grids(self, by_level: list[Floats], sizes: Floats) -> Floats:
+        """The log of a function on the grids, at `sizes`, extrapolated where the levels agree."""
+        found = np.empty((len(by_level), sizes.size))
+        for chain, law, row in zip(self._chains, by_level, found):
+            _interpolate(chain.rates, law, sizes, row)
+        logs = np.log(np.maximum(found, 1e-300))
+        return np.where(np.ptp(logs, axis=0) < 1, self._weights @ logs, logs[-1])
+
+    def _edges(self, moment: int) -> Floats:
+        """Bins of whole sizes that resolve both the law and the moment's factor."""
+        setting, row = self._setting, moment - self.moments.start
+        flows = setting.course.flows
+        if flows[moment] or (
+            moment == self._series_first and flows[min(moment + 1, self.moments.stop - 1)]
+        ):
+            centre, deviation = (self._outlooks if flows[moment] else setting.course.windows)[
+                :, moment
+            ]
+            edges = np.expm1(centre + deviation * _BELL)
+            edges = np.append(edges, edges[-1] + 2)
+        else:
+            low, high, _ = self._records[-1].steps[row]
+            nodes = self._chains[-1].nodes[low : high + 1]
+            edges = np.append(nodes[:-1, None] + np.diff(nodes)[:, None] * _THIRDS, nodes[-1] + 1)
+        centre, variance = outline_of(setting.factors, moment)
+        own = np.expm1(centre + math.sqrt(min(variance, 1.0)) * _BELL)
+        if math.sqrt(variance) * math.exp(centre) <= SHARP:
+            own = np.arange(own[0] - 1, own[-1] + 2)
+        inside = own[(own > edges[0] - 2) & (own < edges[-1])]
+        return np.unique(np.floor(np.maximum(np.append(edges, inside), 0.0)))
+
+    def before(self, moment: int) -> tuple[Floats, Floats]:
+        """The edges of bins, and the log mass in each given the earlier moments' counts."""
+        edges, row = self._edges(moment), moment - self.moments.start
+        sizes, logs = middles(edges), np.log(np.diff(edges))
+        if self._setting.course.flows[moment]:
+            window = self._outlooks[0, moment], self._outlooks[1, moment]
+            _flowed(self._setting.rule, self._records[-1].wide[row], window, sizes, logs)
+        elif moment > self._series_first:
+            logs += self._on_grids([record.laws[row] for record in self._records], sizes)
+        return edges, logs
+
+    def factor_positions(self, moment: int) -> range:
+        return range(*self._setting.factors.offsets[moment : moment + 2])
+
+    def _after(self, moment: int) -> tuple[Floats, Floats]:
+        (edges, logs), factors = self.before(moment), self._setting.factors
+        for position in self.factor_positions(moment):
+            add_factor(factors.table, factors.rows[position], middles(edges), logs)
+        return edges, logs
+
+    def smoothed(self) -> Iterator[Law]:
+        """The law at each moment, given all counts."""
+        setting, laters = self._setting, []
+        for chain, record in zip(self._chains, self._records):
+            laters.append(np.zeros(record.laws.shape))
+            if len(self.moments) > 1:
+                _fill_later(chain, setting.factors, setting.course, record, self._track, laters[-1])
+        for row, moment in enumerate(self.moments):
+            edges, logs = self._after(moment)
+            if moment + 1 < self.moments.stop and setting.course.flows[moment + 1]:
+                _add_later(self._track, moment, middles(edges), logs)
+            elif moment + 1 < self.moments.stop:
+                logs += self._on_grids([later[row] for later in laters], middles(edges))
+            yield Law.of(edges, masses_of(logs))
+
+
+def _passes(
+    sieve: Filter, param: Floats, firsts: Ints, centred_on: int, outlook: int
+) -> Iterator[Passes]:
+    sieve.terms(param)  # This widens the grids until they hold the laws.
+    setting = sieve.setting(param, centred_on)
+    return (Passes(setting, series, first, outlook) for series, first in enumerate(firsts.tolist()))
+
+
+def smoothed_laws(sieve: Filter, param: Floats) -> list[Law]:
+    """The law of the size at each moment, given all counts."""
+    every = _passes(sieve, param, sieve.moments.firsts[:-1], SMOOTHED, SMOOTHED)
+    return [law for passes in every for law in passes.smoothed()]
+
+
+def last_law(sieve: Filter, param: Floats) -> Law:
+    """The law of the size at the last moment of a lone series."""
+    [passes] = _passes(sieve, param, sieve.moments.firsts[1:] - 1, SMOOTHED, SMOOTHED)
+    return next(passes.smoothed())
+
+
+def laws_before_counts(
+    sieve: Filter, param: Floats
+) -> Iterator[tuple[int, Floats, Floats, Floats]]:
+    """For each modelled count: its moment, its factor's row, and sizes with their masses given
+    every earlier count.
+    """
+    factors = sieve.factors(param)
+    for passes in _passes(sieve, param, sieve.moments.firsts[:-1], FILTERED, PREDICTED):
+        for moment in passes.moments:
+            edges, logs = passes.before(moment)
+            sizes = middles(edges)
+            for position in passes.factor_positions(moment):
+                if sieve.moments.modelled[position]:
+                    yield moment, factors.table[factors.rows[position]], sizes, masses_of(logs)
+                add_factor(factors.table, factors.rows[position], sizes, logs)

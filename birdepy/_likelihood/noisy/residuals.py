@@ -1,0 +1,51 @@
+"""Where each noisy count lies within its law, given the earlier counts."""
+
+import numpy as np
+
+from ..._models.counting import CountingLaw
+from ..._support.arrays import Floats
+from ..scheme import OneStep
+from .factors import COUNT, PARAMETER
+from .filter import Filter
+from .posterior import laws_before_counts
+
+_FARTHEST = 1e-13  # A tail smaller than this is below the filter's rounding.
+
+
+class _CountLaw:
+    """The counting law, mixed over the sizes."""
+
+    def __init__(self, law: CountingLaw, parameter: float, sizes: Floats, masses: Floats) -> None:
+        kept = (sizes > 0) & (masses > _FARTHEST / masses.size)
+        self._law, self._parameter, self._empty = law, parameter, masses[sizes == 0].sum()
+        self._sizes, self._masses = sizes[kept], masses[kept]
+
+    def up_to(self, count: float) -> float:
+        if count <= -0.5:
+            return 0.0
+        return self._empty + self._masses @ self._law.up_to(count, self._sizes, self._parameter)
+
+    def quantile(self, level: float) -> float:
+        """The least count with this chance at or below it, by bisection."""
+        low, high = -1.0, max(float(self._sizes @ self._masses) // 1, 1.0)
+        while self.up_to(high) < level:
+            low, high = high, 2 * high
+        while high - low > max(1.0, 1e-6 * high):
+            middle = (low + high) // 2
+            low, high = (middle, high) if self.up_to(middle) < level else (low, middle)
+        return high
+
+
+def place_counts(sieve: Filter, param: Floats, uniforms: Floats, level: float | None) -> OneStep:
+    from scipy.special import ndtri
+
+    times, quantiles, ranges = [], [], []
+    for u, (moment, factor, sizes, masses) in zip(uniforms, laws_before_counts(sieve, param)):
+        law = _CountLaw(sieve.counting.law, factor[PARAMETER], sizes, masses)
+        below = law.up_to(factor[COUNT] - 1)
+        quantiles.append(below + u * (law.up_to(factor[COUNT]) - below))
+        times.append(sieve.moments.times[moment])
+        if level is not None:
+            ranges.append([law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)])
+    scores = ndtri(np.clip(quantiles, _FARTHEST, 1 - _FARTHEST))
+    return OneStep(np.array(times), scores, np.transpose(ranges) if ranges else None)
