@@ -7,6 +7,7 @@ from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast
 from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from ._analysis.residuals import plot_fit, residuals
+from ._analysis.smooth import Smoothed, smooth
 from ._estimation.estimate import estimate
 from ._estimation.loglikelihood import loglikelihood
 from ._estimation.result import EstimationResult
@@ -14,6 +15,7 @@ from ._support.diagnostics import (
     AccuracyWarning,
     BirdepyWarning,
     ConvergenceWarning,
+    MisfitWarning,
     NoGPUWarning,
     UncertaintyWarning,
     UsageWarning,
@@ -31,7 +33,9 @@ __all__ = [
     "Extinction",
     "Forecast",
     "LikelihoodRatioTest",
+    "MisfitWarning",
     "NoGPUWarning",
+    "Smoothed",
     "UncertaintyWarning",
     "UsageWarning",
     "compare",
@@ -46,6 +50,7 @@ __all__ = [
     "probability",
     "residuals",
     "simulate",
+    "smooth",
 ]
 
 # Pickles and messages then name the public path, which stays when private modules move.

@@ -1,8 +1,7 @@
 """The public function `compare`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,12 +16,13 @@ from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
 from .._models.equilibria import carrying_capacity, round_up
 from .._models.models import MODELS
+from .._models.noise import ENVIRONMENT_OPTIONS, FILTER_OPTIONS
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import ConvergenceWarning, warn
 from .._support.options import Options
 from .._support.workers import collect
-from .fits import check_comparable
+from .fits import check_comparable, check_same_counts
 
 # The candidates of the paper's study of whooping cranes.
 _CANDIDATES: dict[str, dict[str, Any]] = {
@@ -36,6 +36,7 @@ _CANDIDATES: dict[str, dict[str, Any]] = {
     "linear-migration": {"model": "linear-migration"},
 }
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
+_NOISE_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS
 _COLUMNS = ("n_parameters", "loglik", "aicc", "delta_aicc", "weight", "capacity")
 
 
@@ -103,7 +104,12 @@ def _read_candidates(models: Any) -> dict[str, dict[str, Any]]:
                     "Candidates are fitted by maximum likelihood; leave framework out."
                 )
             label = checks.label("model", entry.get("model"), [*MODELS, "custom"])
-            return label + (f" {entry['known_p']}" if "known_p" in entry else ""), dict(entry)
+            details = [f" {entry['known_p']}" if "known_p" in entry else ""]
+            details += [", env_noise" if entry.get("env_noise") else ""]
+            details += [
+                f", {entry[name]}" for name in ("count_error", "initial") if entry.get(name)
+            ]
+            return label + "".join(details), dict(entry)
         name = checks.label("model", entry, _CANDIDATES | MODELS)
         return name, _CANDIDATES.get(name, {"model": name})
 
@@ -124,10 +130,10 @@ def _read_candidates(models: Any) -> dict[str, dict[str, Any]]:
 
 
 def _fit(
-    data: Scheme, task: tuple[dict[str, Any], Options, np.random.SeedSequence]
+    task: tuple[Scheme, dict[str, Any], Options, np.random.SeedSequence],
 ) -> tuple[EstimationResult | None, str, tuple[float, ...]]:
     """The fit, what there is to say about it, and its size, log-likelihood, AICc and capacity."""
-    arguments, options, seed = task
+    data, arguments, options, seed = task
     try:
         problem = pose(data, options, **arguments)
         fit = solve(problem, Run(np.random.default_rng(seed)))[0]
@@ -171,7 +177,8 @@ def compare(
     display : bool
         Show a progress bar.
     **options
-        ``series`` and ``time_unit``, as for `estimate`.
+        ``series`` and ``time_unit``, as for `estimate`. ``env_noise``, ``count_error``,
+        ``count_se`` and ``initial`` apply to every candidate that does not give its own.
 
     Returns
     -------
@@ -187,21 +194,29 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given = Options(compare, options, DATA_OPTIONS)
-    data, candidates = read_observations(t_data, p_data, scheme, given), _read_candidates(models)
-    tasks = [
-        (
-            {key: value for key, value in entry.items() if key in _ARGUMENTS},
-            Options(compare, {k: v for k, v in entry.items() if k not in _ARGUMENTS}, FIT_OPTIONS),
-            stream,
-        )
-        for entry, stream in zip(
-            candidates.values(), seeds.spawn(seeds.generator(seed), len(candidates))
-        )
-    ]
-    outcomes = collect(
-        partial(_fit, data), tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing"
+    given, candidates = (
+        Options(compare, options, DATA_OPTIONS | _NOISE_OPTIONS),
+        _read_candidates(models),
     )
+    shared = {name: value for name, value in given.given.items() if name in _NOISE_OPTIONS}
+    streams, tasks = seeds.spawn(seeds.generator(seed), len(candidates)), []
+    t_data, p_data = (
+        list(data) if isinstance(data, Iterator) else data for data in (t_data, p_data)
+    )
+    readings: dict[tuple[Any, ...], Scheme] = {}
+    for entry, stream in zip(candidates.values(), streams):
+        own = shared | {key: value for key, value in entry.items() if key not in _ARGUMENTS}
+        settings = Options(compare, own, FIT_OPTIONS)
+        noise = {name: settings.given.get(name) for name in _NOISE_OPTIONS}
+        # Candidates that observe alike share one reading, which then warns only once.
+        key = noise["count_error"], noise["initial"], id(noise["count_se"])
+        if key not in readings:
+            reading = Options(compare, given.given | noise, FIT_OPTIONS)
+            readings[key] = read_observations(t_data, p_data, scheme, reading)
+        arguments = {key: value for key, value in entry.items() if key in _ARGUMENTS}
+        tasks.append((readings[key], arguments, settings, stream))
+    check_same_counts(list(readings.values()), "The candidates")
+    outcomes = collect(_fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
     order = np.argsort([numbers[2] for _, _, numbers in outcomes], kind="stable")
     names = [list(candidates)[index] for index in order]
     fits, notes, numbers = zip(*(outcomes[index] for index in order))

@@ -11,15 +11,21 @@ from numpy.typing import ArrayLike
 from .._display.tables import Table, some_rows
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
+from .._models.models import Model
+from .._models.noise import COUNT_OPTIONS
 from .._support import checks, seeds
 from .._support.arrays import Flags, Floats, Seed
 from .._support.diagnostics import AccuracyWarning, warn
 from .._support.options import Options
 from .._support.workers import collect
+from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer
 from .passage import mean_passage_time, passage_probabilities
 from .scenario import Scenario, read_scenario
 from .timeline import Dated, no_dates
+
+# So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
+_POINTS, _ROUGH_POINTS = 16, 3
 
 
 @dataclass(eq=False, repr=False)
@@ -67,26 +73,41 @@ class Extinction(Dated):
         return Table(f"Risk of falling to size {self.threshold}", header, some_rows(rows), [footer])
 
 
+def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
+    return (
+        law.compressed(points, threshold).on_whole_sizes()
+        if law.sizes.size > 1
+        else law.on_whole_sizes()
+    )
+
+
 def _risk(
-    scenario: Scenario, threshold: int, x: Floats, rough: bool = False
+    model: Model, threshold: int, elapsed: Floats, case: tuple[Floats, SizeLaw], rough: bool = False
 ) -> tuple[Floats, Flags, float]:
-    """The log chances, which of them are doubtful, and the mean time."""
-    case = scenario.space.model, scenario.space.expand(x), int(scenario.starts[0]), threshold
-    return *passage_probabilities(*case, scenario.elapsed, rough), mean_passage_time(*case)
+    """The log chances, which of them are doubtful, and the mean time, from one start."""
+    param, law = case
+    start = _from(law, _ROUGH_POINTS if rough else _POINTS, threshold)
+    log_p, doubtful = passage_probabilities(model, param, start, threshold, elapsed, rough)
+    doubtful |= rough and law.sizes.size > _ROUGH_POINTS
+    return log_p, doubtful, mean_passage_time(model, param, start, threshold)
 
 
 def _limits(
-    scenario: Scenario, threshold: int, draws: Floats, found: Answer, tails: list[float]
+    scenario: Scenario,
+    threshold: int,
+    cases: list[tuple[Floats, SizeLaw]],
+    found: Answer,
+    tails: list[float],
 ) -> Answer:
     """Quantiles of the draws' log chances. Rough values rank the draws, but are never reported."""
-    ranks = np.quantile(np.arange(len(draws)), tails, method="inverted_cdf").astype(int)
+    ranks = np.quantile(np.arange(len(cases)), tails, method="inverted_cdf").astype(int)
     chosen = np.argsort(found.log_p, axis=0, kind="stable")[ranks]
     columns = np.arange(scenario.times.size)
     log_p, doubtful = found.log_p[chosen, columns], found.doubtful[chosen, columns]
     for side, time in np.argwhere(doubtful):
-        param, z0 = scenario.space.expand(draws[chosen[side, time]]), int(scenario.starts[0])
-        elapsed = scenario.elapsed[time : time + 1]
-        exact = passage_probabilities(scenario.space.model, param, z0, threshold, elapsed)
+        (param, law), elapsed = cases[chosen[side, time]], scenario.elapsed[time : time + 1]
+        start = _from(law, _POINTS, threshold)
+        exact = passage_probabilities(scenario.space.model, param, start, threshold, elapsed)
         log_p[side, time], doubtful[side, time] = exact.log_p[0], exact.doubtful[0]
     return Answer(np.sort(log_p, axis=0), doubtful)
 
@@ -136,7 +157,7 @@ def extinction(
     display : bool
         Show a progress bar.
     **options
-        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model.
+        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model, and ``env_noise``.
 
     Returns
     -------
@@ -153,7 +174,7 @@ def extinction(
     5         0.98657
     mean time 1.5
     """
-    given = Options(extinction, options, MODEL_OPTIONS)
+    given = Options(extinction, options, MODEL_OPTIONS | COUNT_OPTIONS)
     threshold, level = (
         checks.whole("threshold", threshold, least=0),
         checks.fraction("level", level),
@@ -163,15 +184,20 @@ def extinction(
     scenario = read_scenario(model, z0, times, param, cov, given, **limits)
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
-    log_p, doubtful, mean = _risk(scenario, threshold, scenario.x)
+    def case(x: Floats) -> tuple[Floats, SizeLaw]:
+        return scenario.space.expand(x), scenario.start.law(scenario.space.expand(x))
+
+    risk = partial(_risk, scenario.space.model, threshold, scenario.elapsed)
+    log_p, doubtful, mean = risk(case(scenario.x))
     means, bounds = np.array([mean]), [np.empty((0, scenario.times.size)), np.empty(0)]
     if scenario.draw is not None:
-        draws, tails = scenario.draw(count, rng), [(1 - level) / 2, (1 + level) / 2]
-        task = partial(_risk, scenario, threshold, rough=True)
-        *found, drawn = map(
-            np.array, zip(*collect(task, list(draws), n_jobs, display, "Extinction"))
+        cases, tails = (
+            list(map(case, scenario.draw(count, rng))),
+            [(1 - level) / 2, (1 + level) / 2],
         )
-        ends = _limits(scenario, threshold, draws, Answer(*found), tails)
+        task = partial(risk, rough=True)
+        *found, drawn = map(np.array, zip(*collect(task, cases, n_jobs, display, "Extinction")))
+        ends = _limits(scenario, threshold, cases, Answer(*found), tails)
         doubtful, means = np.append(doubtful, ends.doubtful), np.append(means, drawn)
         drawn = np.where(np.isnan(drawn), np.inf, drawn)
         bounds = [_chances(ends.log_p), np.quantile(drawn, tails, method="inverted_cdf")]

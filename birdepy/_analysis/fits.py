@@ -1,6 +1,6 @@
 """The one door from a result to what lies behind it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -55,6 +55,16 @@ def read_fit(result: Any, name: str = "result") -> Fitted:
             ConvergenceWarning, f"{name} is a fit that did not converge; what follows may mislead."
         )
     return Fitted.of(result)
+
+
+def check_same_counts(schemes: Sequence[Scheme], subject: str) -> None:
+    """Refuse likelihoods that are of different counts."""
+    if not all(schemes[0].is_same_as(other) for other in schemes[1:]):
+        sizes = ", ".join(str(one.n_obs) for one in schemes)
+        raise ValueError(
+            f"{subject} have likelihoods of different data ({sizes} counts), which cannot be "
+            "compared. Fit all to the same counts, and with count_error, under the same initial."
+        )
 
 
 def check_comparable(fits: Iterable[EstimationResult]) -> None:

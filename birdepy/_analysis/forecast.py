@@ -13,6 +13,7 @@ from .._display.tikz import export_path, write_tikz
 from .._estimation.frameworks.framework import Run
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
+from .._models.noise import COUNT_OPTIONS
 from .._simulation.methods import SIMULATORS
 from .._simulation.paths import Start
 from .._simulation.sampler import MAX_EVENTS
@@ -25,8 +26,13 @@ from .scenario import read_scenario
 from .timeline import Dated, no_dates
 
 _DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
-_YLABELS = {"confidence": "Mean population size", "prediction": "Population size"}
-_OPTIONS = MODEL_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
+_QUANTITIES = {
+    ("confidence", False): "Mean population size",
+    ("prediction", False): "Population size",
+    ("confidence", True): "Mean count",
+    ("prediction", True): "Count",
+}
+_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
 
 @dataclass(eq=False, repr=False)
@@ -49,6 +55,8 @@ class Forecast(Dated):
         The fan chart, unless ``plot=False``.
     dates : numpy.ndarray
         For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
+    observed : bool
+        Whether the samples are counts, and not true sizes.
     """
 
     times: Floats
@@ -58,24 +66,19 @@ class Forecast(Dated):
     method: str
     figure: Any = None
     dates: np.ndarray = field(default_factory=no_dates)
+    observed: bool = False
 
     def _table(self) -> Table:
         heading, moments = self._time_column()
         rows = list(zip(moments, *self.percentiles.values()))
-        title = f"{_YLABELS[self.interval]}: percentiles of {len(self.samples)} samples"
+        title = _QUANTITIES[self.interval, self.observed]
+        title += f": percentiles of {len(self.samples)} samples"
         return Table(
             title, [heading, *(f"{level:g}%" for level in self.percentiles)], some_rows(rows)
         )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
-
-
-def _read_levels(percentiles: Any) -> list[float]:
-    levels = checks.vector("percentiles", percentiles)
-    if not (levels.size and ((levels >= 0) & (levels <= 100)).all()):
-        raise ValueError(f"percentiles must lie from 0 to 100; got {percentiles!r}.")
-    return sorted(set(levels.tolist()))
 
 
 def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
@@ -110,6 +113,7 @@ def forecast(
     display: bool = False,
     export: str | bool = False,
     *,
+    observed: bool = False,
     plot: bool = True,
     ax: Any = None,
     n_jobs: int | None = None,
@@ -121,7 +125,7 @@ def forecast(
     ----------
     model : str or EstimationResult
         A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
-        and by default `z0`, its last count.
+        and by default `z0`: its last count, or with ``count_error`` the law of the true size then.
     z0 : int or callable
         The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
         its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
@@ -162,6 +166,8 @@ def forecast(
         Show a progress bar.
     export : str or bool
         Write the figure as TikZ to ``export + ".tex"``; True picks a name.
+    observed : bool
+        Forecast counts, with the error of ``count_error``, and not the true size.
     plot : bool
         Whether to draw the figure. It is never shown for you.
     ax : matplotlib.axes.Axes, optional
@@ -169,7 +175,8 @@ def forecast(
     n_jobs : int, optional
         The number of threads; by default one for each core.
     **options
-        ``tau`` (by default chosen from the rates), ``max_events``, and a custom model's options.
+        ``tau`` (by default chosen from the rates), ``max_events``, and with a label, ``env_noise``,
+        ``count_error`` and a custom model's options.
 
     Returns
     -------
@@ -184,14 +191,18 @@ def forecast(
     """
     given = Options(forecast, options, _OPTIONS)
     interval = checks.label("interval", interval, _DEFAULT_METHODS)
-    is_default = method is None
+    is_default, observed = method is None, checks.flag("observed", observed)
     method = checks.label("method", method or _DEFAULT_METHODS[interval], [*MEANS, *SIMULATORS])
     if method in MEANS and interval == "prediction":
         raise ValueError(
             f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
         )
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    levels, count, paths = _read_levels(percentiles), checks.whole("k", k), checks.whole("n", n)
+    levels, count, paths = (
+        checks.percentiles("percentiles", percentiles),
+        checks.whole("k", k),
+        checks.whole("n", n),
+    )
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
@@ -213,11 +224,16 @@ def forecast(
     if tau is None:
         method, tau = choose_leaps(scenario, method, may_switch=is_default)
     projection = Projection(scenario, method, per_mean, tau, max_events)
-    samples = projection.samples(count, run)
+    samples, params = projection.samples(count, run)
+    if observed and (counting := scenario.counting):
+        case = samples, scenario.space.model, params
+        samples = counting.means(*case) if per_mean else counting.counts(*case, run.rng) * 1.0
     if method == "fm":
         check_fluid_limit(scenario)
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
-    result = Forecast(scenario.times, samples, curves, interval, method, dates=timeline.dates)
+    result = Forecast(
+        scenario.times, samples, curves, interval, method, dates=timeline.dates, observed=observed
+    )
     if plot:
         from .._display.coordinates import small_coordinates
         from .._display.figures import fan_figure
@@ -229,7 +245,7 @@ def forecast(
             labels=labels,
             colormap=colormap,
             xlabel=xlabel,
-            ylabel=_YLABELS[interval] if ylabel == "default" else ylabel,
+            ylabel=_QUANTITIES[interval, observed] if ylabel == "default" else ylabel,
             xticks=ticks,
             rotation=rotation,
             ax=ax,

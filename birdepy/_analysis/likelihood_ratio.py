@@ -14,7 +14,7 @@ from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
 from .._support.workers import collect
-from .fits import check_comparable, read_fit
+from .fits import check_comparable, check_same_counts, read_fit
 
 _TIE = 1e-4  # Fits of equal likelihood differ by less than this.
 
@@ -56,7 +56,9 @@ def _replicate(models: list[tuple[Problem, Floats]], seed: np.random.SeedSequenc
     rng, (null, estimate) = np.random.default_rng(seed), models[0]
     try:
         data = null.data.simulate(null.space.model, null.space.expand(estimate), rng)
-        under_null, under_alternative = (_highest(problem, data, x, rng) for problem, x in models)
+        under_null, under_alternative = (
+            _highest(problem, problem.data.with_counts(data), x, rng) for problem, x in models
+        )
     except ValueError:  # The population exploded, or the alternative cannot make these steps.
         return np.nan
     return 2 * (under_alternative - under_null)
@@ -109,11 +111,7 @@ def likelihood_ratio_test(
         models.append((fit.problem, fit.x))
         if not fit.problem.framework.is_likelihood:
             raise ValueError(f'{name} has no likelihood; fit it with framework "dnm" or "em".')
-    first, second = (problem.data for problem, _ in models)
-    if not first.is_same_as(second):
-        raise ValueError(
-            "null and alternative were fitted to different data; fit both to the same."
-        )
+    check_same_counts([problem.data for problem, _ in models], "null and alternative")
     check_comparable([null, alternative])
     statistic = 2 * (alternative.val - null.val)
     if statistic < -_TIE:

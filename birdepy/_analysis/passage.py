@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models.equilibria import growth_limit, last_growth
+from .._models.equilibria import drift, growth_limit, last_growth
 from .._models.models import Model
 from .._support.arrays import Floats
 from .._support.jit import kernel
 from .._transitions.exact.cascade import SMALL
 from .._transitions.exact.method import Exact
 from .._transitions.large.table import is_smooth, tabulate
+from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer, Steps
 
 _MOST_STATES, _FEW_STATES = 2**23, 5000
@@ -31,32 +32,45 @@ def _from_threshold(model: Model, threshold: int) -> Model:
 
 
 def passage_probabilities(
-    model: Model, param: Floats, z0: int, threshold: int, elapsed: Floats, rough: bool = False
+    model: Model,
+    param: Floats,
+    start: SizeLaw,
+    threshold: int,
+    elapsed: Floats,
+    rough: bool = False,
 ) -> Answer:
     """The log chance of having reached `threshold` after each time.
 
     With `rough`, a doubtful value of a large population is only good for ranking.
     """
-    answer = Answer.sure(np.full(elapsed.size, 0.0 if z0 <= threshold else -np.inf))
-    if z0 > threshold and (later := elapsed > 0).any():
-        steps = Steps.grid(np.array([z0 - threshold]), np.array([0]), elapsed[later])
+    above, later = start.sizes > threshold, elapsed > 0
+    log_p = np.tile(np.where(above, -np.inf, 0.0), (elapsed.size, 1))
+    doubtful = np.zeros(log_p.shape, dtype=np.bool_)
+    if above.any() and later.any():
+        steps = Steps.grid(start.sizes[above] - threshold, np.array([0]), elapsed[later])
         method = Exact(_from_threshold(model, threshold), steps)
-        found = method.quick(param) if rough and z0 > SMALL else method.accurate(param, False)
-        answer.log_p[later], answer.doubtful[later] = found
-    return answer
+        is_quick = rough and (start.sizes[-1] > SMALL or start.sizes.size > 1)
+        found = method.quick(param) if is_quick else method.accurate(param, False)
+        for whole, part in zip((log_p, doubtful), found):
+            whole[np.ix_(later, above)] = part.reshape(later.sum(), -1)
+    log_p += np.log(start.masses)
+    total = np.minimum(np.logaddexp.reduce(log_p, axis=1), 0.0)
+    return Answer(total, np.logical_or.reduce(doubtful, axis=1))
 
 
 @kernel
-def _log_mean_over_cells(birth: Floats, death: Floats, lengths: Floats, counted: int) -> float:
+def _log_mean_over_cells(
+    drift: Floats, death: Floats, lengths: Floats, counted: int, log_step: float
+) -> float:
     """The recursion m(z) = (1 + λ·m(z + 1))/μ, solved on cells within which the rates are fixed.
 
-    It runs down from the top, and adds up m over the lowest `counted` cells.
+    It runs down from m = exp(`log_step`) at the top, and adds up m over the lowest `counted` cells.
     """
-    log_step = log_total = -np.inf
+    log_total = -np.inf
     for k in range(lengths.size - 1, -1, -1):
         if death[k] == 0:
             return np.inf
-        n, excess = lengths[k], max((birth[k] - death[k]) / death[k], -1 + 1e-16)
+        n, excess = lengths[k], max(drift[k] / death[k], -1 + 1e-16)
         log_ratio = math.log1p(excess) + 1e-200
         rise = n * log_ratio
         # The logs of Σρᵃ over a < n, and of the sum of all its partial sums.
@@ -70,32 +84,45 @@ def _log_mean_over_cells(birth: Floats, death: Floats, lengths: Floats, counted:
             within = np.logaddexp(log_step + log_ratio + log_sum, log_sums - math.log(death[k]))
             log_total = np.logaddexp(log_total, within)
         log_step = np.logaddexp(log_step + rise, log_sum - math.log(death[k]))
-        if birth[k] == 0:
+        if drift[k] == -death[k]:
             log_step = -math.log(death[k])
     return log_total
 
 
 def _mean_over_cells(model: Model, param: Floats, z0: int, threshold: int, top: float) -> float:
     """The mean time on cells that widen with the size, extrapolated from two widths."""
+    log_step = -np.inf
+    if environment := model.environment(param):
+        # The terms then fall only as a power, and only if logs drift downward.
+        decline = environment / 2 - drift(model, param, np.array([top]))[0] / top
+        if not decline > 0:
+            return np.inf
+        log_step = -math.log(top * decline)
     below, above = z0 - threshold + 1.0, top - threshold + 1.0
     edges = np.exp(np.arange(0, math.log(above), 1 / _CELLS_PER_E_FOLD))
     edges, logs = np.unique(np.append(np.floor(edges), [below, above])), []
     for cuts in (edges, np.union1d(edges, np.floor((edges[:-1] + edges[1:]) / 2))):
-        rates = model.finite_rates(threshold + (cuts[:-1] + cuts[1:] - 1) / 2, param)
-        logs.append(_log_mean_over_cells(*rates, np.diff(cuts), int(np.searchsorted(cuts, below))))
+        sizes, counted = (
+            threshold + (cuts[:-1] + cuts[1:] - 1) / 2,
+            int(np.searchsorted(cuts, below)),
+        )
+        rates = drift(model, param, sizes), model.finite_rates(sizes, param)[1]
+        logs.append(_log_mean_over_cells(*rates, np.diff(cuts), counted, log_step))
     if not logs[1] < _LOG_LARGEST:
         return np.inf
     return math.exp(min(logs[1] + (logs[1] - logs[0]) / 3, _LOG_LARGEST))
 
 
-def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> float:
-    """The mean time to reach `threshold`: inf if it is so or overflows, NaN if out of reach.
+def _mean_time_from(model: Model, param: Floats, z0: int, threshold: int) -> float:
+    """The mean time from one size.
 
     With π(k) the product of λ(n - 1)/μ(n) up to k, the step down from z takes on average the sum
     of π(k) over k ≥ z, divided by μ(z)·π(z).
     """
     if z0 <= threshold:
         return 0.0
+    if model.environment(param):
+        return _mean_over_cells(model, param, z0, threshold, max(_FAR, 10.0 * z0))
     limit = growth_limit(model, param, z0)
     if limit == np.inf:
         up, down = np.ravel(model.rates(np.array([_FAR]), param))
@@ -134,3 +161,10 @@ def mean_passage_time(model: Model, param: Floats, z0: int, threshold: int) -> f
         if birth[-1] == 0 or (has_decayed and sizes[-1] >= farthest):
             return float(np.exp(log_mean))
         margin *= 4
+
+
+def mean_passage_time(model: Model, param: Floats, start: SizeLaw, threshold: int) -> float:
+    """The mean time to reach `threshold`: inf if it is so or overflows, NaN if out of reach."""
+    return float(
+        start.masses @ [_mean_time_from(model, param, z0, threshold) for z0 in start.sizes.tolist()]
+    )

@@ -1,6 +1,8 @@
 """Sample curves for a forecast: mean sizes or single paths, one for each draw of the parameters."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from .._estimation.frameworks.framework import Run
 from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._support import seeds
-from .._support.arrays import Flags, Floats, Ints
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import AccuracyWarning, UnusableParameters, warn
 from .._support.progress import progress
 from .._support.threads import map_threads, never_stop
@@ -19,10 +21,15 @@ from .._transitions.size_law import SizeLaw
 from .scenario import Scenario
 
 _MOST_LEAPS = 20_000
+_START_POINTS = 8  # That stand for an uncertain starting size in a mean.
 _FLUID_MISS = 0.05  # A fluid limit that misses the mean by this share, and this much, is far off.
 
 # The methods that compute a mean, where the others simulate.
 MEANS = {"expm": mean_sizes, "fm": fluid_means}
+
+
+def _points(scenario: Scenario, param: Floats) -> SizeLaw:
+    return scenario.start.law(param).compressed(_START_POINTS)
 
 
 @dataclass(frozen=True)
@@ -33,56 +40,66 @@ class Projection:
     tau: float
     max_events: int
 
-    def _starts(self, first: int, count: int) -> Ints:
-        """The starting sizes of `count` paths from number `first` on."""
-        starts = self.scenario.starts
-        return starts[np.arange(first, first + count) % starts.size]
+    def _starts(self, params: Floats, rng: np.random.Generator) -> Sequence[Any]:
+        """For each column of `params`, a law for a computed mean, or else the sizes of its paths.
 
-    def _curves(self, params: Floats, first: int, rng: np.random.Generator, stop: Flags) -> Floats:
-        """A curve for each column of `params`, which are the samples from number `first` on."""
+        They are found before the threads start, so that no result depends on their order.
+        """
+        if self.method in MEANS:
+            return [_points(self.scenario, param) for param in params.T.copy()]
+        return list(self.scenario.start.draw(params, self.paths_per_mean or 1, rng))
+
+    def _curves(
+        self, params: Floats, starts: Sequence[Any], rng: np.random.Generator, stop: Flags
+    ) -> Floats:
+        """A curve for each column of `params`."""
         model, elapsed = self.scenario.space.model, self.scenario.elapsed
         if mean := MEANS.get(self.method):
-            start = SizeLaw.of_draws(self.scenario.starts)
-            return np.array([mean(model, param, start, elapsed) for param in params.T.copy()])
+            return np.array([mean(model, *case, elapsed) for case in zip(params.T.copy(), starts)])
         if self.method != "exact" and self.paths_per_mean is None:
             sampler = make_sampler(self.method, model, params, self.tau)
-            return sampler.sample(self._starts(first, params.shape[1]), elapsed, rng, stop) * 1.0
+            return sampler.sample(np.concatenate(starts), elapsed, rng, stop) * 1.0
         curves = []
-        for index, param in enumerate(params.T.copy(), first):
+        for param, sizes in zip(params.T.copy(), starts):
             sampler = make_sampler(self.method, model, param, self.tau, self.max_events)
-            paths = self.paths_per_mean or 1
-            starts = self._starts(index * paths, paths)
-            curves.append(sampler.sample(starts, elapsed, rng, stop).mean(axis=0))
+            curves.append(sampler.sample(sizes, elapsed, rng, stop).mean(axis=0))
         return np.array(curves)
 
-    def samples(self, count: int, run: Run) -> Floats:
-        """`count` curves, one row each."""
+    def _when_certain(self, params: Floats, count: int, run: Run) -> Floats:
+        scenario = self.scenario
+        if self.paths_per_mean:
+            mean = self._curves(params, self._starts(params, run.rng), run.rng, never_stop())
+            return np.repeat(mean, count, axis=0)
+        case = scenario.space.model, params[:, 0].copy(), self.tau, self.max_events
+        drawn = scenario.start.draw(params, count, run.rng)[0].tolist()
+        start = Start(drawn[0] if len(set(drawn)) == 1 else iter(drawn).__next__)
+        settings = run.rng, False, run.n_jobs, run.display
+        sampler = make_sampler(self.method, *case)
+        return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
+
+    def samples(self, count: int, run: Run) -> tuple[Floats, Floats]:
+        """`count` curves, one row each, and their parameters, in one column or one each."""
         scenario, space = self.scenario, self.scenario.space
         if scenario.draw is None:
-            param = space.expand(scenario.x)
-            if self.paths_per_mean:
-                mean = self._curves(param[:, None], 0, run.rng, never_stop())
-                return np.repeat(mean, count, axis=0)
-            sampler = make_sampler(self.method, space.model, param, self.tau, self.max_events)
-            settings = run.rng, False, run.n_jobs, run.display
-            drawn = scenario.starts.tolist()
-            start = Start(drawn[0] if len(drawn) == 1 else iter(drawn).__next__)
-            return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
+            params = space.expand(scenario.x)[:, None]
+            return self._when_certain(params, count, run), params
         params = space.expand(scenario.draw(count, run.rng))
+        starts = self._starts(params, run.rng)
         in_step = self.method != "exact" and self.paths_per_mean is None
         size = 2000 if in_step else 20  # Leaping paths advance together; the others one by one.
         streams = seeds.spawn(run.rng, -(-count // size))
         with progress(run.display, "Forecasting", count) as advance:
 
             def chunk(index: int, stop: Flags) -> Floats:
-                part = params[:, index * size : (index + 1) * size]
-                curves = self._curves(
-                    part, index * size, np.random.default_rng(streams[index]), stop
+                part, rng = (
+                    slice(index * size, (index + 1) * size),
+                    np.random.default_rng(streams[index]),
                 )
+                curves = self._curves(params[:, part], starts[part], rng, stop)
                 advance(len(curves))
                 return curves
 
-            return np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs))
+            return np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs)), params
 
 
 def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str, float]:
@@ -94,7 +111,9 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
     model, param = scenario.space.model, scenario.space.expand(scenario.x)
     horizon = scenario.elapsed[-1] or 1.0
     times = horizon * np.linspace(0, 1, 9) ** 2
-    extremes = np.unique([scenario.starts.min(), scenario.starts.max()])
+    extremes = np.unique(
+        np.rint(scenario.start.law(param).compressed(3).sizes[[0, -1]]).astype(np.int64)
+    )
     rows = extremes.repeat(times.size), np.tile(times, extremes.size)
     mean, variance = fluid_moments(model, param, *rows)
     spread = 2 * np.sqrt(np.maximum(variance, 0.0))
@@ -118,8 +137,8 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
 
 def check_fluid_limit(scenario: Scenario) -> None:
     """Warn if the deterministic path is far from the true mean."""
-    space, start = scenario.space, SizeLaw.of_draws(scenario.starts)
-    case = space.model, space.expand(scenario.x), start, scenario.elapsed
+    param = scenario.space.expand(scenario.x)
+    case = scenario.space.model, param, _points(scenario, param), scenario.elapsed
     fluid = fluid_means(*case)
     try:
         true = mean_sizes(*case)

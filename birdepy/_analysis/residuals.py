@@ -12,16 +12,25 @@ from .fits import Fitted, read_fit
 from .timeline import DateScale
 
 
-def _one_step(fit: Fitted, seed: Seed, level: float) -> OneStep:
+def _one_step(fit: Fitted, seed: Seed, level: float | None) -> OneStep:
     uniforms = seeds.generator(seed).uniform(1e-12, 1, fit.data.n_obs)
     z_trunc = fit.problem.options.get("z_trunc")
     return fit.data.one_step(fit.space.model, fit.param, uniforms, level, z_trunc)
 
 
+def _true_sizes(fit: Fitted, level: float) -> list[tuple[Floats, Floats]]:
+    """For each series, its times and three rows: lower limits, medians and upper limits."""
+    levels, found = [(1 - level) / 2, 0.5, (1 + level) / 2], []
+    for times, laws in fit.data.smooth(fit.space.model, fit.param):
+        known = [law.quantiles(levels) for law in laws if law is not None]
+        found.append((times[-len(known) :], np.transpose(known)))
+    return found
+
+
 def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     """Randomised quantile residuals, independent and standard normal if the model is right.
 
-    Each places a count within the exact law of the size given the count before, and breaks the
+    Each places a count within its law given the earlier counts, and breaks the
     tie within that count at random. For continuous data, it places each waiting time; that
     between two events at one time is drawn from within the shortest gap in the data.
 
@@ -35,7 +44,7 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     Returns
     -------
     numpy.ndarray
-        One residual a transition, series after series, each in order of time.
+        One for each of the fit's ``n_obs`` counts, series after series, each in order of time.
 
     Examples
     --------
@@ -44,13 +53,15 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     >>> bd.residuals(fit, seed=1).shape
     (15,)
     """
-    return _one_step(read_fit(result), seed, 0.95).scores
+    return _one_step(read_fit(result), seed, None).scores
 
 
 def plot_fit(
     result: EstimationResult, *, level: float = 0.95, seed: Seed = None, ax: Any = None
 ) -> Any:
     """Draw the counts with one-step prediction bands, and the residuals over time and by rank.
+
+    With ``count_error``, the true size from `smooth` is drawn behind the counts.
 
     Parameters
     ----------
@@ -82,7 +93,7 @@ def plot_fit(
         raise ValueError("ax must hold three axes: for the counts, the residuals and the QQ plot.")
     fit = read_fit(result)
     times, scores, ranges = _one_step(fit, seed, checks.fraction("level", level))
-    label = f"{100 * level:g}% range, given the count before"
+    label = f"{100 * level:g}% range, given earlier counts"
     return fit_figure(
         [(one.times, one.counts) for one in fit.data.series],
         times,
@@ -91,4 +102,5 @@ def plot_fit(
         ndtri((np.arange(scores.size) + 0.5) / scores.size),
         None if ax is None else np.ravel(ax),
         DateScale.of(fit.data.clock),
+        _true_sizes(fit, level) if fit.data.counting else (),
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from .._data.series import Series
 from .._estimation.result import EstimationResult
+from .._models.counting import Counting
+from .._models.noise import read_counting
 from .._models.parameters import ParameterSpace, read_space
 from .._support import checks
 from .._support.arrays import Floats, Ints
@@ -15,9 +17,10 @@ from .._support.diagnostics import UncertaintyWarning, UsageWarning, warn
 from .._support.options import Options
 from .draws import Draw, draws_of_fit, normal_draws
 from .fits import Fitted, read_fit
+from .starts import GivenStart, LastSize, Start
 from .timeline import Timeline, fit_timeline, free_timeline, is_last_census
 
-ReadStarts = Callable[[Any], np.ndarray]  # From the argument ``z0`` to `Scenario.starts`.
+ReadStarts = Callable[[Any], np.ndarray]  # From the argument ``z0`` to one size or draws of it.
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,10 @@ class Scenario:
     space: ParameterSpace
     x: Floats
     draw: Draw | None  # None if the parameters are certain.
-    starts: np.ndarray  # The size at the first time, or equally likely draws of it.
+    start: Start  # The size at the first time.
     timeline: Timeline
     observed: list[tuple[Floats, Ints]]
+    counting: Counting | None
 
     @property
     def times(self) -> Floats:
@@ -68,9 +72,13 @@ def _from_fit(
     timeline = fit_timeline(times, series[index], z0 is not None, allows_one_time)
     if z0 is None:
         _warn_of_doubtful_start(series, series[index], timeline)
-        z0 = int(fit.data.last_size(index, fit.space.model, fit.param).sizes[0])
+        start: Start = LastSize(fit.data.last_size(index, fit.space.model))
+    else:
+        start = GivenStart(read_starts(z0))
     observed = [(one.times - timeline.origin, one.counts) for one in series]
-    return Scenario(fit.space, fit.x, draws_of_fit(fit), read_starts(z0), timeline, observed)
+    return Scenario(
+        fit.space, fit.x, draws_of_fit(fit), start, timeline, observed, fit.data.counting
+    )
 
 
 def read_scenario(
@@ -108,4 +116,6 @@ def read_scenario(
             'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
             "Fit with standard errors, or leave cov out.",
         )
-    return Scenario(space, x, draw, read_starts(z0), timeline, [])
+    return Scenario(
+        space, x, draw, GivenStart(read_starts(z0)), timeline, [], read_counting(options)
+    )
