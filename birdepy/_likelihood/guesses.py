@@ -26,10 +26,14 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
     top = data.top
     # A population that came down from above its capacity may have had no births up there.
     risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
+    crowding = [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])]
+    # Under a huge turnover, even the weakest of those would pin the size to its capacity.
+    if (turnover := rate * float(np.median(data.intervals))) > 1000:
+        crowding.append(0.1 / (top * turnover))
     return {
         Kind.RATE: [rate, 1.5 * rate, 4 * rate],
         Kind.FLOW: [flow, flow / 10, 4 * flow],
-        Kind.CROWDING: [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])],
+        Kind.CROWDING: crowding,
         Kind.EXPONENT: [1.0, 3.0],
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
