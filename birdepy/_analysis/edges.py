@@ -149,7 +149,8 @@ def trace(profile: Profile, estimate: Optimum, edge: Edge) -> list[Node]:
             slope = (x - other.optimum.point.x) / (near.distance - other.distance)
             starts = np.vstack([starts, x + ahead * slope])
         try:
-            optimum = profile.fit_near(edge.at_distance(distance), starts, point.typical)
+            basis = near.optimum.point.basis if near.distance else None
+            optimum = profile.fit_near(edge.at_distance(distance), starts, point.typical, basis)
             nodes.append(Node(distance, profile.root_deviance(optimum), optimum))
         except ValueError:
             nodes.append(Node(distance, np.inf, near.optimum))

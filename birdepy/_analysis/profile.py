@@ -41,11 +41,14 @@ class Profile:
         self.objective = self.problem.framework.objective(self.problem.data, self.problem.space)
         self._lowest = self.objective.sharpened(self.estimate.x)(self.estimate.x)
 
-    def fit_near(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:
-        """The best fit in `space` near the most promising of `starts`."""
+    def fit_near(
+        self, space: ParameterSpace, starts: Floats, typical: Floats, basis: Floats | None = None
+    ) -> Optimum:
+        """The best fit in `space` near the most promising of `starts`, from a nearby `basis`."""
         x = self._best_start(space, starts)
         # Far along a profile a parameter may be much smaller than is typical of it.
-        near = Point(x, np.inf, np.where(x == 0, typical, np.minimum(typical, 10 * np.abs(x))))
+        typical = np.where(x == 0, typical, np.minimum(typical, 10 * np.abs(x)))
+        near = Point(x, np.inf, typical, basis)
         objective = self.objective.within(space)
         optimum = search_near(objective, self.problem.data, near, self._lowest + 50)
         self._doubt_if_better(optimum)

@@ -17,6 +17,7 @@ Outcome = TypeVar("Outcome")
 
 # Below about a millisecond of work, starting threads costs more than it saves.
 _THREADED_NANOSECONDS = 2e6
+_PROMPT_NANOSECONDS = 5e7  # Ctrl-C can wait this long, so a lone task needs no thread to free it.
 
 _share: ContextVar[int] = ContextVar("share_of_threads", default=sys.maxsize)
 
@@ -93,8 +94,8 @@ def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *argume
 
     Each call handles rows ``first, first + stride, ...``; `nanoseconds` estimates the total.
     """
-    if nanoseconds < _THREADED_NANOSECONDS:
+    stride = 1 if nanoseconds < _THREADED_NANOSECONDS else min(thread_count(), rows)
+    if stride == 1 and nanoseconds < _PROMPT_NANOSECONDS:
         fill(0, 1, never_stop(), *arguments)
         return
-    stride = min(thread_count(), rows)
     map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))

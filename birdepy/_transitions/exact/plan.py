@@ -21,6 +21,7 @@ _ROUGH = 1e-3  # The error, relative to max(1, |log p|), that a search puts up w
 # The nanoseconds that one step may take: if it is plausible, and if the search is far off.
 _PATIENCE, _IMPATIENCE = 5e6, 3e5
 _PLAUSIBLE_MISS = 7.0
+_FEW_ROWS = 8  # Among more than these, one implausible step in five condemns the parameters.
 
 _Part = Callable[[Floats], Answer]
 
@@ -38,7 +39,9 @@ class Plan:
         self._rates = model.rates(self._probes, param)
         seen, table = survey(model, param, steps)
         by_lattice, by_grid = CONTOUR_PER_STATE * seen.widths, coarse_nanoseconds(seen)
-        patience = np.where(seen.miss < _PLAUSIBLE_MISS, _PATIENCE, _IMPATIENCE)
+        is_plausible = seen.miss < _PLAUSIBLE_MISS
+        is_far_off = steps.origins.size > _FEW_ROWS and is_plausible.mean() < 0.8
+        patience = np.where(is_plausible & (not is_far_off), _PATIENCE, _IMPATIENCE)
         is_narrow = (seen.widths <= _NARROW) | (~seen.smooth & (by_lattice < _IMPATIENCE))
         is_tame = ~is_narrow & seen.smooth & (seen.noise < _TAME) & (by_grid > _IMPATIENCE / 10)
         is_affordable = ~is_tame & (np.fmin(by_lattice, by_grid) < patience)
