@@ -77,9 +77,8 @@ def invert_transform(
     if saddle is None:
         return math.nan, math.inf
     s, deviation, height, shortfall = saddle
-    period = min(12 * deviation, 2 * t)
-    if shortfall > 2 and period < 2 * t:  # An alias from earlier times would swamp the answer.
-        return math.nan, math.inf
+    # Short of the saddle, an alias from earlier times would swamp the answer, so there is none.
+    period = min(12 * deviation, 2 * t) if shortfall <= 2 else 2 * t
     log_p, error = math.nan, math.inf
     for count in _TERMS:
         heights = 2 * math.pi / period * np.arange(count)
