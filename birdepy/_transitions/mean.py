@@ -1,28 +1,33 @@
-"""The true mean of the size over time, extinction and boundaries included, to about 1e-4."""
+"""The true mean of the size over time, extinction and boundaries included, to 1e-3 or better."""
 
 import math
 
 import numpy as np
 
+from .._models.equilibria import growth_limit, last_growth
 from .._models.linear import log_growth_integral
 from .._models.models import Model
 from .._support.arrays import Floats
-from .._support.diagnostics import Explosion, UnusableParameters
+from .._support.diagnostics import AccuracyWarning, Explosion, UnusableParameters, warn
 from .._support.jit import kernel
 from .approximate.fluid import fluid_moments
 from .large.advance import advance, factorise, workspace
+from .large.backward import backward_means
 from .large.grid import STENCIL, fill_chain, lay_nodes, limit_weights, scaled_gaps, stencil
 from .large.survey import mean_path, walk
 from .large.table import LARGEST, RateTable, is_smooth, rates_at, tabulate
 from .size_law import SizeLaw
 
 _LINE_PROBES = np.append(np.arange(64.0), np.round(np.geomspace(64, 1e15, 200)))
-_NARROW, _WIDEST_LATTICE = 700, 300_000  # Sizes, if the rates are smooth and if they are not.
+_NARROW = 700  # A law on fewer sizes is computed on all of them.
+_MOST_NODES = 6000  # The work grows as their square.
+_ROUGH = 1e-3  # A mean with a larger relative error than this gets a warning.
+_CORRECTION = 0.01  # An extrapolation that changes a mean by a larger share is not trusted.
 _TAME = 1e-5  # With a smaller variance over the squared mean, the fluid limit is the mean.
 _LEAK = 1e-7
 _SQUARED_MOVE = 9.0  # A substep moves the law by at most three deviations.
 _GAP, _GRADING = 0.4, 0.25  # In standard deviations, and as a share of the size.
-_SWEPT_GRADING = 0.04  # Where the drift is too strong for gaps that the noise would allow.
+_LEVELS = np.array([1, 0.5])
 
 
 def _linear_mean(model: Model, param: Floats, origin: float, times: Floats) -> Floats | None:
@@ -112,6 +117,25 @@ def fluid_means(model: Model, param: Floats, start: SizeLaw, times: Floats) -> F
     return start.masses @ fluid_moments(model, param, *rows)[0].reshape(start.sizes.size, -1)
 
 
+def _by_backward_equation(
+    model: Model, param: Floats, start: SizeLaw, times: Floats, ceiling: float
+) -> Floats:
+    """Slower than carrying the law forward, but it checks itself, and takes abrupt rates."""
+    top = 100 * max(ceiling, last_growth(model, param))
+    top = min(growth_limit(model, param, math.ceil(start.sizes[-1])), top)
+    means, error = backward_means(model, param, start, times, float(math.ceil(max(top, 1))))
+    if np.isnan(error):
+        raise UnusableParameters(
+            f"With parameters {param.tolist()} the mean size could not be computed. Shorten the "
+            'time, or use method="gwa".'
+        )
+    if error > _ROUGH:
+        warn(
+            AccuracyWarning, "The size changes so abruptly that its mean is only a rough estimate."
+        )
+    return means
+
+
 def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Floats:
     """The mean at each of `times`, which are in order and count from that of `start`."""
     origin, extremes = start.sizes[-1], {float(start.sizes[0]), float(start.sizes[-1])}
@@ -121,7 +145,7 @@ def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Fl
         return linear
     start = SizeLaw(start.sizes.astype(float), start.masses)
     spread, table = 7.0, tabulate(model, param, 1e3 * (origin + 100))
-    while spread < 1e4:
+    while spread < 100:
         outlines = np.array([_outline(table, z, times[-1], spread) for z in extremes])
         floor, (ceiling, noise, sweep) = outlines[:, 0].min(), outlines[:, 1:].max(axis=0)
         if not ceiling < table.top:
@@ -134,26 +158,22 @@ def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Fl
         smooth = is_smooth(table, floor, ceiling)
         if smooth and noise < _TAME:
             return fluid_means(model, param, start, times)
+        is_narrow = ceiling - floor < _NARROW
+        if not (is_narrow or (smooth and sweep < 1)):
+            break
         sizes, gaps = scaled_gaps(table, (floor, ceiling), times[-1], _GAP)
-        weights: Floats
-        if ceiling - floor < (_NARROW if smooth else _WIDEST_LATTICE):
-            levels, weights, grading = np.zeros(1), np.ones(1), 0.0
-        elif sweep < 1:
-            levels, grading = np.array([1, 0.5]), _GRADING
-            weights = limit_weights(levels**2)
-        else:  # The chain must add noise in proportion to its gaps, so odd powers appear too.
-            levels, grading, gaps = np.array([1, 0.5, 0.25]), _SWEPT_GRADING, sizes
-            weights = limit_weights(levels)
-            floor, ceiling = floor / (1 + spread / 7), ceiling * (1 + spread / 7)
+        levels = np.zeros(1) if is_narrow else _LEVELS
         means, leak = np.empty((levels.size, times.size)), 0.0
         for level, row in zip(levels, means):
-            nodes = lay_nodes(sizes, gaps, grading, level, (floor, ceiling), 2 * _WIDEST_LATTICE)
+            nodes = lay_nodes(sizes, gaps, _GRADING, level, (floor, ceiling), _MOST_NODES)
+            if not nodes.size:
+                return _by_backward_equation(model, param, start, times, ceiling)
             birth, death = _reachable_rates(model, param, nodes, origin)
             leak += abs(_means_on(nodes, birth, death, start, times, row))
         if leak < _LEAK:
-            return np.where(times > 0, np.maximum(weights @ means, 0.0), start.mean)
+            best = means[0] if is_narrow else limit_weights(levels**2) @ means
+            if not np.allclose(means[-1], best, rtol=_CORRECTION, atol=_ROUGH * best.max()):
+                break
+            return np.where(times > 0, np.maximum(best, 0.0), start.mean)
         spread *= 2
-    raise UnusableParameters(
-        f"With parameters {param.tolist()} the law of the size spreads too far for its mean to be "
-        'computed. Shorten the time, or use method="gwa".'
-    )
+    return _by_backward_equation(model, param, start, times, ceiling)
