@@ -28,8 +28,11 @@ _EFFORTS = (1.0, 1.35, 2.0, 3.0, 4.5)
 class Cascade:
     """Holds the best value of each step so far, and its error."""
 
-    def __init__(self, model: Model, steps: Steps, param: Floats, in_logs: bool) -> None:
+    def __init__(
+        self, model: Model, steps: Steps, param: Floats, in_logs: bool, tolerance: float = TOLERANCE
+    ) -> None:
         self._model, self._steps, self._param, self._in_logs = model, steps, param, in_logs
+        self._tolerance = tolerance
         self._seen, self._table = survey(model, param, steps)
         is_nothing = self._seen.bound <= (-np.inf if in_logs else _UNDERFLOW)
         is_nothing &= self._seen.smooth | (self._seen.bound == -np.inf)
@@ -38,7 +41,7 @@ class Cascade:
 
     @property
     def _pending(self) -> Flags:
-        is_right = self._errors <= TOLERANCE * np.maximum(1.0, -self._log_p)
+        is_right = self._errors <= self._tolerance * np.maximum(1.0, -self._log_p)
         if not self._in_logs:
             is_right |= self._log_p < _UNDERFLOW - self._errors
         return ~is_right
@@ -75,9 +78,9 @@ class Cascade:
             self._offer(chosen, log_p, errors + np.abs(log_p - before[chosen]))
             before[chosen] = log_p
 
-    def _by_transform(self) -> None:
+    def _by_transform(self, suits: Flags) -> None:
         steps, seen = self._steps, self._seen
-        for k in np.flatnonzero(self._pending & seen.smooth):
+        for k in np.flatnonzero(self._pending & suits):
             step = steps.starts[k], steps.ends[k], steps.times[k]
             found = invert_transform(
                 self._table, (seen.floor[k], seen.ceiling[k]), *step, seen.miss[k]
@@ -96,8 +99,18 @@ class Cascade:
         self._on_grids(smooth, 0.0, 1e5)
         self._on_paths()
         self._on_grids(smooth, 1e5, 3e6)
-        self._by_transform()
+        self._by_transform(smooth)
         self._on_grids(smooth, 3e6, 3e8)
         self._on_grids(~smooth, 0.0, 3e8)
         self._on_lattice(widths < checks.MAX_STATES, FULL_BUDGET, checks.MAX_STATES)
+        return Answer(self._log_p, self._pending)
+
+    def run_briefly(self) -> Answer:
+        """As `run`, for a caller with many steps and another way out. It takes about a second."""
+        widths, smooth = np.nan_to_num(self._seen.widths), self._seen.smooth
+        self._on_grids(smooth, 0.0, 1e5)
+        self._on_paths()
+        self._on_grids(smooth, 1e5, 3e6)
+        self._by_transform(smooth & (self._steps.ends == 0))
+        self._on_lattice(widths * self._pending.sum() <= _BRIEF_STATES / 2, 1e7, _BRIEF_STATES)
         return Answer(self._log_p, self._pending)
