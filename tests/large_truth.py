@@ -1,7 +1,16 @@
-"""The linear process's closed form at any size, and random steps on which to try it."""
+"""Truth for large populations: the linear closed form at any size, and a plain lattice."""
 
 import mpmath
 import numpy as np
+from scipy import stats
+
+# Birth and death rates, each with its feature near size 3000.
+CUSTOM = {
+    "Allee effect": (lambda z: 2 * z**2 / (3000 + z), lambda z: z),
+    "waves": (lambda z: z * (1 + 0.2 * np.sin(z / 150)), lambda z: z),
+    "kink": (lambda z: 1.1 * np.minimum(z, 3000), lambda z: z),
+    "jump": (lambda z: 1.1 * z, lambda z: z + 400 * (z > 3000)),
+}
 
 
 def linear_log_p(i, j, birth, death, t):
@@ -36,3 +45,21 @@ def random_linear_step(rng):
     miss = rng.normal() * rng.choice([1, 3, 10, 40])
     j = int(max(np.sqrt(mean) + miss * deviation / (2 * np.sqrt(mean)), 0) ** 2)
     return i, j if j or rng.random() < 0.5 else int(rng.integers(100)), birth, death, t
+
+
+def lattice_law(birth, death, start, t, low, high):
+    """The law on low..high by uniformization, whose terms are all positive. The edges reflect."""
+    sizes = np.arange(low, high + 1.0)
+    up, down = (np.maximum(rate(sizes), 0.0) + 0 * sizes for rate in (birth, death))
+    up[-1] = down[0] = 0.0
+    pace = (up + down).max()
+    up, down, events = up / pace, down / pace, pace * t
+    stay, state, law = np.maximum(1 - up - down, 0.0), 1.0 * (sizes == start), 0.0
+    for weight in stats.poisson.pmf(np.arange(int(events + 20 * events**0.5 + 50)), events):
+        if weight:
+            law += weight * state
+        risen, fallen = state[:-1] * up[:-1], state[1:] * down[1:]
+        state = state * stay + 1e-200  # Subnormal numbers are slow.
+        state[1:] += risen
+        state[:-1] += fallen
+    return sizes, law
