@@ -106,7 +106,8 @@ def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], o
     The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
     """
     space = objective.space
-    for index in np.flatnonzero([kind.is_spread for kind in space.kinds] & ~space.is_fixed):
+    is_spread = np.array([kind.is_spread for kind in space.kinds], dtype=bool)
+    for index in np.flatnonzero(is_spread & ~space.is_fixed):
         point, moved = best.point, np.arange(space.free.size) == index
         value, is_zero = objective(point.x), point.x[index] == 0
         trials = point.typical[index] * _SPREADS if is_zero else [0.0]
