@@ -178,6 +178,7 @@ def test_a_step_that_no_algorithm_can_check_warns():
         bd.probability(2, 10**7, 100, [0.6, 0.2, 1e-8, 1], "Ricker", log=True)
 
 
+@pytest.mark.filterwarnings("ignore::birdepy.MisfitWarning")
 @pytest.mark.parametrize("scale", [1, 10**6])
 def test_fits_to_noisy_counts_reach_the_closed_forms_maximum(scale):
     counts = scale * np.array([2894, 3603, 4454, 6069, 12921, 12070, 9707, 11760, 15464, 13812])
@@ -193,6 +194,7 @@ def test_fits_to_noisy_counts_reach_the_closed_forms_maximum(scale):
     assert fit.val > max(truth(factor * turnover, growth) for factor in (0.99, 1.01))
 
 
+@pytest.mark.filterwarnings("ignore::birdepy.MisfitWarning")
 def test_a_ricker_fit_scales_with_its_noisy_counts():
     counts = np.array([2894, 3603, 4454, 6069, 12921, 12070, 9707, 11760, 15464, 13812])
     millions, billions = (
