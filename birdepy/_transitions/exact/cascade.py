@@ -78,12 +78,12 @@ class Cascade:
             self._offer(chosen, log_p, errors + np.abs(log_p - before[chosen]))
             before[chosen] = log_p
 
-    def _by_transform(self, suits: Flags) -> None:
+    def _by_transform(self, suits: Flags, insists: bool = False) -> None:
         steps, seen = self._steps, self._seen
         for k in np.flatnonzero(self._pending & suits):
             step = steps.starts[k], steps.ends[k], steps.times[k]
             found = invert_transform(
-                self._table, (seen.floor[k], seen.ceiling[k]), *step, seen.miss[k]
+                self._table, (seen.floor[k], seen.ceiling[k]), *step, seen.miss[k], insists
             )
             self._offer(np.arange(steps.ends.size) == k, *np.reshape(found, (2, 1)))
 
@@ -101,6 +101,7 @@ class Cascade:
         self._on_grids(smooth, 1e5, 3e6)
         self._by_transform(smooth)
         self._on_grids(smooth, 3e6, 3e8)
+        self._by_transform(smooth, insists=True)
         self._on_grids(~smooth, 0.0, 3e8)
         self._on_lattice(widths < checks.MAX_STATES, FULL_BUDGET, checks.MAX_STATES)
         return Answer(self._log_p, self._pending)

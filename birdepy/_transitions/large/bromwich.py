@@ -64,9 +64,18 @@ def _tapered_sum(terms: Floats, count: int) -> float:
 
 
 def invert_transform(
-    table: RateTable, window: tuple[float, float], i: int, j: int, t: float, miss: float
+    table: RateTable,
+    window: tuple[float, float],
+    i: int,
+    j: int,
+    t: float,
+    miss: float,
+    insists: bool = True,
 ) -> tuple[float, float]:
-    """log p and an estimate of its error, which is infinite after a failure."""
+    """log p and an estimate of its error, which is infinite after a failure.
+
+    If a pole bars the way to the saddle, many more terms are needed: only one who `insists` pays.
+    """
 
     def transform(s: Complexes) -> Complexes | None:
         logs = np.empty_like(s)
@@ -77,6 +86,8 @@ def invert_transform(
     if saddle is None:
         return math.nan, math.inf
     s, deviation, height, shortfall = saddle
+    if shortfall > 2 and 6 * deviation < t and not insists:
+        return math.nan, math.inf
     # Short of the saddle, an alias from earlier times would swamp the answer, so there is none.
     period = min(12 * deviation, 2 * t) if shortfall <= 2 else 2 * t
     log_p, error = math.nan, math.inf
