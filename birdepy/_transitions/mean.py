@@ -1,4 +1,4 @@
-"""The true mean of the size over time, extinction and boundaries included, to 1e-3 or better."""
+"""The true mean of the size over time, extinction and boundaries included, to about 1e-4."""
 
 import math
 
@@ -141,7 +141,7 @@ def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Fl
     origin, extremes = start.sizes[-1], {float(start.sizes[0]), float(start.sizes[-1])}
     if not times[-1] > 0:
         return np.full(times.size, start.mean)
-    if (linear := _linear_mean(model, param, start.mean, times)) is not None:
+    if (linear := _linear_mean(model.calm, param, start.mean, times)) is not None:
         return linear
     start = SizeLaw(start.sizes.astype(float), start.masses)
     spread, table = 7.0, tabulate(model, param, 1e3 * (origin + 100))

@@ -42,13 +42,13 @@ def _means_on(
     model: Model, param: Floats, nodes: Floats, start: SizeLaw, times: Floats, share: float
 ) -> Floats:
     birth, death = model.finite_rates(nodes, param)
-    gaps = np.diff(nodes)
+    gaps, push = np.diff(nodes), np.subtract(*model.calm.rates(nodes, param))
     below, above = np.append(1.0, gaps), np.append(gaps, 1.0)
     # A trace of noise, of second order as the other errors are, damps the ripples behind a kink.
-    damping = share * np.abs(birth - death) * (np.minimum(below, above) - 1)
-    up = (2 * birth + damping + (birth - death) * (below - 1)) / (above * (above + below))
-    down = (2 * death + damping - (birth - death) * (above - 1)) / (below * (above + below))
-    up[-1], down[-1] = 0.0, (death[-1] if gaps[-1] == 1 else max(death[-1] - birth[-1], 0.0))
+    damping = share * np.abs(push) * (np.minimum(below, above) - 1)
+    up = (2 * birth + damping + push * (below - 1)) / (above * (above + below))
+    down = (2 * death + damping - push * (above - 1)) / (below * (above + below))
+    up[-1], down[-1] = 0.0, (death[-1] if gaps[-1] == 1 else max(-push[-1], 0.0))
     down[-1] /= gaps[-1]
     means, work = nodes.copy(), np.empty((2, nodes.size), dtype=complex)
     found, now = np.empty(times.size), 0.0
