@@ -137,7 +137,7 @@ def minimise(
 
     `advance` is called once an iteration, for a progress bar.
     """
-    space = objective.space
+    space, tolerance = objective.space, max(tolerance, TOLERANCE * objective.grain**3)
     scale = magnitudes(space, point.x, point.typical)
     if not scale.any():
         return replace(point, converged=True)
@@ -145,7 +145,7 @@ def minimise(
     if basis is None or (basis.any(axis=1) != (scale > 0)).any():
         basis = np.diag(_FIRST_LENGTH * scale)[:, scale > 0]
     damping, stalls, history = _LEAST_DAMPING, 0, []
-    for _ in range(iterations):
+    for _ in range(min(iterations, objective.most_iterations)):
         advance()
         if objective.settle(point.x):
             point = replace(point, value=objective(point.x))

@@ -20,6 +20,9 @@ class Objective:
     weights: Floats
     # Typical sizes, and the time spent at each. Without them, no valley is followed.
     exposure: tuple[Floats, float] | None = None
+    # How many times longer than usual its differences must be, to stand clear of numerical error.
+    grain: float = 1.0
+    most_iterations: int = 100
 
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space

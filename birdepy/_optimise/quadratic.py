@@ -109,7 +109,7 @@ def expand(
 
     It is None if f is infinite within even the shortest stencil.
     """
-    step *= _lengthening(x, basis)
+    step *= max(_lengthening(x, basis), objective.grain)
     for _ in range(_MOST_ATTEMPTS):
         shifts = step * basis.T
         centre = _stencil_centre(objective.space, x, shifts)

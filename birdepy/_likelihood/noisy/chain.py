@@ -10,15 +10,16 @@ from ..._support.jit import inner, kernel
 from ..._support.lanes import WIDTH
 from ..._transitions.large.advance import advance, factorise
 from ..._transitions.large.grid import STENCIL, cell_width, fill_chain
-from .factors import Factors, log_factor, log_factors
+from .factors import Factors, factor
 from .quadrature import bell_points, log_sum
 
-_FACTORISATIONS = 3  # Kept at once, for different substeps.
+_FACTORISATIONS = 4  # Kept at once, for different substeps.
 _BULK = 1e-6  # A range is reckoned from the nodes with at least this share of the mass.
 _DEPTH = 18.0  # A range loses about exp(-_DEPTH) of what starts there.
 _SQUARED_MOVE = 16.0  # A substep moves mass by at most four deviations.
+_RIPPLES, _MOST_ATTEMPTS = 1e-8, 3
 # The rows of `Chain.rates`. RISE and FALL are the costs, in logs, of passing a node.
-_UP, _DOWN, WIDTHS, LOGS, _RISE, _FALL, _MOVE = range(7)
+_UP, _DOWN, WIDTHS, LOGS, _PLAIN_LOGS, _RISE, _FALL, _MOVE, _SAVED = range(9)
 
 
 class Chain(NamedTuple):
@@ -35,14 +36,15 @@ class Chain(NamedTuple):
 @kernel
 def new_chain(nodes: Floats, birth: Floats, death: Floats, factors: Factors) -> Chain:
     size, table = nodes.size, factors.table
-    rates = np.empty((_MOVE + 1, size))
+    rates = np.empty((_SAVED + 1, size))
     fill_chain(nodes, birth, death, rates[_UP], rates[_DOWN])
     for k in range(size):
         rates[WIDTHS, k], rates[LOGS, k] = cell_width(nodes, k), math.log1p(nodes[k])
-    memo = np.empty((len(table) if len(table) * size < 20 * factors.rows.size else 0, size))
+        rates[_PLAIN_LOGS, k] = math.log(nodes[k])
+    memo = np.empty((len(table) if len(table) * size < 30 * factors.rows.size else 0, size))
     for row in range(len(memo)):
         for k in range(size):
-            memo[row, k] = math.exp(log_factor(table, row, nodes[k]))
+            memo[row, k] = factor(table, row, nodes[k], rates[_PLAIN_LOGS, k])
     pivots, work = np.empty((_FACTORISATIONS, 2 * size, WIDTH)), np.empty((2 * size, WIDTH))
     return Chain(nodes, rates, memo, pivots, np.zeros(_FACTORISATIONS + 1), work)
 
@@ -139,12 +141,14 @@ def weigh(
         for direction in (1, -1):
             k, previous = centre + (direction - 1) // 2, 0.0
             while low <= k <= high:
-                factor = math.exp(log_factors(factors, moment, chain.nodes[k]))
-                law[k] *= factor
+                product, z, log_z = 1.0, chain.nodes[k], chain.rates[_PLAIN_LOGS, k]
+                for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
+                    product *= factor(factors.table, factors.rows[position], z, log_z)
+                law[k] *= product
                 total += law[k]
-                if factor <= previous and factor * largest < cut * total:
+                if product <= previous and product * largest < cut * total:
                     low, high = (low, k) if direction > 0 else (k, high)
-                k, previous = k + direction, factor
+                k, previous = k + direction, product
     while high > low and abs(law[high]) < cut * total:
         high -= 1
     while low < high and abs(law[low]) < cut * total:
@@ -217,18 +221,54 @@ def plan_step(
 
 
 @inner
+def _size(law: Floats, low: int, high: int) -> float:
+    """The sum of the masses' magnitudes, which no true step increases."""
+    total = 0.0
+    for k in range(np.uint64(low), np.uint64(high + 1)):
+        total += abs(law[k])
+    return total
+
+
+@inner
+def _stable_passes(rates: Floats, span: tuple[int, int], nodes: int, t: float, least: int) -> int:
+    """Enough substeps for the drift wherever there is any mass, had it no end."""
+    move = 0.0
+    for k in range(span[0], span[1] + 1):
+        move = max(
+            move,
+            (rates[_UP, k] - rates[_DOWN, k]) ** 2 / (rates[_UP, k] + rates[_DOWN, k] + 1e-300),
+        )
+    while least * _SQUARED_MOVE < min(move * t, 8.0 * nodes):
+        least *= 2
+    return least
+
+
+@inner
 def carry(
     chain: Chain, law: Floats, span: tuple[int, int], step: tuple[int, int, int], t: float
-) -> None:
-    """Move the law on `span` forward by `t`, as `plan_step` has planned."""
+) -> int:
+    """Move the law on `span` forward by `t`, and return the substeps that this took.
+
+    Too few for the drift in a far tail would amplify that tail, which shows as a gain of mass.
+    """
     low, high, passes = step
-    for k in range(span[1] + 1, high + 1):
-        law[k] = 0.0
-    pivots, occupied = chain.pivots[_factorised(chain, t / passes)], span[0]
-    up, down = chain.rates[_UP], chain.rates[_DOWN]
-    for _ in range(passes):
-        advance(up, down, t / passes, pivots, (occupied, low, high), law, chain.work)
-        occupied = low
+    up, down, saved = chain.rates[_UP], chain.rates[_DOWN], chain.rates[_SAVED]
+    before = _size(law, span[0], span[1])
+    for k in range(span[0], high + 1):
+        saved[k] = law[k] if k <= span[1] else 0.0
+    for _ in range(_MOST_ATTEMPTS):
+        for k in range(span[0], high + 1):
+            law[k] = saved[k]
+        pivots, occupied = chain.pivots[_factorised(chain, t / passes)], span[0]
+        for _ in range(passes):
+            advance(up, down, t / passes, pivots, (occupied, low, high), law, chain.work)
+            occupied = low
+        if _size(law, low, high) < before + _RIPPLES * passes:
+            return passes
+        passes = _stable_passes(chain.rates, span, high - low, t, 2 * passes)
+    for k in range(low, high + 1):
+        law[k] = math.nan
+    return passes
 
 
 @kernel

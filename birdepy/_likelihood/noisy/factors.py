@@ -13,12 +13,14 @@ from ..._support.arrays import Floats, Ints
 from ..._support.jit import inner, kernel
 
 LOGNORMAL, NEGATIVE_BINOMIAL, POISSON, BINOMIAL, DIFFUSE_START, POISSON_START = range(6)
-# The columns of `Factors.table`. The last three describe the factor as a normal curve in
-# log(1 + z), with the log of its area.
-LAW, COUNT, PARAMETER, CONSTANT, CENTRE, VARIANCE, AREA = range(7)
+# The columns of `Factors.table`. The next three after CONSTANT describe the factor as a normal
+# curve in log(1 + z), with the log of its area. The last two are constants of `factor`.
+LAW, COUNT, PARAMETER, CONSTANT, CENTRE, VARIANCE, AREA, _FIRST, _SECOND = range(9)
+COLUMNS = 9
 ROUNDING = 1 / 12  # The variance of a size that is known only to the nearest whole number.
 _HALF_LOG_2PI = math.log(2 * math.pi) / 2
 _LEAST_SPREAD = 1e-25
+_MODEST = 1e5  # Up to this count, the plain formulas lose no more than 1e-9.
 
 
 class Factors(NamedTuple):
@@ -108,6 +110,41 @@ def log_factor(table: Floats, row: int, z: float) -> float:
     return log_p - y * math.log1p(-shape * excess / z) if y > 0 else log_p
 
 
+@inner
+def factor(table: Floats, row: int, z: float, log_z: float) -> float:
+    """One factor at the size `z`, by the quickest formula that is accurate."""
+    law, y, parameter = int(table[row, LAW]), table[row, COUNT], table[row, PARAMETER]
+    first, second = table[row, _FIRST], table[row, _SECOND]
+    if z > 0 and law == LOGNORMAL and parameter > 1e-5:
+        u = (first - log_z) / parameter  # To the middle of the interval, `second` deviations wide.
+        w2 = second * second / 24
+        if w2 * max(u * u, 1.0) < 0.002:
+            bend = w2 * (u * u - 1 + 0.3 * w2 * (u * u * (u * u - 6) + 3))
+            return second * math.exp(-u * u / 2 - _HALF_LOG_2PI) * (1 + bend)
+        if y <= 0.5:
+            return math.erfc(-u / math.sqrt(2)) / 2
+        near, far = (abs(u) - second / 2) / math.sqrt(2), (abs(u) + second / 2) / math.sqrt(2)
+        return (math.erfc(near) - math.erfc(far)) / 2
+    if z > 0 and law == NEGATIVE_BINOMIAL and y + second < _MODEST:
+        return math.exp(first + y * log_z - (y + second) * math.log(z + second))
+    if z > 0 and law == POISSON and y < _MODEST:
+        return math.exp(first + y * log_z - z)
+    return math.exp(log_factor(table, row, z))
+
+
+@inner
+def _quick_constants(law: int, y: float, parameter: float) -> tuple[float, float]:
+    if law == LOGNORMAL and y <= 0.5:
+        return math.log(y + 0.5), np.inf
+    if law == LOGNORMAL:
+        return math.log(y * y - 0.25) / 2, math.log1p(1 / (y - 0.5)) / parameter
+    if law == NEGATIVE_BINOMIAL:
+        shape = 1 / parameter**2
+        ways = math.lgamma(y + shape) - math.lgamma(shape) - math.lgamma(y + 1)
+        return ways + shape * math.log(shape), shape
+    return -math.lgamma(y + 1), 0.0
+
+
 @kernel
 def complete(table: Floats) -> None:
     """Fill the columns that follow from the first three."""
@@ -132,6 +169,7 @@ def complete(table: Floats) -> None:
             variance = np.inf
         table[row, CONSTANT], table[row, CENTRE] = constant, math.log1p(size)
         table[row, VARIANCE] = (variance + ROUNDING) / (1 + size) ** 2
+        table[row, _FIRST], table[row, _SECOND] = _quick_constants(law, y, parameter)
         table[row, AREA] = -math.log(gain * (1 + size))
 
 

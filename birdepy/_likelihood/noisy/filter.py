@@ -20,10 +20,16 @@ from .track import NOISE, PREDICTED, SEEN, SMOOTHED, TERM
 _FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
 _EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must reach further.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
+_HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS = 1000.0
 _NOTHING = np.empty((0, 0))
 _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
 _NO_PROCESS = Process(_NOTHING, 0.0, 0.0)
+
+
+def _squared_misses(track: Floats) -> Floats:
+    """Of each moment's counts from their prediction, in deviations."""
+    return (track[SEEN] - track[PREDICTED]) ** 2 / (track[PREDICTED + 1] + track[SEEN + 1])
 
 
 class Setting(NamedTuple):
@@ -53,9 +59,15 @@ class Filter:
     """The filter for some moments under one model. It keeps its plan while that serves."""
 
     def __init__(
-        self, model: Model, counting: Counting, moments: Moments, effort: float = 1.0
+        self,
+        model: Model,
+        counting: Counting,
+        moments: Moments,
+        effort: float = 1.0,
+        may_blur: bool = True,
     ) -> None:
         self.model, self.counting, self.moments, self.effort = model, counting, moments, effort
+        self._may_blur = may_blur
         self._mean_size = model.names.index("z0_mean") if "z0_mean" in model.noises else None
         self._plan: Plan | None = None
         self._settled: Plan | None = None
@@ -66,7 +78,12 @@ class Filter:
 
     def _plan_for(self, param: Floats, factors: Factors, most_strain: float) -> Plan:
         if self._plan is None or not self._plan.strain(param, factors) <= most_strain:
-            self._plan = Plan(self.model, param, self.moments, factors, self.effort, _FIRST_SPREAD)
+            return self._replan(param, factors, _FIRST_SPREAD)
+        return self._plan
+
+    def _replan(self, param: Floats, factors: Factors, spread: float) -> Plan:
+        case = self.model, param, self.moments, factors
+        self._plan = Plan(*case, self.effort, spread, self._may_blur)
         return self._plan
 
     def settle(self, param: Floats) -> bool:
@@ -74,11 +91,20 @@ class Filter:
         before, self._settled = self._settled, self._plan_for(param, self.factors(param), _SETTLED)
         return self._settled is not before
 
-    def sketch(self, param: Floats) -> Floats:
-        """Each moment's log-likelihood under a normal approximation in logs."""
+    def _rough_track(self, param: Floats) -> Floats:
         factors, nowhere = self.factors(param), np.zeros(self.moments.times.size, dtype=np.bool_)
         process = calm_process(self.model, param, table_top(factors))[0]
-        return track_of(process, factors, self.moments, nowhere)[TERM]
+        return track_of(process, factors, self.moments, nowhere)
+
+    def sketch(self, param: Floats) -> Floats:
+        """Each moment's log-likelihood under a normal approximation in logs."""
+        return self._rough_track(param)[TERM]
+
+    def is_hopeless(self, param: Floats) -> bool:
+        """Whether the counts lie so far from the sketch's law that the grids would be very slow."""
+        if self._plan is not None and self._plan.strain(param, self.factors(param)) <= _USABLE:
+            return False
+        return bool(np.mean(_squared_misses(self._rough_track(param))) > _HOPELESS_MISS**2)
 
     def _rates(self, nodes: Floats, param: Floats) -> tuple[Floats, Floats]:
         """Rates need not be finite above a size at which births stop."""
@@ -90,7 +116,9 @@ class Filter:
         return birth, death
 
     def setting(self, param: Floats, centred_on: int = SMOOTHED) -> Setting:
-        """`centred_on` is the row of the track around which flowing windows lie."""
+        """`centred_on` is the row of the track that says which sizes matter: all counts have a say
+        if it is SMOOTHED, and only the earlier ones if it is FILTERED.
+        """
         factors, moments = self.factors(param), self.moments
         plan = self._plan_for(param, factors, _USABLE)
         process, track, windows = _NO_PROCESS, None, np.zeros((2, plan.flows.size))
@@ -99,13 +127,13 @@ class Filter:
             track = track_of(process, factors, moments, plan.flows)
             windows = np.array([track[centred_on], np.sqrt(track[centred_on + 1])])
         birth, death = self._rates(plan.nodes, param)
-        grids, start = [], 0
+        is_closed = centred_on == SMOOTHED and plan.nodes[:1].tolist() == [0] and birth[0] == 0
+        birth, death, grids, start = birth + plan.added, death + plan.added, [], 0
         for nodes in plan.grids:
             part, start = slice(start, start + nodes.size), start + nodes.size
             grids.append((nodes, birth[part], death[part]))
-        course = Course(
-            moments.firsts, moments.intervals, plan.flows, plan.narrow, windows, self.effort
-        )
+        flags = plan.flows, plan.narrow, moments.seen_later & is_closed
+        course = Course(moments.firsts, moments.intervals, *flags, windows, self.effort)
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
 
@@ -117,9 +145,7 @@ class Filter:
             terms, edge = setting.run(0, everything)
             if not edge > _EDGE or plan.spread > _WIDEST_SPREAD:
                 break
-            self._plan = Plan(
-                self.model, param, self.moments, setting.factors, self.effort, 1.7 * plan.spread
-            )
+            self._replan(param, setting.factors, 1.7 * plan.spread)
         levels = [terms]
         for level in range(1, len(plan.grids)):
             finer = setting.run(level, everything[plan.on_grid])[0]
@@ -147,6 +173,7 @@ class Filter:
             return 0.0
         track = track[:, setting.plan.flows]
         variance = track[PREDICTED + 1] + track[SEEN + 1]
-        misses = (track[SEEN] - track[PREDICTED]) ** 2 / variance
-        errors = track[NOISE] * (track[NOISE] / variance) * (1 + misses**2 / 8) / 2
+        errors = (
+            track[NOISE] * (track[NOISE] / variance) * (1 + _squared_misses(track) ** 2 / 8) / 2
+        )
         return float(np.linalg.norm(errors))

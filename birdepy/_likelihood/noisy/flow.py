@@ -21,6 +21,7 @@ from .quadrature import bell_points, is_sharp, log_sum
 LOG_DENSITY, _MEAN, _VARIANCE, _SKEW = range(4)  # The rows of a set of polynomials.
 POLYNOMIALS = 4
 _LEAST_DEVIATION = 0.02  # In sizes. An exact count becomes a bell this narrow.
+_BENDS = -30.0, 3.0  # Of a log density, in window deviations. A normal one has from -1 to 0.
 
 
 class Rule(NamedTuple):
@@ -65,6 +66,18 @@ def polynomial_at(nodes: Floats, rows: Floats, row: int, x: float) -> tuple[floa
     if beyond != 0:
         bend = min(bend, 0.0) if row == LOG_DENSITY else 0.0
     return value + beyond * (slope + beyond * bend / 2), slope + beyond * bend, bend
+
+
+@inner
+def is_bell(rule: Rule, values: Floats) -> bool:
+    """Whether a polynomial can stand for the log density that has these values at the nodes."""
+    nodes = rule.nodes
+    for k in range(1, nodes.size - 1):
+        ahead = (values[k + 1] - values[k]) / (nodes[k + 1] - nodes[k])
+        behind = (values[k] - values[k - 1]) / (nodes[k] - nodes[k - 1])
+        if not _BENDS[0] < 2 * (ahead - behind) / (nodes[k + 1] - nodes[k - 1]) < _BENDS[1]:
+            return False
+    return True
 
 
 @inner

@@ -25,7 +25,7 @@ from .chain import (
     weigh_narrow,
 )
 from .factors import Factors, outline
-from .flow import LOG_DENSITY, POLYNOMIALS, Rule, add_factors, log_predicted, prepare
+from .flow import LOG_DENSITY, POLYNOMIALS, Rule, add_factors, is_bell, log_predicted, prepare
 from .motion import Process
 from .quadrature import MOST_POINTS, log_sum
 
@@ -40,6 +40,9 @@ class Course(NamedTuple):
     intervals: Floats  # Of the step that ends at each moment.
     flows: Flags  # Whether that step flows.
     narrow: Flags  # Whether the moment's factor is narrower than the gaps.
+    alive: (
+        Flags  # Whether size 0 is ruled out there, as nothing arrives and a later count is not 0.
+    )
     windows: Floats  # Rows: the centre and the deviation, in log(1 + z), of a window that flows.
     effort: float
 
@@ -106,14 +109,15 @@ def _run_series(
                 law[node] = chain.rates[WIDTHS, node]
         elif not came_by_flow:
             step = plan_step(chain, law, (low, high), target, t, course.effort)
-            carry(chain, law, (low, high), step, t)
-            low, high, passes = step
+            low, high, passes = step[0], step[1], carry(chain, law, (low, high), step, t)
         for node in range(rule.nodes.size if goes_by_flow else 0):
             y = values[node] = window[0] + window[1] * rule.nodes[node]
             if came_by_flow:
                 values[node] = log_predicted(rule, rows, before, y)
             elif k > first:
                 values[node] += math.log(density_at(chain.rates, law, (low, high), y, room[2])[0])
+        if came_by_flow and goes_by_flow and not is_bell(rule, values):
+            break
         row = k - record.first
         if row >= 0 and row < len(record.laws):
             record.steps[row, 0], record.steps[row, 1], record.steps[row, 2] = low, high, passes
@@ -132,6 +136,8 @@ def _run_series(
             if k + 1 < end:
                 prepare(process, rule, window, course.intervals[k + 1], rows)
         else:
+            if course.alive[k] and low == 0 and chain.nodes[0] == 0:
+                law[0] = 0.0  # After many zeros it would swamp the sizes that matter.
             if course.narrow[k]:
                 terms[k], low, high = weigh_narrow(chain, factors, k, law, (low, high), room)
             else:

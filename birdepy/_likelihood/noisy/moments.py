@@ -59,11 +59,13 @@ class Moments:
             np.nan_to_num(np.vstack(entries), nan=-1), axis=0, return_inverse=True
         )
         self._table, self._rows = (
-            np.pad(distinct, ((0, 0), (0, laws.AREA - PARAMETER))),
+            np.pad(distinct, ((0, 0), (0, laws.COLUMNS - 3))),
             rows.ravel(),
         )
         self._shared = distinct[:, PARAMETER] < 0
         self._means = distinct[:, laws.LAW] == laws.POISSON_START
+        last_seen = [one.times[one.counts > 0].max(initial=-np.inf) for one in series]
+        self.seen_later = self.times < np.repeat(last_seen, np.diff(self.firsts))
         # The likelihood is conditional on the factors of these moments.
         self.given = self.firsts[:-1] if initial == "diffuse" else self.firsts[:0]
         # The factors that are counts of which the likelihood is.

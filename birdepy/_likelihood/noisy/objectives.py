@@ -32,7 +32,12 @@ class NoisySketch(Objective):
 class NoisyLikelihood(NoisySketch):
     """The filter, which falls back on its sketch at parameters too hopeless for its grids."""
 
+    grain, most_iterations = 5.0, 30
+    takes_short_cuts = True
+
     def _terms(self, param: Floats) -> Floats:
+        if self.takes_short_cuts and self._filter.is_hopeless(param):
+            return super()._terms(param) + _PENALTY
         terms, error = self._filter.terms(param)
         if error == np.inf:
             return super()._terms(param) + np.where(np.isfinite(terms), 0.0, _PENALTY)
@@ -43,10 +48,16 @@ class NoisyLikelihood(NoisySketch):
         return Filter(self._filter.model, self._filter.counting, self._filter.moments, effort)
 
     def settle(self, x: Floats) -> bool:
-        return self._filter.settle(self.space.expand(x))
+        param = self.space.expand(x)
+        is_sketched = self.takes_short_cuts and self._filter.is_hopeless(param)
+        return not is_sketched and self._filter.settle(param)
 
     def sharpened(self, x: Floats) -> Objective:
         param = self.space.expand(x)
+        if self.takes_short_cuts and self._filter.is_hopeless(param):
+            thorough = copy.copy(self)
+            thorough.takes_short_cuts = False
+            return thorough
         if self._filter.effort > 1 or self._filter.terms(param)[1] < _MATTERS:
             return self
         finer = copy.copy(self)

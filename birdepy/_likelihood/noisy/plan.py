@@ -6,25 +6,21 @@ from ..._models.models import Model
 from ..._support.arrays import Flags, Floats
 from ..._support.jit import kernel
 from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
-from ..._transitions.large.table import LARGEST, RateTable, is_smooth, tabulate
+from ..._transitions.large.table import LARGEST, RateTable, tabulate
 from .factors import BINOMIAL, CENTRE, COUNT, LAW, PARAMETER, VARIANCE, Factors
 from .moments import Moments
 from .motion import Process
 from .quadrature import SHARP
+from .steps import GAP, MOST_TILT, Blur, choose_flows
 from .track import FILTERED, NOISE, PREDICTED, ROWS, SEEN, SMOOTHED, follow
 
 _LEVELS = np.array([1, 2 / 3, 1 / 2])
-_GAP, _GRADING = 0.45, 0.35  # Of the coarsest level: in deviations, and as a share of the size.
-_MOST_TILT = 0.9  # The drift times the gap, over the noise. Above 1, a rate would be negative.
+_GRADING = 0.35  # The largest gap of the coarsest level, as a share of the size.
 _NARROW = 1.3  # A factor of fewer gaps than this cannot be read off at the nodes.
-# Variances that a step adds to log size. Below the first it flows, and below the second it does if
-# a grid would be slow. A check of a result tries harder to use the grid.
-_STEADY, _STEADY_IN_CHECK, _FLOWABLE = 3e-4, 2e-5, 4e-3
-_SLOW, _SLOW_CHECK = 6e4, 2e8  # Nanoseconds: of one step, and of all.
-_LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
 _MOST_NODES, _MOST_NODES_IN_CHECK = 8000, 200_000
 _BRIDGE = 4.0  # The deviations by which a path between two counts may stray.
-_PROBES = 12
+_PROBES = np.linspace(0, 1, 12)  # Quantiles of the size at which a change of rates is judged.
+_UNFELT = 0.02  # A counting variance below this share of every step's noise changes no plan.
 
 
 def calm_process(model: Model, param: Floats, top: float) -> tuple[Process, RateTable]:
@@ -44,12 +40,6 @@ def table_top(factors: Factors) -> float:
 
 
 @kernel
-def _mark_smooth(table: RateTable, lows: Floats, highs: Floats, smooth: Flags) -> None:
-    for k in range(smooth.size):
-        smooth[k] = smooth[k] and is_smooth(table, lows[k], highs[k])
-
-
-@kernel
 def _mark_edged(factors: Factors, edged: Flags) -> None:
     """Moments whose factor is cut off, by a binomial count, close to its peak."""
     for moment in range(edged.size):
@@ -59,16 +49,11 @@ def _mark_edged(factors: Factors, edged: Flags) -> None:
                 edged[moment] |= row[COUNT] * (1 - row[PARAMETER]) < 12 * row[PARAMETER]
 
 
-def _tilts(model: Model, param: Floats, sizes: Floats) -> Floats:
-    """The reciprocal of the longest gap that the drift allows."""
-    birth, death = model.rates(sizes, param)
-    return np.nan_to_num(np.abs(birth - death) / (birth + death) / _MOST_TILT, posinf=0.0)
-
-
 class Plan:
     """Nodes that suit some parameters and those near them.
 
     `spread` is the number of deviations that the grid reaches, and `effort` refines everything.
+    With `may_blur`, levels may add noise, which suits the likelihood but not the laws of the size.
     """
 
     def __init__(
@@ -79,9 +64,10 @@ class Plan:
         factors: Factors,
         effort: float,
         spread: float,
+        may_blur: bool,
     ) -> None:
         self._model, self._param, self._moments, self._effort = model, param, moments, effort
-        self._table, self.spread = factors.table, spread
+        self._table, self.spread, self._last_strain = factors.table, spread, (param.tobytes(), 0.0)
         self.flows = self.narrow = np.zeros(moments.times.size, dtype=np.bool_)
         self.grids: list[Floats] = [np.empty(0)]
         self.weights: Floats = np.ones(1)  # Of the levels, and likewise for a lower order.
@@ -92,8 +78,11 @@ class Plan:
                 track_of(process, factors, moments, self.flows), posinf=np.inf
             )
             self._sizes = np.expm1(np.clip(self._track[SMOOTHED], 0.0, process.top))
-            self.flows = self._choose_flows(table)
-            self._probes = np.quantile(self._sizes, np.linspace(0, 1, _PROBES)) + 1
+            self._blur = Blur(model, param, moments, self._track, effort if may_blur else np.inf)
+            self.flows = choose_flows(
+                (model, param), (process, table), moments, self._track, self._blur.least, effort
+            )
+            self._probes = np.sort(self._sizes)[(_PROBES * (self._sizes.size - 1)).astype(int)] + 1
             self._rates = model.rates(self._probes, param)
             on_grid = ~self.flows & (moments.intervals > 0)
             is_lone = np.zeros(on_grid.size, dtype=np.bool_)
@@ -104,31 +93,10 @@ class Plan:
             if (touched := on_grid | np.roll(on_grid, -1) | is_lone).any():
                 self._lay_out(factors, on_grid, touched)
         self.nodes = np.concatenate(self.grids)
+        levels = np.repeat(_LEVELS if len(self.grids) > 1 else [0.0], list(map(len, self.grids)))
+        self.added = levels**2 * self._blur.rates(self.nodes)  # To both rates at each node.
+        self._unfelt = _UNFELT * self._track[NOISE, moments.intervals > 0].min(initial=1.0)
         self.on_grid = np.logical_or.reduceat(touched, moments.firsts[:-1])  # By series.
-
-    def _choose_flows(self, table: RateTable) -> Flags:
-        track, sizes, effort = self._track, self._sizes, self._effort
-        noise, deviation = track[NOISE], np.sqrt(track[SMOOTHED + 1])
-        lows, highs = (np.expm1(track[SMOOTHED] + side * 6 * deviation) for side in (-1, 1))
-        lows, highs = np.minimum(lows, np.roll(lows, 1)), np.maximum(highs, np.roll(highs, 1))
-        # Whole numbers must not show: the step, or both counts, must blur them.
-        blur = np.sqrt(track[SEEN + 1]) * (1 + sizes)
-        is_blurred = np.minimum(blur, np.roll(blur, 1)) > SHARP
-        is_blurred |= np.sqrt(noise) * sizes > _LEAST_FLOWING_DEVIATION
-        able = (self._moments.intervals > 0) & (noise < _FLOWABLE) & is_blurred
-        able &= lows > _LEAST_FLOWING_SIZE
-        if not able.any():
-            return able
-        _mark_smooth(table, lows, highs, able)
-        move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
-        tilt = _tilts(self._model, self._param, sizes) * (1 + sizes)
-        density = np.maximum(1 / (_GAP * np.sqrt(noise)), np.maximum(tilt, np.roll(tilt, 1)))
-        nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
-        cost = 6.0 * nodes * (1 + move**2 / noise / 10)
-        steady, slow = (
-            (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
-        )
-        return able & ((noise < steady) | ~(cost < slow))
 
     def _extents(self, on_grid: Flags, spread: float, bridge: float) -> tuple[Floats, Floats]:
         """The smallest and the largest size that matter at each moment."""
@@ -139,7 +107,8 @@ class Plan:
         t = np.maximum(t, np.roll(t, -1))
         turnover = np.add(*self._model.calm.rates(sizes + 1, self._param)) / (sizes + 1)
         roots = bridge * np.sqrt(np.nan_to_num(turnover * t)) / 2
-        factor = np.exp(np.minimum(bridge * np.sqrt(self._model.environment(self._param) * t), 25))
+        environment = max(self._model.environment(self._param), self._blur.least)
+        factor = np.exp(np.minimum(bridge * np.sqrt(environment * t), 25))
         centres = np.array([track[SMOOTHED], track[FILTERED]])
         low = np.maximum(np.sqrt(np.exp(centres.min(axis=0) - spread * deviation)) - roots, 0) ** 2
         high = (np.sqrt(np.exp(centres.max(axis=0) + reach)) + roots) ** 2 * factor + 2 * spread
@@ -151,16 +120,19 @@ class Plan:
         self, span: tuple[float, float], on_grid: Flags, touched: Flags
     ) -> tuple[Floats, Floats]:
         """Sizes, and at each the gap that the law's width and the drift allow."""
-        model, param, track = self._model, self._param, self._track
+        model, param, track = self._blur.for_gaps(), self._param, self._track
         # A short step needs no fine grid if the law was broad before it.
-        blurred = self._moments.intervals * np.fmin(track[PREDICTED + 1] / track[NOISE], 1e9)
-        t = min(blurred[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
-        sizes, gaps = scaled_gaps(tabulate(model, param, 2 * span[1]), span, t, _GAP)
+        broadened = self._moments.intervals * np.fmin(track[PREDICTED + 1] / track[NOISE], 1e9)
+        t = min(broadened[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
+        sizes, gaps = scaled_gaps(tabulate(model, param, 2 * span[1]), span, t, GAP)
         reach = 2.5 * np.sqrt(track[SMOOTHED + 1, touched])
         core = np.expm1(
             np.append(track[SMOOTHED, touched] - reach, track[SMOOTHED, touched] + reach)
         )
-        tilts = _tilts(model, param, sizes) * gaps
+        birth, death = model.rates(sizes, param)
+        tilts = (
+            np.nan_to_num(np.abs(birth - death) / (birth + death), posinf=0.0) * gaps / MOST_TILT
+        )
         # Far from the counts the drift may be much stronger, but there it need not be resolved.
         most = 1.5 * np.interp(core, sizes, tilts).max() + 1e-9
         return sizes, gaps / np.sqrt(1 + 1 / (1 / tilts**2 + 1 / most**2)) / self._effort
@@ -203,15 +175,20 @@ class Plan:
 
     def strain(self, param: Floats, factors: Factors) -> float:
         """How far the parameters are from those planned for. Twice the noise counts as 1."""
+        if self._last_strain[0] != (key := param.tobytes()):
+            self._last_strain = key, self._strain(param, factors)
+        return self._last_strain[1]
+
+    def _strain(self, param: Floats, factors: Factors) -> float:
         (birth, death), (old_birth, old_death) = self._model.rates(self._probes, param), self._rates
         new, old = factors.table, self._table
         with np.errstate(all="ignore"):
-            noise = old_birth + old_death + 1e-300
-            push = ((birth - death) - (old_birth - old_death)) * np.sqrt(
-                self._typical_interval / noise
-            )
-            growth = np.log2((birth + death + 1e-300) / noise)
-            widening = np.log2(new[:, VARIANCE] / old[:, VARIANCE]) / 2
+            floor = self._blur.least / 4 * self._probes**2 + 1e-300
+            noise, drift = old_birth + old_death + floor, old_birth - old_death
+            push = (birth - death - drift) * np.sqrt(self._typical_interval / noise)
+            growth = np.log2((birth + death + floor) / noise)
+            variances = new[:, VARIANCE] + self._unfelt, old[:, VARIANCE] + self._unfelt
+            widening = np.log2(np.divide(*variances)) / 2
             # A law that is no count has an infinite variance at any parameters.
             shifts = np.fmax(np.abs(widening), 3 * np.abs(new[:, CENTRE] - old[:, CENTRE]))
         return float(np.max([np.abs(push).max(), np.abs(growth).max(), shifts.max()]))

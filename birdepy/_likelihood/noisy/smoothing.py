@@ -26,7 +26,7 @@ def smooth_series(
 ) -> list[SizesAtRows]:
     """A row from before a series' first moment has no law."""
     moments = Moments(series, spreads, counting.law.label, initial, every_row=True)
-    laws, found = smoothed_laws(Filter(model, counting, moments, FINE), param), []
+    laws, found = smoothed_laws(Filter(model, counting, moments, FINE, may_blur=False), param), []
     for one, first, end in zip(series, moments.firsts, moments.firsts[1:]):
         by_time = dict(zip(moments.times[first:end].tolist(), laws[first:end]))
         times = np.sort(np.append(one.times, one.missed))

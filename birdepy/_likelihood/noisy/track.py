@@ -111,3 +111,21 @@ def follow(
         for k in range(first, end):
             mean, variance = track[PREDICTED, k], track[PREDICTED + 1, k]
             track[TERM, k] = _log_likelihood(factors, k, mean, variance)
+
+
+@kernel
+def fill_bends(process: Process, intervals: Floats, track: Floats, bends: Floats) -> None:
+    """How far from normal the curvature of the steps has made the law at each moment.
+
+    A step adds the second difference of its mean over two deviations, in deviations after it.
+    """
+    for k in range(bends.size):
+        bends[k] = 0.0
+        if intervals[k] > 0:
+            y, before = track[SMOOTHED, k - 1], math.sqrt(track[SMOOTHED + 1, k - 1])
+            after, own = math.sqrt(track[SMOOTHED + 1, k]), 0.0
+            for side in (-2.0, 0.0, 2.0):
+                mean = fine_move(process, y + side * before, intervals[k])[0]
+                own += mean if side else -2 * mean
+            inherited = 1 - track[NOISE, k] / track[PREDICTED + 1, k]
+            bends[k] = inherited * (abs(own) / after + math.sqrt(inherited) * bends[k - 1])
