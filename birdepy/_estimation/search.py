@@ -56,6 +56,11 @@ def local_optimum(
     return Optimum(point, inspect(sharp, point))
 
 
+def _unnoticed(objective: Objective) -> float:
+    """A change in the objective that may be only numerical."""
+    return CHECKED * objective.grain**3
+
+
 def _better(best: Optimum | None, other: Optimum) -> Optimum:
     if best is None:
         return other
@@ -72,6 +77,12 @@ def _from_starts(
         ):
             is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
             if not (is_rival or start.value < best.point.value):
+                continue
+        if best is not None and objective.rival_iterations:
+            start = minimise(
+                objective, start, iterations=objective.rival_iterations, advance=advance
+            )
+            if start.value > best.point.value - _unnoticed(objective):
                 continue
         best = _better(best, local_optimum(objective, start, advance=advance))
     assert best is not None
@@ -115,9 +126,9 @@ def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], o
             allowed_point(objective, np.where(moved, v, point.x), point.typical) for v in trials
         ]
         start = min(starts, key=lambda trial: trial.value)
-        if is_zero and start.value < value - CHECKED:
+        if is_zero and start.value < value - _unnoticed(objective):
             best = _better(best, local_optimum(objective, start, advance=advance))
-        elif not is_zero and start.x[index] == 0 and start.value < value + CHECKED:
+        elif not is_zero and start.x[index] == 0 and start.value < value + _unnoticed(objective):
             other = local_optimum(objective, replace(start, basis=point.basis), advance=advance)
             best = other if other.success >= best.success else best
     return best

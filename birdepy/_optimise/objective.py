@@ -23,6 +23,7 @@ class Objective:
     # How many times longer than usual its differences must be, to stand clear of numerical error.
     grain: float = 1.0
     most_iterations: int = 100
+    rival_iterations: int | None = None  # If they are costly: those in which a start must overtake.
 
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space
@@ -38,6 +39,10 @@ class Objective:
         except UnusableParameters as error:
             self.last_error = error
             return np.full(self.weights.size, np.inf)
+
+    def terms_nearby(self, x: Floats) -> Floats:
+        """The terms close to the point last settled, on its grids, so that they are smooth."""
+        return self.terms(x)
 
     def __call__(self, x: Floats) -> float:
         value = float(self.weights @ self.terms(x))

@@ -109,12 +109,15 @@ def expand(
 
     It is None if f is infinite within even the shortest stencil.
     """
+    objective.settle(x)
     step *= max(_lengthening(x, basis), objective.grain)
     for _ in range(_MOST_ATTEMPTS):
         shifts = step * basis.T
         centre = _stencil_centre(objective.space, x, shifts)
         valley = Valley(objective, x, basis, straight)
-        first, second = differences(objective.terms, objective.weights, centre, shifts, valley.pair)
+        first, second = differences(
+            objective.terms_nearby, objective.weights, centre, shifts, valley.pair
+        )
         if np.isfinite(second).all():
             scores, hessian = first / step, second / step**2
             gradient = objective.weights @ scores

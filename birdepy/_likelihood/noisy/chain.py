@@ -245,11 +245,17 @@ def _stable_passes(rates: Floats, span: tuple[int, int], nodes: int, t: float, l
 
 @inner
 def carry(
-    chain: Chain, law: Floats, span: tuple[int, int], step: tuple[int, int, int], t: float
+    chain: Chain,
+    law: Floats,
+    span: tuple[int, int],
+    step: tuple[int, int, int],
+    t: float,
+    budget: float,
 ) -> int:
     """Move the law on `span` forward by `t`, and return the substeps that this took.
 
     Too few for the drift in a far tail would amplify that tail, which shows as a gain of mass.
+    The law becomes NaN if the substeps times the nodes would exceed `budget`.
     """
     low, high, passes = step
     up, down, saved = chain.rates[_UP], chain.rates[_DOWN], chain.rates[_SAVED]
@@ -257,6 +263,8 @@ def carry(
     for k in range(span[0], high + 1):
         saved[k] = law[k] if k <= span[1] else 0.0
     for _ in range(_MOST_ATTEMPTS):
+        if passes * (high - low) > budget:
+            break
         for k in range(span[0], high + 1):
             law[k] = saved[k]
         pivots, occupied = chain.pivots[_factorised(chain, t / passes)], span[0]

@@ -1,5 +1,7 @@
 """The likelihood of noisy counts: every level of the filter, extrapolated to the true lattice."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ _EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must 
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS = 1000.0
+_LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
 _NOTHING = np.empty((0, 0))
 _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
 _NO_PROCESS = Process(_NOTHING, 0.0, 0.0)
@@ -49,6 +52,7 @@ class Setting(NamedTuple):
         terms, edges = np.full(firsts[-1], np.nan), np.zeros(firsts.size - 1)
         common = self.process, self.factors, self.course, self.rule
         cost = _STEP_NANOSECONDS * terms.size * chosen.size / edges.size if chosen.size > 1 else 0.0
+        cost = np.inf if self.grids[level][0].size > _LONG_GRID else cost
         share_rows(
             run_level, chosen.size, cost, self.grids[level], *common, chosen, record, terms, edges
         )
@@ -67,7 +71,7 @@ class Filter:
         may_blur: bool = True,
     ) -> None:
         self.model, self.counting, self.moments, self.effort = model, counting, moments, effort
-        self._may_blur = may_blur
+        self._may_blur, self._is_held = may_blur, False
         self._mean_size = model.names.index("z0_mean") if "z0_mean" in model.noises else None
         self._plan: Plan | None = None
         self._settled: Plan | None = None
@@ -76,20 +80,38 @@ class Filter:
         mean_size = 0.0 if self._mean_size is None else param[self._mean_size]
         return self.moments.factors(self.counting.value(self.model, param), mean_size)
 
+    def _serves(self, param: Floats, factors: Factors, most_strain: float) -> bool:
+        return self._plan is not None and (
+            self._is_held or self._plan.strain(param, factors) <= most_strain
+        )
+
     def _plan_for(self, param: Floats, factors: Factors, most_strain: float) -> Plan:
-        if self._plan is None or not self._plan.strain(param, factors) <= most_strain:
-            return self._replan(param, factors, _FIRST_SPREAD)
+        if not self._serves(param, factors, most_strain):
+            self._replan(param, factors, _FIRST_SPREAD)
+        assert self._plan is not None
         return self._plan
 
-    def _replan(self, param: Floats, factors: Factors, spread: float) -> Plan:
+    def _replan(
+        self, param: Floats, factors: Factors, spread: float, may_flow: bool = True
+    ) -> None:
         case = self.model, param, self.moments, factors
-        self._plan = Plan(*case, self.effort, spread, self._may_blur)
-        return self._plan
+        self._plan = Plan(*case, self.effort, spread, self._may_blur, may_flow)
+
+    @contextmanager
+    def holding_plan(self) -> Iterator[None]:
+        """Keep the plan meanwhile, as a new one would make the likelihood jump a little."""
+        self._is_held = True
+        try:
+            yield
+        finally:
+            self._is_held = False
 
     def settle(self, param: Floats) -> bool:
         """Make the likelihood smooth around `param`. True if its values may have changed."""
-        before, self._settled = self._settled, self._plan_for(param, self.factors(param), _SETTLED)
-        return self._settled is not before
+        if self._plan_for(param, self.factors(param), _SETTLED) is self._settled:
+            return False
+        self._settled = self._first_level(param)[0].plan
+        return True
 
     def _rough_track(self, param: Floats) -> Floats:
         factors, nowhere = self.factors(param), np.zeros(self.moments.times.size, dtype=np.bool_)
@@ -102,7 +124,7 @@ class Filter:
 
     def is_hopeless(self, param: Floats) -> bool:
         """Whether the counts lie so far from the sketch's law that the grids would be very slow."""
-        if self._plan is not None and self._plan.strain(param, self.factors(param)) <= _USABLE:
+        if self._serves(param, self.factors(param), _USABLE):
             return False
         return bool(np.mean(_squared_misses(self._rough_track(param))) > _HOPELESS_MISS**2)
 
@@ -137,18 +159,28 @@ class Filter:
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
 
-    def _by_level(self, param: Floats) -> tuple[Setting, Floats]:
-        """Each level's terms, on grids that reach far enough."""
+    def _first_level(self, param: Floats) -> tuple[Setting, Floats]:
+        """The terms on the coarsest grid, with the plan mended until it holds the laws."""
         while True:
             setting = self.setting(param)
-            plan, everything = setting.plan, np.arange(self.moments.firsts.size - 1)
-            terms, edge = setting.run(0, everything)
-            if not edge > _EDGE or plan.spread > _WIDEST_SPREAD:
-                break
-            self._replan(param, setting.factors, 1.7 * plan.spread)
-        levels = [terms]
+            plan, factors = setting.plan, setting.factors
+            terms, edge = setting.run(0, np.arange(plan.on_grid.size))
+            if self._is_held:
+                return setting, terms
+            if np.isnan(terms).any() and plan.flows.any() and (terms != -np.inf).all():
+                self._replan(param, factors, plan.spread, may_flow=False)
+            elif edge > _EDGE and plan.spread < _WIDEST_SPREAD:
+                self._replan(param, factors, 1.7 * plan.spread, bool(plan.flows.any()))
+            else:
+                return setting, terms
+
+    def _by_level(self, param: Floats) -> tuple[Setting, Floats]:
+        setting, terms = self._first_level(param)
+        plan, levels = setting.plan, [terms]
+        if not np.isfinite(terms).all():
+            return setting, np.array(levels)
         for level in range(1, len(plan.grids)):
-            finer = setting.run(level, everything[plan.on_grid])[0]
+            finer = setting.run(level, np.flatnonzero(plan.on_grid))[0]
             levels.append(
                 np.where(np.repeat(plan.on_grid, np.diff(self.moments.firsts)), finer, terms)
             )

@@ -30,6 +30,7 @@ from .motion import Process
 from .quadrature import MOST_POINTS, log_sum
 
 _HANDOVER = 6.5  # The deviations of a window that are handed to the grid.
+_BUDGET, _BUDGET_A_STEP = 3e6, 1e4  # Of a series, in nodes times substeps, each about 10 ns.
 _CUT = 1e-13  # Of the mass, at the first effort.
 
 
@@ -94,7 +95,7 @@ def _run_series(
     first, end = course.firsts[series], course.firsts[series + 1]
     values, last, edge = rows[POLYNOMIALS], law.size - 1, 0.0
     low, high, passes, before = 0, last, 0, 0.0
-    cut = _CUT**course.effort
+    cut, budget = _CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.effort**4
     for k in range(first, end):
         window, t = (course.windows[0, k], course.windows[1, k]), course.intervals[k]
         centre, variance = outline(factors, k)
@@ -109,7 +110,8 @@ def _run_series(
                 law[node] = chain.rates[WIDTHS, node]
         elif not came_by_flow:
             step = plan_step(chain, law, (low, high), target, t, course.effort)
-            low, high, passes = step[0], step[1], carry(chain, law, (low, high), step, t)
+            passes = carry(chain, law, (low, high), step, t, budget)
+            low, high, budget = step[0], step[1], budget - passes * (step[1] - step[0])
         for node in range(rule.nodes.size if goes_by_flow else 0):
             y = values[node] = window[0] + window[1] * rule.nodes[node]
             if came_by_flow:

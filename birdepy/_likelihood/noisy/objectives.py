@@ -12,7 +12,7 @@ from ..._support.diagnostics import AccuracyWarning, Note
 from .filter import Filter
 
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
-_AGREEMENT = 1e-3  # Between two efforts. The finer one's error is then about a tenth of this.
+_TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
 
@@ -32,7 +32,7 @@ class NoisySketch(Objective):
 class NoisyLikelihood(NoisySketch):
     """The filter, which falls back on its sketch at parameters too hopeless for its grids."""
 
-    grain, most_iterations = 5.0, 30
+    grain, most_iterations, rival_iterations = 5.0, 25, 7
     takes_short_cuts = True
 
     def _terms(self, param: Floats) -> Floats:
@@ -43,6 +43,10 @@ class NoisyLikelihood(NoisySketch):
             return super()._terms(param) + np.where(np.isfinite(terms), 0.0, _PENALTY)
         # Levels that disagree must not extrapolate to something that attracts the search.
         return error**4 / (1 + error**3) / terms.size - terms
+
+    def terms_nearby(self, x: Floats) -> Floats:
+        with self._filter.holding_plan():
+            return self.terms(x)
 
     def _at_effort(self, effort: float) -> Filter:
         return Filter(self._filter.model, self._filter.counting, self._filter.moments, effort)
@@ -66,23 +70,22 @@ class NoisyLikelihood(NoisySketch):
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """Raise the effort until two values agree."""
-        param, values = self.space.expand(x), []
+        param, value, change, tolerance = self.space.expand(x), -np.inf, np.inf, 0.0
         for effort in _EFFORTS:
             sieve = self._at_effort(effort)
-            terms = sieve.terms(param)[0]
-            values.append(-np.inf if (terms == -np.inf).any() else float(terms.sum()))
-            tolerance = _AGREEMENT + 1e-6 * abs(values[-1])
-            if len(values) > 1 and (change := abs(values[-1] - values[-2])) < tolerance:
+            if np.isfinite(finer := float(sieve.terms(param)[0].sum())):
+                value, change = finer, max(abs(finer - value) / 3, sieve.flow_error(param) / 10)
+                tolerance = _TOLERANCE + 1e-6 * abs(value)
+            if change < tolerance / 3 or (np.isfinite(value) and not np.isfinite(finer)):
                 break
-        if np.isfinite(values[-1]):
-            if max(change / 3, sieve.flow_error(param) / 10) < tolerance:
-                return values[-1], []
-            text = f"may be wrong by about {np.fmax(change, sieve.flow_error(param)):.1g}"
-        else:
-            text = "is 0, or too small to compute"
-            values[-1] = -np.inf
+        if change < tolerance:
+            return value, []
+        text = (
+            f"may be wrong by about {3 * change:.1g}" if change < np.inf else "could not be checked"
+        )
+        text = text if np.isfinite(value) else "is 0, or too small to compute"
         text = (
             f"The likelihood of the noisy counts {text}. This happens when the parameters make the "
             "counts very improbable, or when a few individuals become very many between two counts."
         )
-        return values[-1], [Note(AccuracyWarning, text)]
+        return value, [Note(AccuracyWarning, text)]

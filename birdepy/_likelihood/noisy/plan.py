@@ -65,6 +65,7 @@ class Plan:
         effort: float,
         spread: float,
         may_blur: bool,
+        may_flow: bool,
     ) -> None:
         self._model, self._param, self._moments, self._effort = model, param, moments, effort
         self._table, self.spread, self._last_strain = factors.table, spread, (param.tobytes(), 0.0)
@@ -79,9 +80,11 @@ class Plan:
             )
             self._sizes = np.expm1(np.clip(self._track[SMOOTHED], 0.0, process.top))
             self._blur = Blur(model, param, moments, self._track, effort if may_blur else np.inf)
-            self.flows = choose_flows(
-                (model, param), (process, table), moments, self._track, self._blur.least, effort
-            )
+            if may_flow:
+                case, blur = (model, param), self._blur.least
+                self.flows = choose_flows(
+                    case, (process, table), moments, self._track, blur, effort
+                )
             self._probes = np.sort(self._sizes)[(_PROBES * (self._sizes.size - 1)).astype(int)] + 1
             self._rates = model.rates(self._probes, param)
             on_grid = ~self.flows & (moments.intervals > 0)
@@ -185,7 +188,9 @@ class Plan:
         with np.errstate(all="ignore"):
             floor = self._blur.least / 4 * self._probes**2 + 1e-300
             noise, drift = old_birth + old_death + floor, old_birth - old_death
-            push = (birth - death - drift) * np.sqrt(self._typical_interval / noise)
+            push = (birth - death - drift) / np.hypot(
+                np.sqrt(noise / self._typical_interval), drift / 4
+            )
             growth = np.log2((birth + death + floor) / noise)
             variances = new[:, VARIANCE] + self._unfelt, old[:, VARIANCE] + self._unfelt
             widening = np.log2(np.divide(*variances)) / 2
