@@ -164,6 +164,26 @@ def _wide_slots(
     return axis, {k: Slot(*places[k], one, np.arange(len(one))) for k, one in each.items()}
 
 
+def _order_by_label(wanted: Any, given: Any) -> list[int] | None:
+    """Where each wanted label is among those given, if they are the same and not mere positions."""
+    wanted, given = ([str(label) for label in labels or ()] for labels in (wanted, given))
+    positions = ({str(k + first) for k in range(len(given))} for first in (0, 1))
+    if sorted(set(given)) != sorted(wanted) or set(given) in positions:
+        return None
+    places = {label: k for k, label in enumerate(given)}
+    return [places[label] for label in wanted] if len(given) == len(wanted) else None
+
+
+def _lines_like(counts: Table, values: Table, axis: int) -> list[np.ndarray]:
+    """The series in `values`, matched with the counts by label where both have the same labels."""
+    lines = values.lines(axis)
+    if order := _order_by_label(counts.axes[1 - axis].labels, values.axes[1 - axis].labels):
+        lines = [lines[k] for k in order]
+    if order := _order_by_label(counts.axes[axis].labels, values.axes[axis].labels):
+        lines = [line[order] for line in lines]
+    return lines
+
+
 def _wide_layout(times: Table | np.ndarray, counts: Table | np.ndarray, times_name: Any) -> Layout:
     """From lists of series or tables, with times that are shared or given series by series."""
     axis, kept = _wide_slots(times, counts, times_name)
@@ -185,7 +205,10 @@ def _wide_layout(times: Table | np.ndarray, counts: Table | np.ndarray, times_na
         return [read_numbers(argument, line, slot.place) for slot, line in zip(slots, given)]
 
     def split(argument: str, data: Any) -> list[Floats]:
-        return cut(argument, _series_in(argument, _open(argument, data), axis))
+        values = _open(argument, data)
+        if isinstance(values, Table) and isinstance(counts, Table):
+            return cut(argument, _lines_like(counts, values, axis))
+        return cut(argument, _series_in(argument, values, axis))
 
     return Layout(slots, cut("p_data", lines), split)
 
