@@ -26,6 +26,8 @@ from .timeline import Dated, no_dates
 
 # So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
 _POINTS, _ROUGH_POINTS = 16, 3
+# A reported risk uses every size of a law below this, where one individual matters to a small risk.
+_SMALL_SIZE = 1000
 
 
 @dataclass(eq=False, repr=False)
@@ -74,11 +76,9 @@ class Extinction(Dated):
 
 
 def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
-    return (
-        law.compressed(points, threshold).on_whole_sizes()
-        if law.sizes.size > 1
-        else law.on_whole_sizes()
-    )
+    if points == _POINTS and law.sizes.max() < _SMALL_SIZE:
+        points = law.sizes.size
+    return (law.compressed(points, threshold) if law.sizes.size > 1 else law).on_whole_sizes()
 
 
 def _risk(

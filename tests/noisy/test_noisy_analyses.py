@@ -37,11 +37,11 @@ def test_smooth_matches_the_whole_lattice(fit, truth):
 
 def test_extinction_starts_from_the_law_of_the_last_size(fit, truth):
     last, jumps = truth[0][-1], truth[1]
-    found = bd.extinction(fit, times=[11, 16, 41], k=20, seed=1)
-    risks = [last @ expm(jumps * span)[:, 0] for span in (0, 5, 30)]
-    assert found.probability == pytest.approx(risks, abs=5e-4)
+    found = bd.extinction(fit, times=[11, 12, 41], k=20, seed=1)
+    risks = [last @ expm(jumps * span)[:, 0] for span in (0, 1, 30)]
+    assert found.probability == pytest.approx(risks, rel=1e-3)
     waits = np.linalg.solve(-jumps[1:, 1:], np.ones(TOP))
-    assert found.mean_time == pytest.approx(last[1:] @ waits, rel=2e-3)
+    assert found.mean_time == pytest.approx(last[1:] @ waits, rel=1e-3)
 
 
 def test_a_pickle_keeps_the_noise(fit):
