@@ -85,7 +85,10 @@ def some_rows(rows: Sequence[Sequence[Any]], most: int = 12) -> Sequence[Sequenc
 def fit_table(fit: Mapping[str, Any]) -> Table:
     """The summary of a fit."""
     columns = [fit["names"], fit["p"], fit["se"]] if fit["se"] else [fit["names"], fit["p"]]
-    facts = []
+    facts, header = [], ["parameter", "estimate", "std. error"]
+    if isinstance(fit["ess"], float):
+        header[1:] = "median", "std. dev."
+        facts.append(f"log evidence {fit['log_evidence']:.2f}, {fit['ess']:.0f} effective draws")
     if isinstance(fit["aicc"], float):
         facts.append(f"log-likelihood {fit['val']:.4f}, AICc {fit['aicc']:.2f}")
     elif isinstance(fit["val"], float):
@@ -97,7 +100,7 @@ def fit_table(fit: Mapping[str, Any]) -> Table:
     return Table(
         f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} {unit}"
         + ("" if fit["success"] else ": FIT FAILED"),
-        ["parameter", "estimate", "std. error"][: len(columns)],
+        header[: len(columns)],
         list(zip(*columns)),
         [", ".join(facts)] if facts else [],
         fit["notes"],

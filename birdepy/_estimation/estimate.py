@@ -59,8 +59,10 @@ def estimate(
     p_bounds : sequence or dict of (min, max), optional
         Bounds on the unknown parameters, in their order or by name; by default from 0 up. ABC
         needs finite ones.
-    framework : {"dnm", "em", "lse", "abc"}
-        Maximum likelihood directly or by EM, least squares, or approximate Bayesian computation.
+    framework : {"dnm", "em", "lse", "abc", "bayes"}
+        Maximum likelihood directly or by EM, least squares, approximate Bayesian computation, or
+        the posterior, with the options ``priors`` (a dict from names to frozen `scipy.stats`
+        laws) and ``ess`` (the effective sample size to reach).
     model : str
         A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
     scheme : {"discrete", "continuous"}
@@ -74,7 +76,7 @@ def estimate(
     se_type : {"asymptotic", "simulated", "none"}
         Standard errors from the curvature, from a parametric bootstrap, or not at all.
     seed : int or numpy.random.Generator, optional
-        For ABC, the bootstrap and differential evolution.
+        For posteriors, the bootstrap and differential evolution.
     ci_plot : bool
         Draw the 50, 80 and 95% confidence regions of two unknown parameters.
     export : str or bool
@@ -115,11 +117,11 @@ def estimate(
     se_type = checks.label("se_type", se_type, SE_TYPES)
     data = read_observations(t_data, p_data, scheme, given)
     problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
-    if problem.framework_label == "abc" and se_type == "simulated":
-        warn(UsageWarning, 'Ignoring se_type="simulated": ABC reports its posterior covariance.')
+    if problem.framework.is_posterior and se_type == "simulated":
+        warn(UsageWarning, 'Ignoring se_type="simulated": the fit reports a posterior covariance.')
         se_type = "asymptotic"
     num_samples = given.get("num_samples", 100) if se_type == "simulated" else 0
-    is_parallel = num_samples or problem.framework_label == "abc"
+    is_parallel = num_samples or problem.framework.is_posterior
     run = Run(seeds.generator(seed), given.get("n_jobs") if is_parallel else None, display)
     path = export_path(export, "confidence_region")
     if ci_plot:

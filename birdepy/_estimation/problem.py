@@ -21,6 +21,8 @@ from .._support.arrays import Floats
 from .._support.options import Check, Options
 from .._transitions.methods import METHOD_OPTIONS, METHODS
 from .frameworks.abc.framework import ABC_OPTIONS, ApproximateBayes
+from .frameworks.bayes.framework import BAYES_OPTIONS, Bayes
+from .frameworks.bayes.priors import restore_priors, store_priors
 from .frameworks.dnm import DirectMaximisation
 from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
 from .frameworks.framework import Framework
@@ -31,6 +33,7 @@ FRAMEWORKS: dict[str, type[Framework]] = {
     "em": ExpectationMaximisation,
     "lse": LeastSquares,
     "abc": ApproximateBayes,
+    "bayes": Bayes,
 }
 
 
@@ -52,6 +55,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     "likelihood": _check_likelihood,
 }
 FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS | ABC_OPTIONS
+FIT_OPTIONS |= BAYES_OPTIONS
 
 
 @dataclass(frozen=True)
@@ -140,13 +144,18 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
         plain["count_se"] = [_with_gaps(one.errors, one) for one in series]
     if problem.data.clock != Clock():
         plain["clock"] = asdict(problem.data.clock)
-    return plain, {"con": problem.con, "options": problem.options}
+    options = dict(problem.options)
+    if "priors" in options:
+        options["priors"] = store_priors(options["priors"])
+    return plain, {"con": problem.con, "options": options}
 
 
 def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
     arguments = dict(plain)
     given = extras["options"] | {"count_se": arguments.pop("count_se", None)}
+    if "priors" in given:
+        given["priors"] = restore_priors(given["priors"])
     options = Options(from_plain, given, FIT_OPTIONS)
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
     clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None

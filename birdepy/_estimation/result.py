@@ -37,7 +37,8 @@ class EstimationResult(Printable, Record):
     Attributes
     ----------
     p, se, p0 : list of float
-        Estimates, standard errors and starting values of the unknown parameters.
+        Estimates, standard errors and starting values of the unknown parameters. For
+        ``framework="bayes"``, the first two are posterior medians and standard deviations.
     names : list of str
         Their names.
     cov : numpy.ndarray
@@ -53,7 +54,8 @@ class EstimationResult(Printable, Record):
         is one. For the logistic models, entry 1 is the carrying capacity: inf if growth is
         unbounded, NaN if the population only declines.
     success : bool
-        Whether the fit ended at a checked optimum; for ABC, whether it ran its course.
+        Whether the fit ended at a checked optimum; for a posterior, whether the sampler ran its
+        course.
     message : str
         How the fit ended.
     notes : list of str
@@ -63,7 +65,10 @@ class EstimationResult(Printable, Record):
     iterations : list of list of float
         The estimate at each iteration of EM or ABC.
     samples, sample_weights : list of numpy.ndarray
-        ABC's accepted draws and their importance weights, one array an iteration.
+        A posterior's draws and their importance weights; for ABC, one array an iteration.
+    log_evidence, ess : float
+        For ``framework="bayes"``: the log chance of the counts under the prior, and the number of
+        independent draws that the weighted ones are worth.
     replicates : numpy.ndarray
         The bootstrap's estimates, one row each.
     n_failed : int
@@ -108,6 +113,8 @@ class EstimationResult(Printable, Record):
     compute_time: float
     _origin: Origin
     figure: Any = field(default=None)
+    log_evidence: Any = field(default_factory=list)
+    ess: Any = field(default_factory=list)
 
     def __eq__(self, other: object) -> bool:
         return self is other  # Mapping's comparison cannot handle arrays.
@@ -132,6 +139,27 @@ class EstimationResult(Printable, Record):
                 entries.update(entry)
         entries.pop("figure", None)
         return entries
+
+    def to_frame(self) -> Any:
+        """The draws of a posterior or a bootstrap as a pandas ``DataFrame``, with their weights.
+
+        Examples
+        --------
+        >>> import birdepy as bd
+        >>> years, counts = bd.datasets.black_robins()
+        >>> fit = bd.estimate(years, counts, model="linear", framework="bayes", seed=1)
+        >>> fit.to_frame().columns.tolist()
+        ['gamma', 'nu', 'weight']
+        """
+        import pandas
+
+        draws = self.samples[-1] if self.samples else self.replicates
+        if not len(draws):
+            raise ValueError(
+                'This fit has no draws. Fit with framework="bayes" or se_type="simulated".'
+            )
+        weights = self.sample_weights[-1] if self.samples else np.full(len(draws), 1 / len(draws))
+        return pandas.DataFrame(np.column_stack([draws, weights]), columns=[*self.names, "weight"])
 
     def summary(self) -> str:
         """The table that printing the result shows.
@@ -163,6 +191,7 @@ class EstimationResult(Printable, Record):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This result was saved by a later birdepy. Upgrade to open it.")
+        vars(self).update(log_evidence=[], ess=[])
         vars(self).update(state["fields"], figure=None, _origin=Origin.restore(state["origin"]))
         for name in _ARRAYS:
             setattr(self, name, np.array(getattr(self, name), dtype=float))

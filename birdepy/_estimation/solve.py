@@ -57,7 +57,8 @@ def solve(
             failures.append(Note(UncertaintyWarning, STUCK.format(space.named(stuck))))
         reasons = reasons + failures
     notes = [*fit.notes, *framework.review(data, space, fit.point), *reasons]
-    notes += plausibility_notes(data, space, x, fit.covariance)
+    # A posterior's intervals already allow for a turnover that the counts leave vague.
+    notes += plausibility_notes(data, space, x, fit.covariance[: 0 if fit.evidence else None])
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}
@@ -65,7 +66,7 @@ def solve(
         criteria = _criteria(fit.value, problem.n_parameters(x), data.n_obs)
     balanced = equilibria(space.model, space.expand(x))
     result = EstimationResult(
-        p=x.tolist(),
+        p=(x if fit.estimate is None else fit.estimate).tolist(),
         se=np.sqrt(np.maximum(np.diag(covariance), 0.0)).tolist(),
         p0=(fit.start if problem.guess is None else space.clip(problem.guess)).tolist(),
         names=space.names,
@@ -88,6 +89,8 @@ def solve(
         replicates=replicates,
         n_failed=failed,
         compute_time=time.process_time() - began,
+        log_evidence=fit.evidence[0] if fit.evidence else [],
+        ess=fit.evidence[1] if fit.evidence else [],
         _origin=Origin(fit.point, fit.inseparable, problem),
     )
     return result, notes

@@ -48,6 +48,10 @@ class Objective:
         value = float(self.weights @ self.terms(x))
         return value if np.isfinite(value) else np.inf
 
+    def many(self, x: Floats) -> Floats:
+        """f at each row."""
+        return np.array([self(row) for row in x])
+
     def within(self, space: ParameterSpace) -> "Objective":
         """The same function on other bounds or constraints."""
         other = copy.copy(self)
@@ -65,3 +69,7 @@ class Objective:
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """The value to show the user, and any doubts about it."""
         return -float(self.weights @ self._terms(self.space.expand(x))), []
+
+    def doubts(self, x: Floats) -> list[Note]:
+        """Any doubts about f itself, which is what weights a posterior's draws, around `x`."""
+        return self.report(x)[1]

@@ -43,6 +43,8 @@ class Fit:
     samples: list[Floats] = field(default_factory=list)
     sample_weights: list[Floats] = field(default_factory=list)
     stopped_as_asked: bool = False  # By the user's own cap or tolerance, wherever that left it.
+    estimate: Floats | None = None  # As reported, if that is not the point.
+    evidence: tuple[float, float] | None = None  # Its log, and the draws' effective size.
 
 
 class Refit(NamedTuple):
@@ -60,6 +62,8 @@ class Framework:
     is_likelihood: ClassVar[bool] = True
     needs_censuses: ClassVar[bool] = True  # Whether it works only on steps between exact counts.
     is_direct: ClassVar[bool] = True  # Whether a fit is a plain search of the objective.
+    is_posterior: ClassVar[bool] = False  # Whether a fit is a set of weighted draws.
+    has_evidence: ClassVar[bool] = False  # Whether those are weighted by the likelihood.
     method: str  # The label of the variant in use.
     approximation: str | None = None  # The rough likelihood whose value a fit reports, if any.
     optimiser: Optimiser | None = None

@@ -14,6 +14,7 @@ from .filter import Filter
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
 _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
+_MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
 _PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
 
 
@@ -89,3 +90,13 @@ class NoisyLikelihood(NoisySketch):
             "counts very improbable, or when a few individuals become very many between two counts."
         )
         return value, [Note(AccuracyWarning, text)]
+
+    def doubts(self, x: Floats) -> list[Note]:
+        finer = copy.copy(self)
+        finer._filter = self._at_effort(_EFFORTS[1])
+        if (error := abs(finer(x) - self(x))) < _MATTERS_TO_WEIGHTS:
+            return []
+        text = (
+            f"The likelihood of the noisy counts, and so the evidence, may be off by {error:.1g}."
+        )
+        return [Note(AccuracyWarning, text)]

@@ -108,6 +108,7 @@ class ApproximateBayes(Framework):
     """Accepts the parameters whose simulated transitions come close to those observed."""
 
     is_likelihood = is_direct = False
+    is_posterior = True
 
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         if open_ended := space.named(~np.isfinite(space.upper - space.lower)):
