@@ -1,7 +1,8 @@
 """Simulate, fit and forecast birth-and-death processes."""
 
 from . import datasets, simulate
-from ._analysis.compare import Comparison, compare
+from ._analysis.compare import compare
+from ._analysis.comparison import Comparison
 from ._analysis.confint import confint
 from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast

@@ -1,13 +1,14 @@
 """The public function `compare`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.observations import DATA_OPTIONS
-from .._display.tables import Printable, Table
+from .._estimation.frameworks.bayes.framework import BAYES_OPTIONS
 from .._estimation.frameworks.framework import Run
 from .._estimation.problem import FIT_OPTIONS, pose
 from .._estimation.result import EstimationResult
@@ -15,134 +16,145 @@ from .._estimation.solve import solve
 from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
 from .._models.equilibria import carrying_capacity, round_up
-from .._models.models import MODELS
 from .._models.noise import ENVIRONMENT_OPTIONS, FILTER_OPTIONS
+from .._models.parameters import read_space
+from .._optimise.newton import minimise
 from .._support import checks, seeds
-from .._support.arrays import Floats, Seed
-from .._support.diagnostics import ConvergenceWarning, warn
+from .._support.arrays import Seed
+from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
 from .._support.options import Options
 from .._support.workers import collect
-from .fits import check_comparable, check_same_counts
+from .candidates import Candidates, read_candidates, wild_candidates
+from .comparison import Comparison
+from .fits import Fitted, check_comparable, check_same_counts
 
-# The candidates of the paper's study of whooping cranes.
-_CANDIDATES: dict[str, dict[str, Any]] = {
-    "Verhulst 1": {"model": "Verhulst", "known_p": {"beta": 0}},
-    "Verhulst 2": {"model": "Verhulst", "known_p": {"alpha": 0}},
-    "Ricker": {"model": "Ricker", "known_p": {"c": 1}},
-    "Beverton-Holt": {"model": "Hassell", "known_p": {"c": 1}},
-    "Hassell": {"model": "Hassell", "known_p": {"c": 2}},
-    "MS-S": {"model": "MS-S", "known_p": {"c": 2}},
-    "linear": {"model": "linear"},
-    "linear-migration": {"model": "linear-migration"},
-}
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
 _NOISE_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS
-_COLUMNS = ("n_parameters", "loglik", "aicc", "delta_aicc", "weight", "capacity")
+_FRAMEWORKS = ("dnm", "bayes")
+_ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
+_LEVEL_ITERATIONS, _LEVEL_GAIN = (
+    15,
+    0.1,
+)  # A likelihood that gains less in so many has levelled off.
+_LEVELS_OFF = "The likelihood levels off without a maximum, and is ranked by that level."
 
 
-@dataclass(eq=False, repr=False)
-class Comparison(Printable):
-    """The result of `compare`: one entry a candidate in each field, best first.
-
-    Attributes
-    ----------
-    names : list of str
-        The candidates.
-    n_parameters, loglik, aicc, delta_aicc : numpy.ndarray
-        Each fit's size, log-likelihood, AICc, and that less the lowest; NaN for a failure.
-    weight : numpy.ndarray
-        Akaike weights, which sum to 1. A failure has weight 0.
-    capacity : numpy.ndarray
-        Carrying capacities, rounded up: inf if growth is unbounded, NaN if there is only decline.
-    notes : list of str
-        Why a candidate failed, or the warnings of its fit.
-    fits : dict
-        From each name to its `EstimationResult`, or to None if it could not be fitted.
-    """
-
-    names: list[str]
-    n_parameters: Floats
-    loglik: Floats
-    aicc: Floats
-    delta_aicc: Floats
-    weight: Floats
-    capacity: Floats
-    notes: list[str]
-    fits: dict[str, EstimationResult | None]
-
-    def to_frame(self) -> Any:
-        """The table as a pandas ``DataFrame``, with a row for each candidate.
-
-        Examples
-        --------
-        >>> import birdepy as bd
-        >>> ranking = bd.compare(*bd.datasets.black_robins(), ["Ricker", "linear"])
-        >>> ranking.to_frame()["model"].tolist()
-        ['linear', 'Ricker']
-        """
-        import pandas
-
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        return pandas.DataFrame({"model": self.names, **columns, "note": self.notes})
-
-    def _table(self) -> Table:
-        formats = (".0f", ".3f", ".2f", ".2f", ".3f", ".0f")
-        columns = [
-            [format(value, spec) for value in getattr(self, name)]
-            for name, spec in zip(_COLUMNS, formats)
-        ]
-        header = ["model", "parameters", "log-lik.", "AICc", "delta", "weight", "capacity"]
-        flags = [f"{name}: {note}" for name, note in zip(self.names, self.notes) if note]
-        return Table("Models ranked by AICc", header, list(zip(self.names, *columns)), (), flags)
+class _Outcome(NamedTuple):
+    fit: EstimationResult | None
+    note: str
+    size: float = np.nan
+    loglik: float = np.nan
+    aicc: float = np.nan
+    log_evidence: float = np.nan
+    capacity: float = np.nan
 
 
-def _read_candidates(models: Any) -> dict[str, dict[str, Any]]:
-    def specify(entry: Any) -> tuple[str, dict[str, Any]]:
-        if isinstance(entry, Mapping):
-            if "framework" in entry:
-                raise ValueError(
-                    "Candidates are fitted by maximum likelihood; leave framework out."
-                )
-            label = checks.label("model", entry.get("model"), [*MODELS, "custom"])
-            details = [f" {entry['known_p']}" if "known_p" in entry else ""]
-            details += [", env_noise" if entry.get("env_noise") else ""]
-            details += [
-                f", {entry[name]}" for name in ("count_error", "initial") if entry.get(name)
-            ]
-            return label + "".join(details), dict(entry)
-        name = checks.label("model", entry, _CANDIDATES | MODELS)
-        return name, _CANDIDATES.get(name, {"model": name})
-
-    if isinstance(models, Mapping):
-        candidates = {str(name): specify(entry)[1] for name, entry in models.items()}
-    else:
-        listed = (
-            _CANDIDATES if models is None else [models] if isinstance(models, str) else list(models)
-        )
-        candidates = dict(map(specify, listed))
-        if len(candidates) < len(listed):
-            raise ValueError(
-                "models names a candidate twice. Pass a dict from names to candidates."
-            )
-    if not candidates:
-        raise ValueError("models is empty; leave it out for the eight default candidates.")
-    return candidates
+def _levels_off(fit: Fitted) -> bool:
+    """Whether a search that found no maximum has nothing much left to gain."""
+    if not np.isfinite(fit.result.val) or fit.problem.framework.is_capped:
+        return False
+    objective = fit.problem.framework.objective(fit.data, fit.space)
+    start = replace(fit.point, value=objective(fit.x))
+    further = minimise(objective, start, iterations=_LEVEL_ITERATIONS)
+    return abs(further.value + fit.result.val) < _LEVEL_GAIN
 
 
-def _fit(
-    task: tuple[Scheme, dict[str, Any], Options, np.random.SeedSequence],
-) -> tuple[EstimationResult | None, str, tuple[float, ...]]:
-    """The fit, what there is to say about it, and its size, log-likelihood, AICc and capacity."""
+def _fit(task: tuple[Scheme, dict[str, Any], Options, np.random.SeedSequence]) -> _Outcome:
     data, arguments, options, seed = task
     try:
         problem = pose(data, options, **arguments)
-        fit = solve(problem, Run(np.random.default_rng(seed)))[0]
+        result = solve(problem, Run(np.random.default_rng(seed)))[0]
     except (ValueError, ArithmeticError) as error:
-        return None, str(error), (np.nan,) * 4
-    capacity = carrying_capacity(problem.space.model, problem.space.expand(np.array(fit.p)))
-    numbers = (fit.val, fit.aicc, capacity) if fit.success else (np.nan,) * 3
-    notes = fit.notes + ["There are too few transitions for AICc."] * (fit.aicc == np.inf)
-    return fit, " ".join(notes), (problem.n_parameters(np.array(fit.p)), *numbers)
+        return _Outcome(None, str(error))
+    fit, notes = Fitted.of(result), list(result.notes)
+    numbers = {"capacity": carrying_capacity(fit.space.model, fit.param)}
+    if problem.framework.has_evidence:
+        numbers["log_evidence"] = result.log_evidence
+    elif result.success or _levels_off(fit):
+        numbers |= {"loglik": result.val, "aicc": result.aicc}
+        notes[: not result.success] = [_LEVELS_OFF] * (not result.success)
+        notes += ["There are too few transitions for AICc."] * (result.aicc == np.inf)
+    else:
+        numbers = {}
+    return _Outcome(result, " ".join(notes), problem.n_parameters(fit.x), **numbers)
+
+
+class _Reader:
+    """Candidates that observe alike share one reading of the data, which then warns only once."""
+
+    def __init__(self, t_data: Any, p_data: Any, scheme: str, given: Options) -> None:
+        self._data = [list(one) if isinstance(one, Iterator) else one for one in (t_data, p_data)]
+        self._scheme, self._given = scheme, given.given
+        self.readings: dict[tuple[Any, ...], Scheme] = {}
+
+    def read(self, settings: Mapping[str, Any]) -> Scheme:
+        noise = {name: settings.get(name) for name in _NOISE_OPTIONS}
+        key = noise["count_error"], noise["initial"], id(noise["count_se"])
+        if key not in self.readings:
+            options = Options(compare, self._given | noise, FIT_OPTIONS)
+            self.readings[key] = read_observations(
+                self._data[0], self._data[1], self._scheme, options
+            )
+        return self.readings[key]
+
+
+def _wild_laws(shared: dict[str, Any], given: Options, reader: _Reader) -> list[str]:
+    """Lognormal and negative-binomial counts, unless the options or the counts rule one out."""
+    is_chosen = "count_error" in given.given or "count_se" in given.given
+    if is_chosen or any((one.counts % 1).any() for one in reader.read(shared).series):
+        return [shared["count_error"]]
+    return ["lognormal", "negative-binomial"]
+
+
+def _own_priors(
+    candidates: Candidates, shared: dict[str, Any], priors: dict[str, Any]
+) -> dict[str, dict[str, Any]]:
+    """For each candidate, the shared priors of its unknowns, and then its own."""
+    chosen, used = {}, set()
+    for name, entry in candidates.items():
+        settings = {key: value for key, value in entry.items() if key not in _ARGUMENTS}
+        limits = {key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry}
+        options = Options(compare, shared | settings, FIT_OPTIONS)
+        unknowns = []
+        with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
+            unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[
+                0
+            ].names
+        chosen[name] = {key: law for key, law in priors.items() if key in unknowns}
+        used |= set(chosen[name])
+        chosen[name] |= options.get("priors", {})
+    if unused := [key for key in priors if key not in used]:
+        raise ValueError(f"priors has {unused[0]!r}, which is an unknown of no candidate.")
+    return chosen
+
+
+def _rank(names: list[str], outcomes: list[_Outcome], by_evidence: bool) -> Comparison:
+    costs = np.array([-one.log_evidence if by_evidence else one.aicc / 2 for one in outcomes])
+    order = np.argsort(costs, kind="stable")
+    names, costs = [names[index] for index in order], costs[order]
+    fits, notes, *numbers = zip(*(outcomes[index] for index in order))
+    check_comparable(fit for fit in fits if fit is not None)
+    size, loglik, aicc, log_evidence, capacity = np.array(numbers, dtype=float)
+    ranked = np.isfinite(costs)
+    support = np.where(ranked, np.exp((costs[0] if ranked.any() else np.nan) - costs), 0.0)
+    if not ranked.all():
+        unranked = ", ".join(np.array(names)[~ranked])
+        warn(ConvergenceWarning, f"Left out of the ranking: {unranked}. The table says why.")
+    if rough := [name for name, fit, one in zip(names, fits, ranked) if one and not fit.success]:
+        reason = "the sampler did not converge" if by_evidence else "the likelihood has no maximum"
+        warn(ConvergenceWarning, f"Ranked, though {reason}: {'; '.join(rough)}. See the table.")
+    return Comparison(
+        names,
+        size,
+        loglik,
+        aicc,
+        aicc - (aicc[0] if ranked.any() else np.nan),
+        support / max(support.sum(), 1.0),
+        round_up(capacity),
+        list(notes),
+        dict(zip(names, fits)),
+        log_evidence if by_evidence else np.empty(0),
+    )
 
 
 def compare(
@@ -150,13 +162,15 @@ def compare(
     p_data: Any,
     models: Sequence[Any] | Mapping[str, Any] | None = None,
     *,
+    noise: bool = False,
+    framework: str = "dnm",
     scheme: str = "discrete",
     seed: Seed = None,
     n_jobs: int | None = None,
     display: bool = False,
     **options: Any,
 ) -> Comparison:
-    """Fit several models by maximum likelihood and rank them by AICc.
+    """Fit several models, and rank them by AICc or by their evidence.
 
     Parameters
     ----------
@@ -168,22 +182,30 @@ def compare(
         paper's eight: ``"Verhulst 1"`` (β = 0), ``"Verhulst 2"`` (α = 0), ``"Ricker"`` (c = 1),
         ``"Beverton-Holt"``, ``"Hassell"`` (c = 2), ``"MS-S"`` (c = 2), ``"linear"`` and
         ``"linear-migration"``. Those names mean the same in a list of your own.
+    noise : bool
+        Give every candidate good and bad years and counting error, by default lognormal. With no
+        `models`, the candidates are then ``"linear"``, ``"Beverton-Holt"`` and
+        ``"linear-migration"``, each with lognormal and with negative-binomial counts.
+    framework : {"dnm", "bayes"}
+        Maximum likelihood and Akaike weights, or posteriors and weights from the evidence.
     scheme : {"discrete", "continuous"}
         As for `estimate`.
     seed : int or numpy.random.Generator, optional
-        For candidates that use differential evolution.
+        For posteriors, and for differential evolution.
     n_jobs : int, optional
         The number of joblib workers.
     display : bool
         Show a progress bar.
     **options
         ``series`` and ``time_unit``, as for `estimate`. ``env_noise``, ``count_error``,
-        ``count_se`` and ``initial`` apply to every candidate that does not give its own.
+        ``count_se`` and ``initial`` apply to every candidate that does not give its own, and so
+        do ``ess`` and each entry of ``priors`` that names one of its unknowns.
 
     Returns
     -------
     Comparison
-        A candidate that fails has a row that says why.
+        A candidate that fails has a row that says why. One whose likelihood levels off without a
+        maximum is ranked by that level, and flagged.
 
     Examples
     --------
@@ -194,49 +216,30 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given, candidates = (
-        Options(compare, options, DATA_OPTIONS | _NOISE_OPTIONS),
-        _read_candidates(models),
-    )
+    given = Options(compare, options, DATA_OPTIONS | _NOISE_OPTIONS | BAYES_OPTIONS)
+    by_evidence = checks.label("framework", framework, _FRAMEWORKS) == "bayes"
     shared = {name: value for name, value in given.given.items() if name in _NOISE_OPTIONS}
+    reader = _Reader(t_data, p_data, scheme, given)
+    if noise := checks.flag("noise", noise):
+        shared = {"env_noise": True, "count_error": "lognormal"} | shared
+    if noise and models is None:
+        candidates = wild_candidates(_wild_laws(shared, given, reader))
+    else:
+        candidates = read_candidates(models)
+    if by_evidence:
+        shared |= {"ess": given.get("ess", _ESS_EACH if "count_error" in shared else None)}
+        priors = _own_priors(candidates, shared, given.get("priors", {}))
+        candidates = {name: entry | {"priors": priors[name]} for name, entry in candidates.items()}
+    elif ignored := given.take(BAYES_OPTIONS):
+        warn(UsageWarning, f'Ignoring {", ".join(ignored)}: used only with framework="bayes".')
     streams, tasks = seeds.spawn(seeds.generator(seed), len(candidates)), []
-    t_data, p_data = (
-        list(data) if isinstance(data, Iterator) else data for data in (t_data, p_data)
-    )
-    readings: dict[tuple[Any, ...], Scheme] = {}
     for entry, stream in zip(candidates.values(), streams):
         own = shared | {key: value for key, value in entry.items() if key not in _ARGUMENTS}
         settings = Options(compare, own, FIT_OPTIONS)
-        noise = {name: settings.given.get(name) for name in _NOISE_OPTIONS}
-        # Candidates that observe alike share one reading, which then warns only once.
-        key = noise["count_error"], noise["initial"], id(noise["count_se"])
-        if key not in readings:
-            reading = Options(compare, given.given | noise, FIT_OPTIONS)
-            readings[key] = read_observations(t_data, p_data, scheme, reading)
         arguments = {key: value for key, value in entry.items() if key in _ARGUMENTS}
-        tasks.append((readings[key], arguments, settings, stream))
-    check_same_counts(list(readings.values()), "The candidates")
+        tasks.append(
+            (reader.read(settings.given), arguments | {"framework": framework}, settings, stream)
+        )
+    check_same_counts(list(reader.readings.values()), "The candidates")
     outcomes = collect(_fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
-    order = np.argsort([numbers[2] for _, _, numbers in outcomes], kind="stable")
-    names = [list(candidates)[index] for index in order]
-    fits, notes, numbers = zip(*(outcomes[index] for index in order))
-    check_comparable(fit for fit in fits if fit is not None)
-    size, loglik, aicc, capacity = np.array(numbers, dtype=float).T
-    ranked = np.isfinite(aicc)
-    delta = aicc - (aicc[0] if ranked.any() else np.nan)
-    support = np.where(ranked, np.exp(-delta / 2), 0.0)
-    if not ranked.all():
-        unranked = ", ".join(np.array(names)[~ranked])
-        warn(ConvergenceWarning, f"Left out of the ranking: {unranked}. The table says why.")
-    weight = support / max(support.sum(), 1.0)
-    return Comparison(
-        names,
-        size,
-        loglik,
-        aicc,
-        delta,
-        weight,
-        round_up(capacity),
-        list(notes),
-        dict(zip(names, fits)),
-    )
+    return _rank(list(candidates), outcomes, by_evidence)

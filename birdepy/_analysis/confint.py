@@ -27,6 +27,13 @@ from .profile import Profile
 Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
 
 
+class _Unchosen(str):
+    """A default label, told apart from the same label when the caller gives it."""
+
+
+_UNCHOSEN = _Unchosen("profile")
+
+
 def _capacity(space: ParameterSpace, x: Floats) -> float:
     return carrying_capacity(space.model, space.expand(x))
 
@@ -41,7 +48,7 @@ def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
     """Of each name; the capacity's standard error is by the delta method."""
     problem, point = fit.problem, fit.point
     space, x, covariance = problem.space, point.x, fit.result.cov
-    if not covariance.size and problem.framework_label == "abc":
+    if not covariance.size and problem.framework.is_posterior:
         covariance = np.atleast_2d(
             np.cov(fit.result.samples[-1].T, aweights=fit.result.sample_weights[-1])
         )
@@ -122,9 +129,12 @@ def _profile_one(
 def _profile(fit: Fitted, level: float, count: int, run: Run) -> Limits:
     problem, errors = fit.problem, _values_and_errors(fit)[1]
     if not problem.framework.is_likelihood:
-        raise ValueError(
-            f'A fit by {fit.result.framework!r} has no likelihood; use method="bootstrap".'
+        lack, method = (
+            ("no maximum", "credible")
+            if problem.framework.has_evidence
+            else ("no likelihood", "bootstrap")
         )
+        raise ValueError(f'A fit by {fit.result.framework!r} has {lack}; use method="{method}".')
     cutoff = NormalDist().inv_cdf((1 + level) / 2)
     task = partial(_profile_one, problem, fit.point, cutoff, errors)
     outcomes = collect(task, range(errors.size), run.n_jobs, run.display, "Profiling")
@@ -138,24 +148,31 @@ def _profile(fit: Fitted, level: float, count: int, run: Run) -> Limits:
     return [limits for limits, _ in outcomes]
 
 
+def _credible(fit: Fitted, level: float, count: int, run: Run) -> Limits:
+    if not fit.problem.framework.is_posterior:
+        raise ValueError('method="credible" needs a posterior. Fit with framework="bayes".')
+    return _bootstrap(fit, level, count, run)
+
+
 _METHODS: dict[str, Callable[[Fitted, float, int, Run], Limits]] = {
     "profile": _profile,
     "wald": _wald,
     "bootstrap": _bootstrap,
+    "credible": _credible,
 }
 
 
 def confint(
     result: EstimationResult,
     level: float = 0.95,
-    method: str = "profile",
+    method: str = _UNCHOSEN,
     *,
     num_samples: int = 200,
     seed: Seed = None,
     n_jobs: int | None = None,
     display: bool = False,
 ) -> dict[str, tuple[float, float]]:
-    """Confidence intervals for the unknown parameters and the carrying capacity.
+    """Confidence or credible intervals for the unknown parameters and the carrying capacity.
 
     Parameters
     ----------
@@ -163,9 +180,10 @@ def confint(
         A fit.
     level : float
         The coverage.
-    method : {"profile", "wald", "bootstrap"}
+    method : {"profile", "wald", "bootstrap", "credible"}
         From the profile likelihood, from the standard errors, or from percentiles of the fit's
-        bootstrap or ABC draws. A fit with no draws is bootstrapped now.
+        bootstrap or ABC draws. A fit with no draws is bootstrapped now. A fit by ``"bayes"`` gets
+        central credible intervals by default.
     num_samples : int
         The size of that bootstrap.
     seed : int or numpy.random.Generator, optional
@@ -190,6 +208,8 @@ def confint(
     (88, inf)
     """
     fit = read_fit(result)
+    if method is _UNCHOSEN and fit.problem.framework.has_evidence:
+        method = "credible"
     limits_by = _METHODS[checks.label("method", method, _METHODS)]
     level, count = (
         checks.fraction("level", level),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._estimation.bootstrap import STUCK, stuck_on_bound
+from .._estimation.result import EstimationResult
 from .._models.parameters import ParameterSpace
 from .._optimise.valley import Valley
 from .._support.arrays import Flags, Floats
@@ -37,6 +38,16 @@ def _resample(
     draws: Floats, weights: Floats | None, count: int, rng: np.random.Generator
 ) -> Floats:
     return draws[rng.choice(len(draws), count, p=weights)]
+
+
+def spread_evenly(draws: Floats, weights: Floats, count: int, offset: float) -> Floats:
+    """Systematic resampling, which adds less noise than independent picks do."""
+    places = np.searchsorted(np.cumsum(weights), (np.arange(count) + offset) / count)
+    return draws[np.minimum(places, len(draws) - 1)]
+
+
+def _from_posterior(result: EstimationResult, count: int, rng: np.random.Generator) -> Floats:
+    return spread_evenly(result.samples[-1], result.sample_weights[-1], count, rng.random())
 
 
 def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
@@ -77,7 +88,7 @@ def _from_bootstrap(fit: Fitted) -> Draw:
 
 
 def draws_of_fit(fit: Fitted) -> Draw | None:
-    """The fit's own ABC or bootstrap draws, or else its likelihood's; None if it has no errors."""
+    """The fit's posterior or bootstrap draws, or else its likelihood's; None with no errors."""
     result, space, inseparable = fit.result, fit.space, fit.inseparable
     if arbitrary := space.named(inseparable):
         warn(
@@ -85,6 +96,8 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
             f"The data cannot separate {arbitrary}, so what follows rests on arbitrary "
             "values of them. Fix a parameter with known_p.",
         )
+    if fit.problem.framework.has_evidence:
+        return partial(_from_posterior, result)
     if result.samples:
         return partial(_resample, result.samples[-1], result.sample_weights[-1])
     if len(result.replicates) > 1:

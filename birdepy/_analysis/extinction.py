@@ -3,29 +3,33 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display.tables import Table, some_rows
+from .._estimation.frameworks.framework import Run
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
 from .._models.models import Model
 from .._models.noise import COUNT_OPTIONS
 from .._support import checks, seeds
-from .._support.arrays import Flags, Floats, Seed
+from .._support.arrays import Flags, Floats, Ints, Seed
 from .._support.diagnostics import AccuracyWarning, warn
 from .._support.options import Options
 from .._support.workers import collect
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer
+from .comparison import Comparison, share_out
 from .passage import mean_passage_time, passage_probabilities
-from .scenario import Scenario, read_scenario
+from .scenario import Scenario, read_scenarios
 from .timeline import Dated, no_dates
 
 # So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
 _POINTS, _ROUGH_POINTS = 16, 3
+
+Case = tuple[Model, Floats, SizeLaw]  # A model, its parameters, and the law of the first size.
 # A reported risk uses every size of a law below this, where one individual matters to a small risk.
 _SMALL_SIZE = 1000
 
@@ -40,9 +44,11 @@ class Extinction(Dated):
         The times asked for.
     probability : numpy.ndarray
         The chance of having fallen to the threshold by each, at the given or fitted parameters.
+        For a posterior or a comparison it is the average over the draws or the fits.
     mean_time : float
         The mean time from ``times[0]`` until that happens. It is inf if the population may never
-        fall so far, or if the mean is infinite or above 1e308.
+        fall so far, or if the mean is infinite or above 1e308. For a posterior or a comparison it
+        is the median over the draws or the fits.
     probability_interval : numpy.ndarray
         A row of lower and a row of upper limits; empty if the parameters are certain.
     mean_time_interval : numpy.ndarray
@@ -81,33 +87,56 @@ def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
     return (law.compressed(points, threshold) if law.sizes.size > 1 else law).on_whole_sizes()
 
 
-def _risk(
-    model: Model, threshold: int, elapsed: Floats, case: tuple[Floats, SizeLaw], rough: bool = False
-) -> tuple[Floats, Flags, float]:
+def _risk(threshold: int, elapsed: Floats, case: Case, rough: bool) -> tuple[Floats, Flags, float]:
     """The log chances, which of them are doubtful, and the mean time, from one start."""
-    param, law = case
+    model, param, law = case
     start = _from(law, _ROUGH_POINTS if rough else _POINTS, threshold)
     log_p, doubtful = passage_probabilities(model, param, start, threshold, elapsed, rough)
     doubtful |= rough and law.sizes.size > _ROUGH_POINTS
     return log_p, doubtful, mean_passage_time(model, param, start, threshold)
 
 
-def _limits(
-    scenario: Scenario,
-    threshold: int,
-    cases: list[tuple[Floats, SizeLaw]],
-    found: Answer,
-    tails: list[float],
-) -> Answer:
+class _Cases(NamedTuple):
+    """Draws of the parameters, or the estimates, with their weights and their risks."""
+
+    cases: list[Case]
+    weights: Floats
+    log_p: Floats  # A row a case.
+    doubtful: Flags
+    mean_times: Floats
+
+
+def _assess(
+    scenarios: list[Scenario], xs: list[Floats], weights: Floats, threshold: int, run: Run | None
+) -> _Cases:
+    """The risks at each scenario's rows of `xs`. With a `run` they are many, and only rough."""
+    cases, shares = [], []
+    for scenario, rows, weight in zip(scenarios, xs, weights):
+        distinct, repeats = np.unique(rows, axis=0, return_counts=True)
+        for param in scenario.space.expand(distinct).T.copy():
+            cases.append((scenario.space.model, param, scenario.start.law(param)))
+        shares += list(weight * repeats / max(len(rows), 1))
+    task = partial(_risk, threshold, scenarios[0].elapsed, rough=run is not None)
+    found = collect(task, cases, run.n_jobs, run.display, "Extinction") if run else map(task, cases)
+    return _Cases(cases, np.array(shares) / sum(shares), *map(np.array, zip(*found)))
+
+
+def _places(values: Floats, weights: Floats, levels: list[float]) -> Ints:
+    """Where the quantiles of `values` are. NaN counts as the largest."""
+    order = np.argsort(values, kind="stable")
+    ranks = np.searchsorted(np.cumsum(weights[order]), np.multiply(levels, 1 - 1e-12))
+    return order[np.minimum(ranks, order.size - 1)]
+
+
+def _limits(drawn: _Cases, threshold: int, elapsed: Floats, tails: list[float]) -> Answer:
     """Quantiles of the draws' log chances. Rough values rank the draws, but are never reported."""
-    ranks = np.quantile(np.arange(len(cases)), tails, method="inverted_cdf").astype(int)
-    chosen = np.argsort(found.log_p, axis=0, kind="stable")[ranks]
-    columns = np.arange(scenario.times.size)
-    log_p, doubtful = found.log_p[chosen, columns], found.doubtful[chosen, columns]
+    chosen = np.transpose([_places(column, drawn.weights, tails) for column in drawn.log_p.T])
+    columns = np.arange(elapsed.size)
+    log_p, doubtful = drawn.log_p[chosen, columns], drawn.doubtful[chosen, columns]
     for side, time in np.argwhere(doubtful):
-        (param, law), elapsed = cases[chosen[side, time]], scenario.elapsed[time : time + 1]
+        model, param, law = drawn.cases[chosen[side, time]]
         start = _from(law, _POINTS, threshold)
-        exact = passage_probabilities(scenario.space.model, param, start, threshold, elapsed)
+        exact = passage_probabilities(model, param, start, threshold, elapsed[time : time + 1])
         log_p[side, time], doubtful[side, time] = exact.log_p[0], exact.doubtful[0]
     return Answer(np.sort(log_p, axis=0), doubtful)
 
@@ -117,7 +146,7 @@ def _chances(log_p: Floats) -> Floats:
 
 
 def extinction(
-    model: str | EstimationResult,
+    model: str | EstimationResult | Comparison,
     z0: int | None = None,
     times: ArrayLike | None = None,
     param: ArrayLike | Mapping[str, float] | None = None,
@@ -140,8 +169,8 @@ def extinction(
     Parameters
     ----------
     model, z0, times, param
-        As for `forecast`: a fit, or a label with a size at ``times[0]`` and parameters, in their
-        order or by name.
+        As for `forecast`: a fit, a comparison, or a label with a size at ``times[0]`` and
+        parameters, in their order or by name.
     threshold : int
         The population counts as lost once it has been at or below this size.
     cov, p_bounds, con, known_p, idx_known_p
@@ -181,27 +210,33 @@ def extinction(
     )
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    scenario = read_scenario(model, z0, times, param, cov, given, **limits)
+    scenarios, weights = read_scenarios(model, z0, times, param, cov, given, **limits)
+    scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
-    def case(x: Floats) -> tuple[Floats, SizeLaw]:
-        return scenario.space.expand(x), scenario.start.law(scenario.space.expand(x))
-
-    risk = partial(_risk, scenario.space.model, threshold, scenario.elapsed)
-    log_p, doubtful, mean = risk(case(scenario.x))
-    means, bounds = np.array([mean]), [np.empty((0, scenario.times.size)), np.empty(0)]
-    if scenario.draw is not None:
-        cases, tails = (
-            list(map(case, scenario.draw(count, rng))),
-            [(1 - level) / 2, (1 + level) / 2],
+    means: Floats = np.empty(0)
+    bounds, doubtful = [np.empty((0, scenario.times.size)), means], False
+    if any(one.draw for one in scenarios):
+        shares = share_out(count, weights).tolist()
+        xs = [
+            one.draw(share, rng) if one.draw and share else one.x[None][:share]
+            for one, share in zip(scenarios, shares)
+        ]
+        central = drawn = _assess(scenarios, xs, weights, threshold, Run(rng, n_jobs, display))
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        ends, means = _limits(drawn, threshold, scenario.elapsed, tails), drawn.mean_times
+        extremes = means[_places(means, drawn.weights, tails)]
+        bounds = [_chances(ends.log_p), np.where(np.isnan(extremes), np.inf, extremes)]
+        doubtful = bool(ends.doubtful.any())
+    if not scenario.is_posterior:
+        central = _assess(scenarios, [one.x[None] for one in scenarios], weights, threshold, None)
+        doubtful, means = (
+            doubtful or bool(central.doubtful.any()),
+            np.append(means, central.mean_times),
         )
-        task = partial(risk, rough=True)
-        *found, drawn = map(np.array, zip(*collect(task, cases, n_jobs, display, "Extinction")))
-        ends = _limits(scenario, threshold, cases, Answer(*found), tails)
-        doubtful, means = np.append(doubtful, ends.doubtful), np.append(means, drawn)
-        drawn = np.where(np.isnan(drawn), np.inf, drawn)
-        bounds = [_chances(ends.log_p), np.quantile(drawn, tails, method="inverted_cdf")]
-    if doubtful.any():
+    log_p = np.logaddexp.reduce(central.log_p + np.log(central.weights)[:, None], axis=0)
+    [mean] = central.mean_times[_places(central.mean_times, central.weights, [0.5])]
+    if doubtful:
         warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
     if np.isnan(means).any():
         warn(
@@ -211,7 +246,7 @@ def extinction(
         )
     return Extinction(
         scenario.times,
-        _chances(log_p),
+        _chances(np.minimum(log_p, 0.0)),
         float(mean),
         bounds[0],
         bounds[1],

@@ -21,8 +21,9 @@ from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Options
+from .comparison import Comparison, share_out
 from .projection import MEANS, Projection, check_fluid_limit, choose_leaps
-from .scenario import read_scenario
+from .scenario import read_scenarios
 from .timeline import Dated, no_dates
 
 _DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
@@ -50,7 +51,7 @@ class Forecast(Dated):
     interval : str
         ``"confidence"`` or ``"prediction"``.
     method : str
-        The method that made the samples.
+        The method that made the samples; for a comparison, each one that did.
     figure : matplotlib.figure.Figure or None
         The fan chart, unless ``plot=False``.
     dates : numpy.ndarray
@@ -89,7 +90,7 @@ def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
 
 
 def forecast(
-    model: str | EstimationResult,
+    model: str | EstimationResult | Comparison,
     z0: float | Callable[[], int] | None = None,
     times: ArrayLike | None = None,
     param: ArrayLike | Mapping[str, float] | None = None,
@@ -123,9 +124,10 @@ def forecast(
 
     Parameters
     ----------
-    model : str or EstimationResult
+    model : str, EstimationResult or Comparison
         A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
         and by default `z0`: its last count, or with ``count_error`` the law of the true size then.
+        A comparison shares the samples among its fits by weight.
     z0 : int or callable
         The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
         its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
@@ -207,9 +209,10 @@ def forecast(
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
     read_starts = partial(_read_starts, count=per_mean or count, is_fluid=method in MEANS)
-    scenario = read_scenario(
+    scenarios, weights = read_scenarios(
         model, z0, times, param, cov, given, read_starts, allows_one_time=True, **limits
     )
+    scenario = scenarios[0]  # All have the same times and counts.
     timeline = scenario.timeline
     checks.output_size(max(count, paths) * scenario.times.size, remedy)
     ticks = None if isinstance(xticks, str) else timeline.read_ticks(xticks)
@@ -221,15 +224,18 @@ def forecast(
     max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
     given.warn_unused(f"this forecast ({method})")
 
-    if tau is None:
-        method, tau = choose_leaps(scenario, method, may_switch=is_default)
-    projection = Projection(scenario, method, per_mean, tau, max_events)
-    samples, params = projection.samples(count, run)
-    if observed and (counting := scenario.counting):
-        case = samples, scenario.space.model, params
-        samples = counting.means(*case) if per_mean else counting.counts(*case, run.rng) * 1.0
+    parts, methods = [], []
+    for one, share in zip(scenarios, share_out(count, weights).tolist()):
+        if share:
+            label, leap = choose_leaps(one, method, is_default) if tau is None else (method, tau)
+            parts.append(
+                Projection(one, label, per_mean, leap, max_events).samples(share, run, observed)
+            )
+            methods.append(label)
     if method == "fm":
         check_fluid_limit(scenario)
+    samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))
+    method = ", ".join(dict.fromkeys(methods))
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
     result = Forecast(
         scenario.times, samples, curves, interval, method, dates=timeline.dates, observed=observed

@@ -77,7 +77,17 @@ class Projection:
         sampler = make_sampler(self.method, *case)
         return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
 
-    def samples(self, count: int, run: Run) -> tuple[Floats, Floats]:
+    def samples(self, count: int, run: Run, observed: bool) -> Floats:
+        """`count` curves, one row each, of the true size or of what is `observed`."""
+        sizes, params = self._sizes(count, run)
+        if not (observed and (counting := self.scenario.counting)):
+            return sizes
+        case = sizes, self.scenario.space.model, params
+        return (
+            counting.means(*case) if self.paths_per_mean else counting.counts(*case, run.rng) * 1.0
+        )
+
+    def _sizes(self, count: int, run: Run) -> tuple[Floats, Floats]:
         """`count` curves, one row each, and their parameters, in one column or one each."""
         scenario, space = self.scenario, self.scenario.space
         if scenario.draw is None:
@@ -122,7 +132,14 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
     if scenario.draw is not None:
         params += list(scenario.space.expand(scenario.draw(8, np.random.default_rng(0))).T)
     tau = min(horizon, *(leap_length(method, model, p, sizes) for p in params))
-    if may_switch and tau < horizon and tau * np.add(*model.rates(np.ceil(mean), param)).max() < 1:
+    # Under noise in the environment, one path that strays upward would take very many events.
+    is_calm = not any(model.environment(p) for p in params)
+    if (
+        may_switch
+        and is_calm
+        and tau < horizon
+        and tau * np.add(*model.rates(np.ceil(mean), param)).max() < 1
+    ):
         return "exact", tau
     if may_switch:
         method, tau = unbiased_leaps(model, param, *rows, tau)

@@ -15,8 +15,9 @@ from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UncertaintyWarning, UsageWarning, warn
 from .._support.options import Options
+from .comparison import Comparison, read_fits
 from .draws import Draw, draws_of_fit, normal_draws
-from .fits import Fitted, read_fit
+from .fits import Fitted
 from .starts import GivenStart, LastSize, Start
 from .timeline import Timeline, fit_timeline, free_timeline, is_last_census
 
@@ -32,6 +33,7 @@ class Scenario:
     timeline: Timeline
     observed: list[tuple[Floats, Ints]]
     counting: Counting | None
+    is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
 
     @property
     def times(self) -> Floats:
@@ -64,24 +66,33 @@ def _warn_of_doubtful_start(series: tuple[Series, ...], latest: Series, timeline
         )
 
 
-def _from_fit(
-    fit: Fitted, z0: Any, times: Any, read_starts: ReadStarts, allows_one_time: bool
-) -> Scenario:
-    series = fit.data.series
+def _from_fits(
+    fits: list[Fitted], z0: Any, times: Any, read_starts: ReadStarts, allows_one_time: bool
+) -> list[Scenario]:
+    """The fits are all to the same counts."""
+    series = fits[0].data.series
     index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
     timeline = fit_timeline(times, series[index], z0 is not None, allows_one_time)
     if z0 is None:
         _warn_of_doubtful_start(series, series[index], timeline)
-        start: Start = LastSize(fit.data.last_size(index, fit.space.model))
-    else:
-        start = GivenStart(read_starts(z0))
+    given = None if z0 is None else GivenStart(read_starts(z0))
     observed = [(one.times - timeline.origin, one.counts) for one in series]
-    return Scenario(
-        fit.space, fit.x, draws_of_fit(fit), start, timeline, observed, fit.data.counting
-    )
+    return [
+        Scenario(
+            fit.space,
+            fit.x,
+            draws_of_fit(fit),
+            given or LastSize(fit.data.last_size(index, fit.space.model)),
+            timeline,
+            observed,
+            fit.data.counting,
+            fit.problem.framework.has_evidence,
+        )
+        for fit in fits
+    ]
 
 
-def read_scenario(
+def read_scenarios(
     model: Any,
     z0: Any,
     times: Any,
@@ -91,18 +102,22 @@ def read_scenario(
     read_starts: ReadStarts = _one_size,
     allows_one_time: bool = False,
     **limits: Any,
-) -> Scenario:
-    """From a fit, or from a label and parameters. `limits` are the arguments of `read_space`."""
+) -> tuple[list[Scenario], Floats]:
+    """From a comparison, a fit, or a label and parameters: each scenario, and their weights.
+
+    `limits` are the arguments of `read_space`.
+    """
     if times is None:
         raise TypeError("times is missing. Give it by name, such as times=range(2015, 2051).")
-    if isinstance(model, EstimationResult):
+    if isinstance(model, EstimationResult | Comparison):
         given = {"param": param, "cov": cov, **limits}
         extra = [name for name, value in given.items() if value is not None and np.size(value)]
         if extra:
             raise ValueError(
                 f"A fit supplies {', '.join(extra)}. To change them, pass a model label."
             )
-        return _from_fit(read_fit(model, "model"), z0, times, read_starts, allows_one_time)
+        fits, weights = read_fits(model, "model")
+        return _from_fits(fits, z0, times, read_starts, allows_one_time), weights
     timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:
@@ -116,6 +131,5 @@ def read_scenario(
             'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
             "Fit with standard errors, or leave cov out.",
         )
-    return Scenario(
-        space, x, draw, GivenStart(read_starts(z0)), timeline, [], read_counting(options)
-    )
+    start = GivenStart(read_starts(z0))
+    return [Scenario(space, x, draw, start, timeline, [], read_counting(options))], np.ones(1)

@@ -1,5 +1,7 @@
 """The public function `smooth`."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,9 +12,14 @@ from .._display.tables import Printable, Table, some_rows
 from .._estimation.result import EstimationResult
 from .._support import checks
 from .._support.arrays import Floats
+from .._transitions.law import Law
 from .._transitions.size_law import SizeLaw
-from .fits import read_fit
+from .comparison import Comparison, read_fits
+from .draws import spread_evenly
+from .fits import Fitted
 from .timeline import no_dates
+
+_DRAWS = 100  # That stand for a posterior.
 
 
 @dataclass(eq=False, repr=False)
@@ -66,17 +73,39 @@ class Smoothed(Printable):
         )
 
 
+def _standing_for(fit: Fitted, weight: float) -> Floats:
+    """The estimate, or some draws of a posterior, spread evenly over its noises."""
+    if not fit.problem.framework.has_evidence:
+        return fit.x[None]
+    draws, weights = fit.result.samples[-1], fit.result.sample_weights[-1]
+    order = np.argsort(draws[:, -1], kind="stable")
+    return spread_evenly(draws[order], weights[order], math.ceil(_DRAWS * weight), 0.5)
+
+
+def _summary(laws: Sequence[Any], weights: Floats, chances: Floats) -> list[float]:
+    """The mean and some quantiles of a mixture of laws."""
+    if any(law is None for law in laws):
+        return [np.nan] * (chances.size + 1)
+    edges = np.unique(np.concatenate([law.edges for law in laws]))
+    mixed = Law(edges, weights @ [np.interp(edges, *law) for law in laws])
+    return [SizeLaw.of_bins(*mixed).mean, *mixed.quantiles(chances)]
+
+
 def smooth(
-    result: EstimationResult, *, percentiles: ArrayLike = (2.5, 10, 25, 50, 75, 90, 97.5)
+    result: EstimationResult | Comparison,
+    *,
+    percentiles: ArrayLike = (2.5, 10, 25, 50, 75, 90, 97.5),
 ) -> Smoothed:
     """The true size at each row's time, missed censuses included, given all counts.
 
-    The parameters are taken at their estimates, so the ranges leave out their uncertainty.
+    A posterior is averaged over. Other fits are taken at their estimates, so their ranges leave out
+    the uncertainty of the parameters.
 
     Parameters
     ----------
-    result : EstimationResult
-        A fit. Without ``count_error``, only the sizes at missed censuses are uncertain.
+    result : EstimationResult or Comparison
+        A fit, or several to average by weight. Without ``count_error``, only the sizes at missed
+        censuses are uncertain.
     percentiles : array_like
         The levels to compute.
 
@@ -91,16 +120,15 @@ def smooth(
     >>> bd.smooth(fit).percentiles[50]
     array([20., 24., 27., 31.])
     """
-    levels, fit = checks.percentiles("percentiles", percentiles), read_fit(result)
-    found = fit.data.smooth(fit.space.model, fit.param)
-    shares = np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
-    rows = [
-        [np.nan] * (len(levels) + 1)
-        if law is None
-        else [SizeLaw.of_bins(*law).mean, *law.quantiles(shares)]
-        for one in found
-        for law in one.laws
-    ]
+    levels, (fits, weights) = checks.percentiles("percentiles", percentiles), read_fits(result)
+    fit, parts, shares = fits[0], [], []
+    for one, weight in zip(fits, weights):
+        xs = _standing_for(one, weight)
+        parts += [one.data.smooth(one.space.model, one.space.expand(x)) for x in xs]
+        shares += [weight / len(xs)] * len(xs)
+    found, chances = parts[0], np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
+    by_row = zip(*([law for sizes in part for law in sizes.laws] for part in parts))
+    rows = [_summary(laws, np.array(shares), chances) for laws in by_row]
     mean, *curves = np.transpose(rows)
     times = np.concatenate([one.times for one in found])
     dates = fit.data.clock.dates(times) if fit.data.clock.is_dated else no_dates()

@@ -1,7 +1,7 @@
 """The size from which a projection starts: as the caller gives it, or as the counts tell it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -36,9 +36,12 @@ class LastSize:
     """The true size at the last count, which noisy counts tell differently under each draw."""
 
     of_parameters: Callable[[Floats], SizeLaw]
+    _known: dict[bytes, SizeLaw] = field(default_factory=dict)  # A posterior's draws repeat.
 
     def law(self, param: Floats) -> SizeLaw:
-        return self.of_parameters(param)
+        if (key := param.tobytes()) not in self._known:
+            self._known[key] = self.of_parameters(param)
+        return self._known[key]
 
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
         return np.array([self.law(param).draw(paths, rng) for param in params.T.copy()])
