@@ -49,7 +49,7 @@ def all_points(factors: Factors, moment: int, sizes: Floats, logs: Floats) -> in
     """As `bell_points`, for a factor of any width, whose tail may be as heavy as a power."""
     centre, variance = outline(factors, moment)
     deviation = math.sqrt(variance)
-    if deviation < 0.05 and is_sharp(centre, variance):
+    if deviation < 0.15 and is_sharp(centre, variance):
         return bell_points(factors, moment, sizes, logs)
     count, highest = 0, -np.inf
     if centre - 10 * deviation < math.log(2 * _BLEND):
