@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._likelihood.census_likelihood import CensusLikelihood
 from ...._likelihood.scheme import Scheme
+from ...._models.noise import refuse_environment
 from ...._models.parameters import ParameterSpace
 from ...._optimise.curvature import inspect
 from ...._optimise.newton import Point, minimise
@@ -53,6 +54,7 @@ class ExpectationMaximisation(Framework):
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         if name := space.named(space.is_stepped):
             raise ValueError(f'EM cannot move {name}. Fix it with known_p, or use framework="dnm".')
+        refuse_environment(options, 'framework="em"', 'framework="dnm"')
         self.method = options.get("accelerator", "none")
         names = ["technique", "z_trunc", "j_tol", "h_tol"]
         if options.get("technique") == "ilt":
