@@ -113,8 +113,9 @@ def _assess(
     cases, shares = [], []
     for scenario, rows, weight in zip(scenarios, xs, weights):
         distinct, repeats = np.unique(rows, axis=0, return_counts=True)
-        for param in scenario.space.expand(distinct).T.copy():
-            cases.append((scenario.space.model, param, scenario.start.law(param)))
+        params = scenario.space.expand(distinct)
+        laws = scenario.start.laws(params) if len(rows) else []
+        cases += [(scenario.space.model, *case) for case in zip(params.T.copy(), laws)]
         shares += list(weight * repeats / max(len(rows), 1))
     task = partial(_risk, threshold, scenarios[0].elapsed, rough=run is not None)
     found = collect(task, cases, run.n_jobs, run.display, "Extinction") if run else map(task, cases)

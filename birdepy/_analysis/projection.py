@@ -46,7 +46,7 @@ class Projection:
         They are found before the threads start, so that no result depends on their order.
         """
         if self.method in MEANS:
-            return [_points(self.scenario, param) for param in params.T.copy()]
+            return [law.compressed(_START_POINTS) for law in self.scenario.start.laws(params)]
         return list(self.scenario.start.draw(params, self.paths_per_mean or 1, rng))
 
     def _curves(

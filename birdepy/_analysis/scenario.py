@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def _from_fits(
             fit.space,
             fit.x,
             draws_of_fit(fit),
-            given or LastSize(fit.data.last_size(index, fit.space.model)),
+            given or LastSize(partial(fit.data.last_sizes, index, fit.space.model)),
             timeline,
             observed,
             fit.data.counting,

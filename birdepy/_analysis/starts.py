@@ -1,7 +1,7 @@
 """The size from which a projection starts: as the caller gives it, or as the counts tell it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +13,9 @@ from .._transitions.size_law import SizeLaw
 class Start(Protocol):
     def law(self, param: Floats) -> SizeLaw:
         """The law of the size under these parameters."""
+
+    def laws(self, params: Floats) -> list[SizeLaw]:
+        """Likewise for each column."""
 
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
         """A row of `paths` sizes for each column of `params`."""
@@ -27,6 +30,9 @@ class GivenStart:
     def law(self, param: Floats) -> SizeLaw:
         return SizeLaw.of_draws(self.sizes)
 
+    def laws(self, params: Floats) -> list[SizeLaw]:
+        return [SizeLaw.of_draws(self.sizes)] * params.shape[1]
+
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
         return np.resize(self.sizes, (params.shape[1], paths))
 
@@ -35,13 +41,15 @@ class GivenStart:
 class LastSize:
     """The true size at the last count, which noisy counts tell differently under each draw."""
 
-    of_parameters: Callable[[Floats], SizeLaw]
-    _known: dict[bytes, SizeLaw] = field(default_factory=dict)  # A posterior's draws repeat.
+    of_columns: Callable[[Floats], list[SizeLaw]]
 
     def law(self, param: Floats) -> SizeLaw:
-        if (key := param.tobytes()) not in self._known:
-            self._known[key] = self.of_parameters(param)
-        return self._known[key]
+        return self.of_columns(param[:, None])[0]
+
+    def laws(self, params: Floats) -> list[SizeLaw]:
+        distinct, places = np.unique(params, axis=1, return_inverse=True)  # Resampled draws repeat.
+        found = self.of_columns(distinct)
+        return [found[place] for place in places.ravel()]
 
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
-        return np.array([self.law(param).draw(paths, rng) for param in params.T.copy()])
+        return np.array([law.draw(paths, rng) for law in self.laws(params)])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._likelihood.scheme import Scheme
+from .._models.models import Kind
 from .._optimise.curvature import Curvature, inspect
 from .._optimise.newton import CHECKED, Point, minimise
 from .._optimise.objective import Objective
@@ -126,9 +127,12 @@ def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], o
             allowed_point(objective, np.where(moved, v, point.x), point.typical) for v in trials
         ]
         start = min(starts, key=lambda trial: trial.value)
+        margin = _unnoticed(objective)
+        if point.x[index] < _SPREADS[0] * point.typical[index]:  # Then only grids tell it from 0.
+            margin *= objective.grain**2
         if is_zero and start.value < value - _unnoticed(objective):
             best = _better(best, local_optimum(objective, start, advance=advance))
-        elif not is_zero and start.x[index] == 0 and start.value < value + _unnoticed(objective):
+        elif not is_zero and start.x[index] == 0 and start.value < value + margin:
             other = local_optimum(objective, replace(start, basis=point.basis), advance=advance)
             best = other if other.success >= best.success else best
     return best
@@ -145,6 +149,26 @@ def _improved(
     return _off_plateau(objective, data, best, advance)
 
 
+def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
+    """The fit that has no counting error, if that is nested in this one.
+
+    It is often a separate optimum, in which quick returns to capacity mimic the counting error.
+    """
+    space = objective.space
+    errors = np.flatnonzero([kind is Kind.ERROR for kind in space.kinds] & ~space.is_fixed)
+    if not errors.size or space.lower[errors[0]] > 0 or (exact := data.as_if_exact()) is None:
+        return []
+    nested = objective.within(space.pinned(errors[0], 0.0))
+    try:
+        starts = starting_points(nested, exact, None)[:2]
+    except ValueError:  # The model cannot make some step without counting error.
+        return []
+    best = min(
+        (minimise(nested, start, tolerance=1e-3) for start in starts), key=lambda end: end.value
+    )
+    return [replace(best, basis=None, converged=False)]
+
+
 def _search_smooth(
     objective: Objective,
     data: Scheme,
@@ -154,6 +178,8 @@ def _search_smooth(
     advance: Callable[[], object],
 ) -> tuple[Optimum, Floats]:
     starts = starting_points(objective, data, guess)
+    starts += _without_count_error(objective, data)
+    starts.sort(key=lambda start: start.value)
     if optimiser is None:
         return _improved(objective, data, starts, None, advance), starts[0].x
     start = starts[0]

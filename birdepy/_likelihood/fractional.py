@@ -1,6 +1,5 @@
 """Scheme "discrete" with a likelihood that is a density, so that counts may be fractional."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -54,8 +53,8 @@ class FractionalCensuses(Censuses):
     ) -> OneStep:
         return self._rounded.one_step(model, param, uniforms, level, z_trunc)
 
-    def last_size(self, index: int, model: Model) -> Callable[[Floats], SizeLaw]:
-        return self._rounded.last_size(index, model)
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
+        return self._rounded.last_sizes(index, model, params)
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         return self._rounded.smooth(model, param)

@@ -4,7 +4,6 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -77,6 +76,10 @@ class Scheme(ABC):
         """The observations of `other`, taken to be made in this way."""
         return type(self)(other.series)
 
+    def as_if_exact(self) -> "Scheme | None":
+        """For counts with error, exact counts like them, whose fit is a start for theirs."""
+        return None
+
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         """Raise if no parameters in `space` can give these observations."""
         check_steps_possible(self.transitions, space, guess)
@@ -108,9 +111,9 @@ class Scheme(ABC):
     ) -> OneStep:
         """Residuals, with ties broken by `uniforms`, and any central ranges of this `level`."""
 
-    def last_size(self, index: int, model: Model) -> Callable[[Floats], SizeLaw]:
-        """From parameters to the law of one series' true size at its last count."""
-        return lambda param: SizeLaw.certain(self.series[index].counts[-1])
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
+        """For each column of `params`, the law of one series' true size at its last count."""
+        return [SizeLaw.certain(self.series[index].counts[-1])] * params.shape[1]
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         """The true size at each row of each series, given all observations."""

@@ -1,6 +1,6 @@
 """Scheme "discrete" with `count_error`: each count is drawn from a law around the true size."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +17,7 @@ from ..._support.options import Options
 from ..._transitions.exact.method import Exact
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
+from ..censuses import Censuses
 from ..guesses import SEEN_SHARE
 from ..impossible import check_steps_possible
 from ..scheme import OneStep, Scheme, SizesAtRows
@@ -24,6 +25,7 @@ from ..sizes import simulate_sizes
 from .filter import Filter
 from .moments import Moments
 from .objectives import NoisyLikelihood, NoisySketch
+from .plan import by_noise
 from .posterior import last_law, masses_of
 from .quadrature import MOST_POINTS, fill_points
 from .residuals import place_counts
@@ -104,6 +106,14 @@ class NoisyCounts(Scheme):
     def with_counts(self, other: Scheme) -> "NoisyCounts":
         return NoisyCounts(other.series, self.counting.law, self._initial, self._spreads)
 
+    def as_if_exact(self) -> Censuses:
+        """A zero before a later count stands for one individual, so that every step is possible."""
+        series = []
+        for one in self.transitions.series:
+            is_alive = np.maximum.accumulate(one.counts[::-1])[::-1] > 0
+            series.append(replace(one, counts=np.maximum(one.counts, is_alive)))
+        return Censuses(tuple(one for one in series if one.counts.size > 1))
+
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         """Only an exact start can rule counts out: by being 0 where nothing can arrive."""
         for one in self.series if self._initial == "exact" else ():
@@ -178,9 +188,13 @@ class NoisyCounts(Scheme):
     ) -> OneStep:
         return place_counts(self._filter(model), param, uniforms, level)
 
-    def last_size(self, index: int, model: Model) -> Callable[[Floats], SizeLaw]:
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
         sieve = self._filter(model, self._moments_of(slice(index, index + 1)))
-        return lambda param: SizeLaw.of_bins(*last_law(sieve, param))
+        laws = {
+            column: SizeLaw.of_bins(*last_law(sieve, params[:, column].copy()))
+            for column in by_noise(model, params, self.transitions.exposure[0])
+        }
+        return [laws[column] for column in range(len(laws))]
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         return smooth_series(self.series, self._spreads, self.counting, self._initial, model, param)

@@ -21,6 +21,10 @@ from .track import NOISE, PREDICTED, SEEN, SMOOTHED, TERM
 
 _FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
 _EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must reach further.
+_TRIAL_ERROR, _TRIAL_EDGE = (
+    0.02,
+    1e-5,
+)  # The levels' last two estimates differ by more than the error.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS = 1000.0
@@ -137,12 +141,17 @@ class Filter:
             birth[~is_finite] = death[~is_finite] = 0.0
         return birth, death
 
-    def setting(self, param: Floats, centred_on: int = SMOOTHED) -> Setting:
-        """`centred_on` is the row of the track that says which sizes matter: all counts have a say
-        if it is SMOOTHED, and only the earlier ones if it is FILTERED.
+    def setting(
+        self, param: Floats, centred_on: int = SMOOTHED, trial: Plan | None = None
+    ) -> Setting:
+        """`centred_on` is the row of the track that says which sizes matter.
+
+        All counts have a say if it is SMOOTHED, and only the earlier ones if it is FILTERED. A
+        `trial` plan is used whatever the strain.
         """
         factors, moments = self.factors(param), self.moments
-        plan = self._plan_for(param, factors, _USABLE)
+        plan = trial or self._plan_for(param, factors, _USABLE)
+        narrow = plan.narrow_moments(factors) if trial else plan.narrow
         process, track, windows = _NO_PROCESS, None, np.zeros((2, plan.flows.size))
         if plan.flows.any():
             process = calm_process(self.model, param, table_top(factors))[0]
@@ -154,7 +163,7 @@ class Filter:
         for nodes in plan.grids:
             part, start = slice(start, start + nodes.size), start + nodes.size
             grids.append((nodes, birth[part], death[part]))
-        flags = plan.flows, plan.narrow, moments.seen_later & is_closed
+        flags = plan.flows, narrow, moments.seen_later & is_closed
         course = Course(moments.firsts, moments.intervals, *flags, windows, self.effort)
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
@@ -186,17 +195,37 @@ class Filter:
             )
         return setting, np.array(levels)
 
-    def terms(self, param: Floats) -> tuple[Floats, float]:
-        """Each moment's log-likelihood, and an estimate of the error of their sum."""
-        setting, levels = self._by_level(param)
-        given, totals = self.moments.given, np.empty(self.moments.given.size)
-        fill_totals(setting.factors, given, totals)
+    def _extrapolated(self, setting: Setting, levels: Floats) -> tuple[Floats, float]:
         if not np.isfinite(levels).all():
             return np.where(np.isfinite(levels).all(axis=0), levels[-1], levels.max(axis=0)), np.inf
+        given, totals = self.moments.given, np.empty(self.moments.given.size)
+        fill_totals(setting.factors, given, totals)
         terms = setting.plan.weights @ levels
         error = abs(terms.sum() - setting.plan.check @ levels.sum(axis=1))
         terms[given] -= totals
         return terms, error
+
+    def terms(self, param: Floats) -> tuple[Floats, float]:
+        """Each moment's log-likelihood, and an estimate of the error of their sum."""
+        return self._extrapolated(*self._by_level(param))
+
+    def trial_setting(self, param: Floats) -> Setting | None:
+        """One on the grids of the last plan, if they may do. Planning costs more than a pass."""
+        if self._plan is None or not self._plan.may_serve(param):
+            return None
+        return self.setting(param, trial=self._plan)
+
+    def judged(self, setting: Setting, passes: list[tuple[Floats, float]]) -> Floats | None:
+        """The terms from each level's pass on a trial setting, if good enough for a draw."""
+        terms, error = self._extrapolated(setting, np.array([terms for terms, _ in passes]))
+        return terms if error < _TRIAL_ERROR and passes[0][1] < _TRIAL_EDGE else None
+
+    def tried_terms(self, param: Floats) -> Floats | None:
+        """The terms of a trial, if it succeeds."""
+        if (setting := self.trial_setting(param)) is None:
+            return None
+        every = np.arange(setting.plan.on_grid.size)
+        return self.judged(setting, [setting.run(k, every) for k in range(len(setting.grids))])
 
     def flow_error(self, param: Floats) -> float:
         """Roughly the error of the steps that flow, which no finer rule would reveal."""

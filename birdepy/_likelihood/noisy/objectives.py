@@ -8,8 +8,9 @@ from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
-from ..._support.diagnostics import AccuracyWarning, Note
+from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
 from .filter import Filter
+from .plan import by_noise
 
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
 _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
@@ -20,6 +21,8 @@ _PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch
 
 class NoisySketch(Objective):
     """A normal approximation in logs, with one term a moment."""
+
+    exposure: tuple[Floats, float]
 
     def __init__(self, space: ParameterSpace, sieve: Filter, steps: Transitions) -> None:
         super().__init__(space)
@@ -44,6 +47,17 @@ class NoisyLikelihood(NoisySketch):
             return super()._terms(param) + np.where(np.isfinite(terms), 0.0, _PENALTY)
         # Levels that disagree must not extrapolate to something that attracts the search.
         return error**4 / (1 + error**3) / terms.size - terms
+
+    def many(self, x: Floats) -> Floats:
+        """Rows with much the same noise share a plan, so the values are good to about 0.01."""
+        values = np.empty(len(x))
+        for row in by_noise(self._filter.model, self.space.expand(x), self.exposure[0]):
+            try:
+                terms = self._filter.tried_terms(self.space.expand(x[row]))
+            except UnusableParameters:
+                terms = None
+            values[row] = self(x[row]) if terms is None else -terms.sum()
+        return values
 
     def terms_nearby(self, x: Floats) -> Floats:
         with self._filter.holding_plan():

@@ -1,5 +1,7 @@
 """Where the filter puts its nodes: which steps flow, and the grids of the others."""
 
+import math
+
 import numpy as np
 
 from ..._models.models import Model
@@ -7,12 +9,12 @@ from ..._support.arrays import Flags, Floats
 from ..._support.jit import kernel
 from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
 from ..._transitions.large.table import LARGEST, RateTable, tabulate
-from .factors import BINOMIAL, CENTRE, COUNT, LAW, PARAMETER, VARIANCE, Factors
+from .factors import BINOMIAL, CENTRE, COUNT, LAW, PARAMETER, VARIANCE, Factors, outline
 from .moments import Moments
 from .motion import Process
 from .quadrature import SHARP
 from .steps import GAP, MOST_TILT, Blur, choose_flows
-from .track import FILTERED, NOISE, PREDICTED, ROWS, SEEN, SMOOTHED, follow
+from .track import FILTERED, NOISE, PREDICTED, ROWS, SMOOTHED, follow
 
 _LEVELS = np.array([1, 2 / 3, 1 / 2])
 _GRADING = 0.35  # The largest gap of the coarsest level, as a share of the size.
@@ -20,6 +22,7 @@ _NARROW = 1.3  # A factor of fewer gaps than this cannot be read off at the node
 _MOST_NODES, _MOST_NODES_IN_CHECK = 8000, 200_000
 _BRIDGE = 4.0  # The deviations by which a path between two counts may stray.
 _PROBES = np.linspace(0, 1, 12)  # Quantiles of the size at which a change of rates is judged.
+_NOISE_RATIOS = 0.25, 4.0  # Beyond these, grids would be too coarse, or too short.
 _UNFELT = 0.02  # A counting variance below this share of every step's noise changes no plan.
 
 
@@ -39,14 +42,25 @@ def table_top(factors: Factors) -> float:
     return 100 * float(np.exp(factors.table[:, CENTRE].max())) + 1000
 
 
+def by_noise(model: Model, params: Floats, sizes: Floats) -> list[int]:
+    """The columns of `params` in order of their noise at the middle one of `sizes`."""
+    size = np.full(params.shape[1], sizes[sizes.size // 2] + 1)
+    return np.argsort(np.add(*model.rates(size, params)), kind="stable").tolist()
+
+
 @kernel
-def _mark_edged(factors: Factors, edged: Flags) -> None:
-    """Moments whose factor is cut off, by a binomial count, close to its peak."""
-    for moment in range(edged.size):
+def _mark_narrow(factors: Factors, nodes: Floats, narrow: Flags) -> None:
+    """Moments whose factor is too narrow for the nodes, or is cut off near its peak."""
+    for moment in range(narrow.size):
+        centre, variance = outline(factors, moment)
+        size, deviation = math.expm1(centre), math.sqrt(variance) * math.exp(centre)
+        above = min(max(int(np.searchsorted(nodes, size)), 1), nodes.size - 1)
+        is_narrow = deviation < _NARROW * (nodes[above] - nodes[above - 1])
         for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
             row = factors.table[factors.rows[position]]
-            if row[LAW] == BINOMIAL and row[COUNT] > EXACT_BELOW - 4:
-                edged[moment] |= row[COUNT] * (1 - row[PARAMETER]) < 12 * row[PARAMETER]
+            if row[LAW] == BINOMIAL and row[COUNT] > EXACT_BELOW - 4 and deviation <= SHARP:
+                is_narrow |= row[COUNT] * (1 - row[PARAMETER]) < 12 * row[PARAMETER]
+        narrow[moment] = is_narrow and size + 4 * deviation > EXACT_BELOW
 
 
 class Plan:
@@ -98,6 +112,7 @@ class Plan:
         self.nodes = np.concatenate(self.grids)
         levels = np.repeat(_LEVELS if len(self.grids) > 1 else [0.0], list(map(len, self.grids)))
         self.added = levels**2 * self._blur.rates(self.nodes)  # To both rates at each node.
+        self.is_blurred = bool(self.added.any())
         self._unfelt = _UNFELT * self._track[NOISE, moments.intervals > 0].min(initial=1.0)
         self.on_grid = np.logical_or.reduceat(touched, moments.firsts[:-1])  # By series.
 
@@ -115,9 +130,8 @@ class Plan:
         centres = np.array([track[SMOOTHED], track[FILTERED]])
         low = np.maximum(np.sqrt(np.exp(centres.min(axis=0) - spread * deviation)) - roots, 0) ** 2
         high = (np.sqrt(np.exp(centres.max(axis=0) + reach)) + roots) ** 2 * factor + 2 * spread
-        return np.nan_to_num(np.maximum(low / factor - 2 * spread, 0.0)), np.fmin(
-            high, LARGEST / 10
-        )
+        low = np.fmin(np.fmax(low / factor - 2 * spread, 0.0), LARGEST / 100)
+        return low, np.fmin(high, LARGEST / 10)
 
     def _gaps(
         self, span: tuple[float, float], on_grid: Flags, touched: Flags
@@ -160,21 +174,30 @@ class Plan:
         )
         set_up = 8  # Each node of a grid costs about as much again as this many steps over it.
         on_lattice = np.sum(highs - lows) + set_up * (span[1] - span[0])
-        if on_lattice < self._effort**2 * (in_use + set_up * sum(map(len, self.grids))):
+        if 0 < on_lattice < self._effort**2 * (in_use + set_up * sum(map(len, self.grids))):
             self.grids, self.weights, self.check = (
                 [np.arange(span[0], span[1] + 8)],
                 np.ones(1),
                 np.ones(1),
             )
             return
-        centres, deviations = np.expm1(self._track[SEEN]), np.sqrt(self._track[SEEN + 1])
-        deviations, coarsest = deviations * (1 + centres), self.grids[0]
-        edged = np.zeros(touched.size, dtype=np.bool_)
-        _mark_edged(factors, edged)
-        is_narrow = deviations < _NARROW * np.interp(centres, coarsest[1:], np.diff(coarsest))
-        self.narrow = (is_narrow | (edged & (deviations <= SHARP))) & (
-            centres + 4 * deviations > EXACT_BELOW
+        self.narrow = self.narrow_moments(factors)
+
+    def narrow_moments(self, factors: Factors) -> Flags:
+        narrow = np.zeros(self.flows.size, dtype=np.bool_)
+        if len(self.grids) > 1:
+            _mark_narrow(factors, self.grids[0], narrow)
+        return narrow
+
+    def may_serve(self, param: Floats) -> bool:
+        """Whether the grids are worth a try, though they were laid out for other parameters."""
+        if self.flows.any():
+            return False
+        floor = self._blur.least / 4 * self._probes**2 + 1e-300
+        ratios = (np.add(*self._model.rates(self._probes, param)) + floor) / (
+            np.add(*self._rates) + floor
         )
+        return bool(_NOISE_RATIOS[0] < ratios.min() and ratios.max() < _NOISE_RATIOS[1])
 
     def strain(self, param: Floats, factors: Factors) -> float:
         """How far the parameters are from those planned for. Twice the noise counts as 1."""

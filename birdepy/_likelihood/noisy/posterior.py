@@ -8,7 +8,7 @@ import numpy as np
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import inner, kernel
-from ..._transitions.large.grid import STENCIL
+from ..._transitions.large.grid import EXACT_BELOW, STENCIL
 from ..._transitions.law import Law
 from .chain import (
     LOGS,
@@ -29,6 +29,7 @@ from .quadrature import MOST_POINTS, SHARP
 from .track import FILTERED, LATER, PREDICTED, SMOOTHED
 
 _BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
+_UNBLURRED = 0.9  # A law that owes more of its variance than this to the model needs no repair.
 _THIRDS = np.arange(3) / 3
 
 
@@ -122,13 +123,13 @@ class Passes:
         self._outlooks = np.array([self._track[outlook], np.sqrt(self._track[outlook + 1])])
         on_grid, count = setting.plan.on_grid[series], len(self.moments)
         self._weights = setting.plan.weights if on_grid else np.ones(1)
-        self._records, self._chains = [], []
+        self._records, self._chains, self.outcomes = [], [], []
         for level, grid in enumerate(setting.grids[: self._weights.size]):
             laws, steps = np.zeros((count, grid[0].size)), np.zeros((count, 3), dtype=np.int64)
             record = Record(
                 first, laws, steps, self._outlooks, np.zeros((count, setting.rule.nodes.size))
             )
-            setting.run(level, np.array([series]), record)
+            self.outcomes.append(setting.run(level, np.array([series]), record))
             self._records.append(record)
             self._chains.append(new_chain(*grid, setting.factors))
 
@@ -183,6 +184,35 @@ class Passes:
             add_factor(factors.table, factors.rows[position], middles(edges), logs)
         return edges, logs
 
+    def _unblurred(self, moment: int) -> Law:
+        """The law given the counts so far, less the noise that the levels added.
+
+        Where that noise is much of the width, only its moments can be extrapolated.
+        """
+        edges, logs = self._after(moment)
+        sizes, row = middles(edges), moment - self.moments.start
+        found = np.empty((len(self._chains), sizes.size))
+        for chain, record, density in zip(self._chains, self._records, found):
+            _interpolate(chain.rates, record.laws[row], sizes, density)
+        own = logs - self._on_grids([record.laws[row] for record in self._records], sizes)
+        masses = np.array([masses_of(own + np.log(np.maximum(one, 1e-300))) for one in found])
+        means = masses @ np.log1p(sizes)
+        variances = np.sum(masses * (np.log1p(sizes) - means[:, None]) ** 2, axis=1)
+        mean, variance = self._weights @ means, self._weights @ variances
+        if variance > _UNBLURRED * variances[-1] or masses[-1] @ (sizes < EXACT_BELOW) > 1e-6:
+            return Law.of(edges, masses_of(logs))
+        scale = math.sqrt(max(variance / variances[-1], 1e-3))
+        moved = np.expm1(mean + scale * (np.log(edges + 0.5) - means[-1])) + 0.5
+        return Law.of(moved, masses[-1])
+
+    def last(self) -> Law:
+        moment, setting = self.moments.stop - 1, self._setting
+        is_on_grid = moment > self._series_first and not setting.course.flows[moment]
+        if setting.plan.is_blurred and is_on_grid:
+            return self._unblurred(moment)
+        edges, logs = self._after(moment)
+        return Law.of(edges, masses_of(logs))
+
     def smoothed(self) -> Iterator[Law]:
         """The law at each moment, given all counts."""
         setting, laters = self._setting, []
@@ -215,8 +245,12 @@ def smoothed_laws(sieve: Filter, param: Floats) -> list[Law]:
 
 def last_law(sieve: Filter, param: Floats) -> Law:
     """The law of the size at the last moment of a lone series."""
-    [passes] = _passes(sieve, param, sieve.moments.firsts[1:] - 1, SMOOTHED, SMOOTHED)
-    return next(passes.smoothed())
+    last = sieve.moments.firsts[1:] - 1
+    if setting := sieve.trial_setting(param):
+        passes = Passes(setting, 0, int(last[0]), SMOOTHED)
+        if sieve.judged(setting, passes.outcomes) is not None:
+            return passes.last()
+    return next(_passes(sieve, param, last, SMOOTHED, SMOOTHED)).last()
 
 
 def laws_before_counts(

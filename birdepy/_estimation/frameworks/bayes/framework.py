@@ -35,7 +35,7 @@ _SKETCH_ESS, _MOST_SKETCHES = 50, 1500  # For each dimension.
 _DRAWS_PER_ESS, _LEAST_MOST_DRAWS = 12, 2000
 _ENOUGH = 0.5  # Of the effective size that was asked for.
 _FIRST_DRAWS = 1000
-_PER_TASK = 100  # Draws. Each task starts afresh, so no result depends on the number of workers.
+_PER_TASK = 150  # Draws. Each task starts afresh, so no result depends on the number of workers.
 
 
 def _median(points: Floats, weights: Floats) -> Floats:
