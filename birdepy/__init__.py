@@ -7,6 +7,7 @@ from ._analysis.confint import confint
 from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast
 from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from ._analysis.plot_posterior import plot_posterior
 from ._analysis.residuals import plot_fit, residuals
 from ._analysis.smooth import Smoothed, smooth
 from ._estimation.estimate import estimate
@@ -48,6 +49,7 @@ __all__ = [
     "likelihood_ratio_test",
     "loglikelihood",
     "plot_fit",
+    "plot_posterior",
     "probability",
     "residuals",
     "simulate",

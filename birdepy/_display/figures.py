@@ -21,6 +21,16 @@ class Band(NamedTuple):
     label: str | None
 
 
+class Marginal(NamedTuple):
+    """One parameter's densities, in the bins between `edges`."""
+
+    name: str
+    edges: Array
+    prior: Array
+    posterior: Array
+    is_log: bool
+
+
 def _axes(ax: Any) -> Any:
     if ax is not None:
         return ax
@@ -179,3 +189,21 @@ def fit_figure(
             ax.tick_params(axis="x", labelrotation=30)
             plt.setp(ax.get_xticklabels(), horizontalalignment="right")
     return counts_ax.figure
+
+
+def posterior_figure(marginals: Sequence[Marginal], axes: Any) -> Any:
+    """A panel for each parameter, with its prior drawn over its posterior."""
+    if axes is None:
+        rows = -(-len(marginals) // 3)
+        columns = -(-len(marginals) // rows)
+        figure = plt.figure(figsize=(3.2 * columns, 2.6 * rows + 0.3), layout="constrained")
+        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(marginals))]
+    for ax, one in zip(axes, marginals):
+        ax.stairs(one.posterior, one.edges, fill=True, color=_shades(None, 3)[1], label="Posterior")
+        ax.stairs(one.prior, one.edges, baseline=None, color=_INK, label="Prior")
+        ax.set(xlabel=one.name, xscale="log" if one.is_log else "linear", yticks=[])
+        if not one.is_log:
+            ax.locator_params(axis="x", nbins=4)
+    axes[0].set_ylabel("Density")
+    axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    return axes[0].figure
