@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._models.counting import COUNTING_LAWS, Counting
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
 from .._support.arrays import Floats
 from .._support.options import Options
+from .._transitions.exact.method import Exact
 from .._transitions.methods import configure
 from .._transitions.steps import MethodFactory
 from .census_likelihood import CensusLikelihood
 from .census_residuals import place_counts
+from .noisy.exact_counts import NO_ERROR, FilteredCensuses
 from .noisy.smoothing import smooth_series
 from .scheme import OneStep, Scheme, SizesAtRows
 from .sizes import simulate_sizes
@@ -30,6 +31,8 @@ class Censuses(Scheme):
         return label, configure(label, options)
 
     def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+        if method is Exact and "sigma" in space.model.noises:
+            return FilteredCensuses(self.transitions, space)
         return CensusLikelihood(self.transitions, space, method)
 
     def sketch(self, space: ParameterSpace) -> Objective:
@@ -61,5 +64,4 @@ class Censuses(Scheme):
         if not any(one.missed.size for one in self.series):
             return super().smooth(model, param)
         spreads = [np.zeros(one.counts.size) for one in self.series]
-        counting = Counting(COUNTING_LAWS["lognormal"])
-        return smooth_series(self.series, spreads, counting, "exact", model, param)
+        return smooth_series(self.series, spreads, NO_ERROR, "exact", model, param)

@@ -61,4 +61,5 @@ def configure(label: str, options: Options) -> MethodFactory:
     method = METHODS[label]
     if "lentz_eps" in method.options:
         read_eps(options)
-    return partial(method, **options.take(method.options))
+    given = options.take(method.options)
+    return partial(method, **given) if given else method

@@ -227,6 +227,11 @@ class Filter:
         every = np.arange(setting.plan.on_grid.size)
         return self.judged(setting, [setting.run(k, every) for k in range(len(setting.grids))])
 
+    @property
+    def is_on_lattice(self) -> bool:
+        """Whether the last value came from every whole size, and so from no approximation."""
+        return self._plan is not None and len(self._plan.grids) == 1 and not self._plan.flows.any()
+
     def flow_error(self, param: Floats) -> float:
         """Roughly the error of the steps that flow, which no finer rule would reveal."""
         setting = self.setting(param)

@@ -14,6 +14,7 @@ from .plan import by_noise
 
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
 _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
+_RESOLVED = -10.0  # Times the effort: on the lattice, a likelier count is exact at once.
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
 _PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
@@ -88,8 +89,10 @@ class NoisyLikelihood(NoisySketch):
         param, value, change, tolerance = self.space.expand(x), -np.inf, np.inf, 0.0
         for effort in _EFFORTS:
             sieve = self._at_effort(effort)
-            if np.isfinite(finer := float(sieve.terms(param)[0].sum())):
+            terms = sieve.terms(param)[0]
+            if np.isfinite(finer := float(terms.sum())):
                 value, change = finer, max(abs(finer - value) / 3, sieve.flow_error(param) / 10)
+                change = 0.0 if sieve.is_on_lattice and terms.min() > _RESOLVED * effort else change
                 tolerance = _TOLERANCE + 1e-6 * abs(value)
             if change < tolerance / 3 or (np.isfinite(value) and not np.isfinite(finer)):
                 break
