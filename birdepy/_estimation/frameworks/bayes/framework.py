@@ -14,7 +14,6 @@ from ...._likelihood.scheme import Scheme
 from ...._models.parameters import ParameterSpace
 from ...._optimise.newton import Point
 from ...._optimise.objective import Objective
-from ...._support import checks
 from ...._support.arrays import Floats
 from ...._support.options import Check, Options
 from ...._support.progress import progress
@@ -24,12 +23,13 @@ from ...uncertainty import certain_where_fixed
 from ..abc.particles import Particles
 from ..dnm import approximation
 from ..framework import Fit, Framework, Run
+from .magnitudes import felt_magnitudes
 from .mixture import Mixture
 from .priors import Prior, check_priors, given_laws
-from .sampler import Sample, improved, sample_until
+from .sampler import Sample, check_ess, explore, sample_until
 from .scales import Units
 
-BAYES_OPTIONS: dict[str, Check] = {"priors": check_priors, "ess": partial(checks.whole, least=20)}
+BAYES_OPTIONS: dict[str, Check] = {"priors": check_priors, "ess": check_ess}
 _ESS, _ESS_OF_FILTER = 2000, 500
 _SKETCH_ESS, _MOST_SKETCHES = 50, 1500  # For each dimension.
 _DRAWS_PER_ESS, _LEAST_MOST_DRAWS = 12, 2000
@@ -63,8 +63,11 @@ def _log_posterior(prior: Prior, costs: Callable[[Floats], Floats], w: Floats) -
     return logs
 
 
-def _first_proposal(prior: Prior, default: Prior, rng: np.random.Generator) -> Mixture:
-    """In each coordinate, like the narrower of the prior and the default one."""
+def _first_proposals(prior: Prior, default: Prior, rng: np.random.Generator) -> list[Mixture]:
+    """One like the narrower of the prior and the default one, in each coordinate.
+
+    If those differ, a second is like the default one, as the counts may overrule a narrow prior.
+    """
     quartiles = []
     for source in (prior, default):
         w = prior.scales.from_unknowns(source.draw(_FIRST_DRAWS, rng))
@@ -74,7 +77,11 @@ def _first_proposal(prior: Prior, default: Prior, rng: np.random.Generator) -> M
         raise ValueError("The priors leave almost nothing that con allows. Give priors within it.")
     low, middle, high = np.swapaxes(quartiles, 0, 1)
     chosen = np.argmin(high - low, axis=0), np.arange(low.shape[1])
-    return Mixture(np.ones(1), middle[chosen][None], np.diag((high - low)[chosen] / 1.35)[None])
+    shapes = [(middle[chosen], (high - low)[chosen]), (middle[-1], (high - low)[-1])]
+    return [
+        Mixture(np.ones(1), centre[None], np.diag(width / 1.35)[None])
+        for centre, width in shapes[: 1 if prior is default else 2]
+    ]
 
 
 class Bayes(Framework):
@@ -109,6 +116,7 @@ class Bayes(Framework):
         def rough() -> Floats:
             start = starting_points(data.sketch(space), data, guess)[0]
             x = np.where(np.abs(start.x) > 1e-3 * start.typical, start.x, start.typical)
+            x = felt_magnitudes(data.sketch(space), x)
             return x if guess is None else np.where(guess != 0, guess, x)
 
         units = Units.of(data.transitions)
@@ -117,12 +125,10 @@ class Bayes(Framework):
 
     def _sample(self, data: Scheme, space: ParameterSpace, priors: list[Prior], run: Run) -> Sample:
         prior, rng = priors[0], run.rng
-        proposal, size = _first_proposal(prior, priors[1], rng), int(np.sum(~space.is_fixed))
+        firsts, size = _first_proposals(prior, priors[1], rng), int(np.sum(~space.is_fixed))
         sketched = partial(_log_posterior, prior, data.sketch(space).many)
-        rough, proposal = sample_until(
-            sketched, proposal, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng
-        )
-        proposal, make = improved(proposal, rough, rng), partial(self.objective, data, space)
+        rough, proposal = explore(sketched, firsts, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng)
+        make = partial(self.objective, data, space)
         centre = prior.scales.to_unknowns(rough.points[[np.argmax(rough.log_weights)]])[0][0]
         if (
             rough.ess
@@ -159,6 +165,8 @@ class Bayes(Framework):
         objective = self.objective(data, space)
         if priors[0].log_density(centre[None])[0] == -np.inf or objective(centre) == np.inf:
             centre = draws.draws[np.argmax(weights)]
+        with np.errstate(over="ignore"):  # A variance need not be finite.
+            covariance = certain_where_fixed(draws.covariance, space)
         success = sample.ess >= _ENOUGH * self._ess
         message = f"{len(sample.points)} draws gave an effective sample size of {sample.ess:.0f}"
         advice = (
@@ -171,9 +179,9 @@ class Bayes(Framework):
             None,
             success,
             message + ("." if success else advice),
-            certain_where_fixed(draws.covariance, space),
+            covariance,
             np.zeros(centre.size, dtype=bool),
-            notes=objective.doubts(centre),
+            notes=objective.doubts(centre) + priors[0].doubts(draws.draws, weights),
             samples=[draws.draws],
             sample_weights=[weights],
             estimate=draws.median,

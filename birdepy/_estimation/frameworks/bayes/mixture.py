@@ -11,6 +11,7 @@ _FREEDOM = 7.0
 _GUARD_SHARE, _GUARD_WIDTH = 0.1, 1.6  # A wide component, which bounds the weights in the tails.
 _MOST_COMPONENTS, _POINTS_PER_DIMENSION = 8, 12  # The effective points that a component needs.
 _EM_STEPS = 8
+_IMAGINED_VARIANCE = 6.0  # At most, over that within components.
 
 
 def effective_size(weights: Floats) -> float:
@@ -54,6 +55,14 @@ class Mixture:
         return Mixture(self.shares, self.centres, factor * self.roots)
 
     @classmethod
+    def joined(cls, parts: list["Mixture"], shares: Floats) -> "Mixture":
+        return cls(
+            np.concatenate([share * part.shares for part, share in zip(parts, shares)]),
+            np.concatenate([part.centres for part in parts]),
+            np.concatenate([part.roots for part in parts]),
+        )
+
+    @classmethod
     def fitted(cls, points: Floats, weights: Floats, rng: np.random.Generator) -> "Mixture":
         """By EM, in coordinates in which the points have unit covariance."""
         kept = weights > 1e-6 * weights.max()
@@ -71,9 +80,12 @@ class Mixture:
             centres = owned @ white / shares[:, None]
             offsets = white - centres[:, None]
             scatter = (offsets * owned[:, :, None]).swapaxes(1, 2) @ offsets
-            # A few imagined points, spread as the whole is, keep a component from collapsing.
+            # A few imagined points keep a component from collapsing. They spread as the whole does,
+            # except along a direction in which all components are far thinner, as far modes are.
+            thickness, axes = np.linalg.eigh(scatter.sum(axis=0))
+            spread = axes * np.clip(_IMAGINED_VARIANCE * thickness, 1e-12, 1.0) @ axes.T
             imagined = size / effective
-            scatter = (scatter + imagined * unit) / (shares + imagined)[:, None, None]
+            scatter = (scatter + imagined * spread) / (shares + imagined)[:, None, None]
             parts = cls(shares / shares.sum(), centres, np.linalg.cholesky(scatter))
         return cls(
             np.append((1 - _GUARD_SHARE) * parts.shares, _GUARD_SHARE),

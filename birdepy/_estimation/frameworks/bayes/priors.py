@@ -9,6 +9,7 @@ from ...._models.by_name import read_names
 from ...._models.models import Kind
 from ...._models.parameters import ParameterSpace
 from ...._support.arrays import Flags, Floats
+from ...._support.diagnostics import AccuracyWarning, Note
 from .scales import Balance, Scales, Units
 
 _DEATHS = 0.37  # A head between counts: a life of about three intervals.
@@ -16,6 +17,9 @@ _ARRIVALS = 0.1  # Likewise, into a population that also breeds.
 _NOISE = 0.2
 _LEAST_MASS = 1e-12  # Of a law within its bounds. Less is lost to rounding.
 _SHARE_DRAWS = 20_000
+# The distances from a bound that are the least to be told from none, and still next to none.
+_SLICE, _SLICE_AT_ZERO = np.array([1.0, 1e6]), (1e-300, 1e-100)
+_MOST_UNSEEN = 0.01
 
 
 def check_priors(name: str, value: Any) -> dict[str, Any]:
@@ -173,6 +177,27 @@ class Prior:
                 law, low, high = self._law(k, x)
                 total += law.logpdf(x[:, k]) - np.log(high - low)
         return np.where(self._is_allowed(x) & np.isfinite(total), total, -np.inf)
+
+    def doubts(self, x: Floats, weights: Floats) -> list[Note]:
+        """A note if the posterior has mass so close to a bound that no draw can hold it.
+
+        The likelihood is flat there, so the draws in the next slice of the prior show that mass.
+        """
+        unseen = np.zeros(x.shape[1])
+        for k, law in self._laws.items():
+            for bound, cut, side in zip((self.lower[k], self.upper[k]), self._cuts[k], (1, -1)):
+                if np.isfinite(bound):
+                    gaps = np.maximum(np.spacing(abs(bound)) * _SLICE, _SLICE_AT_ZERO)
+                    lost, near = np.abs(law.cdf(bound + side * gaps) - cut)
+                    seen = weights @ (np.abs(x[:, k] - bound) < gaps[1])
+                    unseen[k] += seen * lost / (near - lost) if near > lost else 0.0
+        if not (names := self._space.named(unseen > _MOST_UNSEEN)):
+            return []
+        text = (
+            f"The prior of {names} has much of its mass within rounding of a bound. The draws "
+            "leave that out, so the posterior and the evidence are wrong. Give a less extreme law."
+        )
+        return [Note(AccuracyWarning, text)]
 
     def allowed_share(self, rng: np.random.Generator) -> float:
         """The mass that the constraints leave, and at which gamma has any effect."""

@@ -6,14 +6,24 @@ average of all rounds' mixtures. The mean weight is the integral of the target.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...._support import checks
 from ...._support.arrays import Floats
 from .mixture import Mixture, effective_size
 
 _LEAST_ROUND, _LEAST_POINTS = 30, 14  # For each dimension: draws, and effective ones to fit to.
+_MOST_ESS = 10**6
+_NEGLIGIBLE = 10.0  # In logs: a search that found so much less mass than another is dropped.
+_LEAST_SHARE = 0.1  # Of the others, beside the best, as the masses are rough.
+
+
+def check_ess(name: str, value: Any) -> int:
+    if (ess := checks.whole(name, value, least=20)) > _MOST_ESS:
+        raise ValueError(f"{name} may be at most {_MOST_ESS:,}; got {value!r}.")
+    return ess
 
 
 class Sample(NamedTuple):
@@ -86,3 +96,21 @@ def sample_until(
         # Rounds grow once the proposal is good, and the last is just long enough.
         needed = (wanted / max(ess, 1.0) - 1) * len(points)
         count = int(max(min(needed, max(2 * ess, least, len(points) / 10)), least / 3))
+
+
+def explore(
+    log_target: Callable[[Floats], Floats],
+    firsts: list[Mixture],
+    wanted: float,
+    most: int,
+    rng: np.random.Generator,
+) -> tuple[Sample, Mixture]:
+    """Search from each first proposal. The best sample, and a proposal for all that was found."""
+    ends = [sample_until(log_target, first, wanted, most, rng) for first in firsts]
+    masses = np.array([sample.log_integral for sample, _ in ends])
+    kept = np.flatnonzero(masses >= masses.max() - _NEGLIGIBLE)
+    shares = np.fmax(
+        np.exp(np.nan_to_num(masses[kept]) - np.nan_to_num(masses.max())), _LEAST_SHARE
+    )
+    parts = [improved(ends[index][1], ends[index][0], rng) for index in kept]
+    return ends[np.argmax(masses)][0], Mixture.joined(parts, shares / shares.sum())
