@@ -75,7 +75,8 @@ def _fill_later(
 def _interpolate(rates: Floats, law: Floats, sizes: Floats, found: Floats) -> None:
     weights = np.empty(STENCIL)
     for k in range(sizes.size):
-        found[k] = density_at(rates, law, (0, law.size - 1), math.log1p(sizes[k]), weights)[0]
+        density = density_at(rates, law, (0, law.size - 1), math.log1p(sizes[k]), weights)[0]
+        found[k] = density if np.isfinite(density) else 0.0  # Far out, nodes' logs may coincide.
 
 
 @kernel
