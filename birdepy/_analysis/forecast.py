@@ -19,7 +19,7 @@ from .._simulation.paths import Start
 from .._simulation.sampler import MAX_EVENTS
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
-from .._support.diagnostics import UsageWarning, warn
+from .._support.diagnostics import UsageWarning, each_once, warn
 from .._support.options import Options
 from .comparison import Comparison, share_out
 from .projection import MEANS, Projection, check_fluid_limit, choose_leaps
@@ -225,13 +225,16 @@ def forecast(
     given.warn_unused(f"this forecast ({method})")
 
     parts, methods = [], []
-    for one, share in zip(scenarios, share_out(count, weights).tolist()):
-        if share:
-            label, leap = choose_leaps(one, method, is_default) if tau is None else (method, tau)
-            parts.append(
-                Projection(one, label, per_mean, leap, max_events).samples(share, run, observed)
-            )
-            methods.append(label)
+    with each_once():
+        for one, share in zip(scenarios, share_out(count, weights).tolist()):
+            if share:
+                label, leap = (
+                    choose_leaps(one, method, is_default) if tau is None else (method, tau)
+                )
+                parts.append(
+                    Projection(one, label, per_mean, leap, max_events).samples(share, run, observed)
+                )
+                methods.append(label)
     if method == "fm":
         check_fluid_limit(scenario)
     samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))

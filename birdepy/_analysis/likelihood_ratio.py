@@ -109,6 +109,11 @@ def likelihood_ratio_test(
     for name, result in (("null", null), ("alternative", alternative)):
         fit = read_fit(result, name)
         models.append((fit.problem, fit.x))
+        if fit.problem.framework.has_evidence:
+            raise ValueError(
+                f'{name} is a posterior (framework="bayes"), which has no maximum. Fit with '
+                'framework="dnm", or weigh the evidence with compare(..., framework="bayes").'
+            )
         if not fit.problem.framework.is_likelihood:
             raise ValueError(f'{name} has no likelihood; fit it with framework "dnm" or "em".')
     check_same_counts([problem.data for problem, _ in models], "null and alternative")

@@ -14,7 +14,7 @@ from .._models.noise import read_counting
 from .._models.parameters import ParameterSpace, read_space
 from .._support import checks
 from .._support.arrays import Floats, Ints
-from .._support.diagnostics import UncertaintyWarning, UsageWarning, warn
+from .._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from .._support.options import Options
 from .comparison import Comparison, read_fits
 from .draws import Draw, draws_of_fit, normal_draws
@@ -118,7 +118,8 @@ def read_scenarios(
                 f"A fit supplies {', '.join(extra)}. To change them, pass a model label."
             )
         fits, weights = read_fits(model, "model")
-        return _from_fits(fits, z0, times, read_starts, allows_one_time), weights
+        with each_once():
+            return _from_fits(fits, z0, times, read_starts, allows_one_time), weights
     timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:

@@ -2,11 +2,15 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 from typing import NamedTuple
 
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
+_GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
 
 class BirdepyWarning(UserWarning):
@@ -52,10 +56,23 @@ class Note(NamedTuple):
     text: str
 
 
+@contextmanager
+def each_once() -> Iterator[None]:
+    """Drop repeated warnings, as the fits of a comparison would give."""
+    token = _GIVEN.set(set())
+    try:
+        yield
+    finally:
+        _GIVEN.reset(token)
+
+
 def warn(category: type[BirdepyWarning] | None, text: str) -> None:
     """Give a warning that points at the first caller outside this package."""
-    if category is None:
+    given = _GIVEN.get()
+    if category is None or text in (given or ()):
         return
+    if given is not None:
+        given.add(text)
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
