@@ -15,6 +15,7 @@ from .._support.arrays import Flags, Floats
 from .newton import Point
 from .objective import Objective
 from .quadratic import STEP, TINY, differences, expand, magnitudes
+from .secant import is_many
 from .valley import relative
 
 _RANK_TOLERANCE = 1e-8  # For unit rows that come from differences, good to about half the digits.
@@ -120,10 +121,14 @@ def inspect(objective: Objective, point: Point) -> Curvature:
     if not basis.size:
         return found
     straight = bool(active.any())
-    coarse = expand(objective, x, basis, 2 * STEP, straight)
+    is_sparing = is_many(objective, basis.shape[1])
+    coarse = expand(objective, x, basis, 2 * STEP, straight, only_diagonal=is_sparing)
     fine = coarse and expand(objective, x, coarse.basis, STEP, straight)
     if coarse is None or fine is None:
         return replace(found, is_smooth=False)
+    if is_sparing:  # Only the diagonal is then extrapolated, and checked for smoothness.
+        mixed = np.where(np.eye(len(fine.hessian), dtype=bool), coarse.hessian, fine.hessian)
+        coarse = replace(coarse, hessian=mixed)
     # `expand` may have shortened the basis.
     constraint_term = constraint_term * (np.linalg.norm(fine.basis) / np.linalg.norm(basis)) ** 2
     # Richardson extrapolation cancels the error of order STEP².

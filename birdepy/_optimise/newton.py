@@ -16,6 +16,7 @@ from .._support.arrays import Floats
 from .feasible import nearest_feasible
 from .objective import Objective
 from .quadratic import TINY, Quadratic, coordinates, expand, magnitudes, positive_part, whiten
+from .secant import is_many, with_secant_hessian
 from .valley import relative
 
 TOLERANCE = 1e-8  # The gain in log-likelihood that is not worth another step.
@@ -35,6 +36,7 @@ _AFTER_GOOD, _AFTER_POOR, _AFTER_FAILURE = 0.1, 3.0, 4
 _MOST_TRIALS = 25  # Damping has then grown by 4²⁵, about 1e15, and the step is rounding error.
 _UNMEASURABLE_GAIN = 1e-11  # About the rounding error of a log-likelihood.
 
+_MOST_BY_SLOPES = 30  # Iterations. After these, or after a failure, second differences take over.
 _STALL_DIVISOR = 10  # An iteration stalls if it gains less than the tolerance over this.
 _MOST_STALLS_SETTLED, _MOST_STALLS_UNSETTLED = 1, 6  # A wrong basis gets time to correct itself.
 # A search that gains under this many tolerances in this many iterations is on an endless ridge.
@@ -144,14 +146,16 @@ def minimise(
     basis = point.basis
     if basis is None or (basis.any(axis=1) != (scale > 0)).any():
         basis = np.diag(_FIRST_LENGTH * scale)[:, scale > 0]
-    damping, stalls, history = _LEAST_DAMPING, 0, []
-    for _ in range(min(iterations, objective.most_iterations)):
+    damping, stalls, history = _LEAST_DAMPING, 0, list[float]()
+    by_slopes, local = move and is_many(objective, basis.shape[1]), None
+    for _ in range(min(iterations, objective.most_iterations) + _MOST_BY_SLOPES * by_slopes):
         advance()
         if objective.settle(point.x):
             point = replace(point, value=objective(point.x))
-        local = expand(objective, point.x, basis)
+        last, local = local, expand(objective, point.x, basis, only_diagonal=by_slopes)
         if local is None:
             break
+        local = with_secant_hessian(objective, local, last) if by_slopes else local
         scale = magnitudes(space, point.x, point.typical)
         x, gain, slope = damped_step(space, local, scale, _LEAST_DAMPING)
         # Against a bound, the slope sets the natural length where curvature does not.
@@ -167,7 +171,9 @@ def minimise(
             return _finish(objective, replace(point, basis=basis))
         if move:
             point, damping = _descend(objective, point, local, scale, damping, (x, gain))
-        if before - point.value < tolerance / _STALL_DIVISOR:
+        if by_slopes:
+            by_slopes = point.value < before and len(history) < _MOST_BY_SLOPES
+        elif before - point.value < tolerance / _STALL_DIVISOR:
             stalls += 1
             if settled:
                 gain_nearby = damped_step(space, local, scale, _CAUTIOUS_DAMPING)[1]

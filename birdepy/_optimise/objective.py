@@ -23,6 +23,7 @@ class Objective:
     # How many times longer than usual its differences must be, to stand clear of numerical error.
     grain: float = 1.0
     most_iterations: int = 100
+    many_unknowns: int = 8  # From so many on, second differences are too dear for every iteration.
     rival_iterations: int | None = None  # If they are costly: those in which a start must overtake.
 
     def __init__(self, space: ParameterSpace) -> None:

@@ -53,13 +53,15 @@ def differences(
         x + shift,
         x - shift,
     ),
+    only_diagonal: bool = False,
 ) -> tuple[Floats, Floats]:
     """Central differences along the rows dₐ of `shifts`, not yet divided by the step.
 
     The first, for each term, are (fᵢ(c + dₐ) - fᵢ(c - dₐ)) / 2. The second are of the weighted
     sum. With D(d) = f(c + d) - 2 f(c) + f(c - d), which is about dᵀ H d, the diagonal is D(dₐ) and
     the rest is (D(dₐ + d_b) - D(dₐ) - D(d_b)) / 2, by the polarisation identity. That takes
-    n² + n + 1 evaluations. `pair` gives the two points either side of the centre.
+    n² + n + 1 evaluations, or 2n + 1 for `only_diagonal`. `pair` gives
+    the two points either side of the centre.
     """
     at_centre = terms(centre)
 
@@ -70,7 +72,7 @@ def differences(
         ahead, behind = np.swapaxes([changes(shift) for shift in shifts], 0, 1)
         diagonal = (ahead + behind) @ weights
         second = np.diag(diagonal)
-        for a, b in combinations(range(len(shifts)), 2):
+        for a, b in combinations(range(0 if only_diagonal else len(shifts)), 2):
             along_sum = np.add(*changes(shifts[a] + shifts[b])) @ weights
             second[a, b] = second[b, a] = (along_sum - diagonal[a] - diagonal[b]) / 2
         return (ahead - behind).T / 2, second
@@ -103,7 +105,12 @@ def _lengthening(x: Floats, basis: Floats) -> float:
 
 
 def expand(
-    objective: Objective, x: Floats, basis: Floats, step: float = STEP, straight: bool = False
+    objective: Objective,
+    x: Floats,
+    basis: Floats,
+    step: float = STEP,
+    straight: bool = False,
+    only_diagonal: bool = False,
 ) -> Quadratic | None:
     """The Taylor model f + gᵀu + uᵀHu / 2 at `x`, on a shorter basis if need be.
 
@@ -116,7 +123,7 @@ def expand(
         centre = _stencil_centre(objective.space, x, shifts)
         valley = Valley(objective, x, basis, straight)
         first, second = differences(
-            objective.terms_nearby, objective.weights, centre, shifts, valley.pair
+            objective.terms_nearby, objective.weights, centre, shifts, valley.pair, only_diagonal
         )
         if np.isfinite(second).all():
             scores, hessian = first / step, second / step**2
