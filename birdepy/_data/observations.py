@@ -10,8 +10,9 @@ from .._support.arrays import Floats
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Check, Options, unchecked
 from .clock import SECONDS, Clock
-from .layout import Slot, read_layout
-from .series import Series, SeriesRules, check_values, time_order
+from .covariates import Columns, Timetable
+from .layout import Layout, Slot, read_layout
+from .series import Series, SeriesRules, check_values, in_time_order, time_order
 
 _MOST_NAMED = 5
 
@@ -45,6 +46,30 @@ def _checked_series(
     )
 
 
+def _covariates_by_series(layout: Layout, columns: Columns, is_long: bool) -> list[Columns]:
+    """Rows go with those of a long table, with the series end to end, or with shared times."""
+    lengths = [slot.rows.size for slot in layout.slots]
+    if len(columns) == sum(lengths):
+        offsets = np.cumsum([0, *lengths]) * (not is_long)
+        return [columns[offset + slot.rows] for offset, slot in zip(offsets, layout.slots)]
+    if not is_long and set(lengths) == {len(columns)}:
+        return [columns] * len(lengths)
+    raise ValueError(
+        f"covariates has {len(columns)} rows, but the data have {sum(lengths)}. Give a row for "
+        "each row of the data, missed censuses included."
+    )
+
+
+def _with_timetable(series: Series, slot: Slot, columns: Columns) -> Series:
+    times = np.array(series.clock.series_numbers(slot.times))
+    places = np.searchsorted(slot.rows, series.rows)
+    times[places] = series.times
+    dated = np.flatnonzero(np.isfinite(times))
+    order, ranks = dated[in_time_order(times[dated])], np.empty(times.size, dtype=np.int64)
+    ranks[order] = np.arange(order.size)
+    return replace(series, timetable=Timetable(times[order], columns[order], ranks[places]))
+
+
 def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]:
     """The series that say something about the rates, with a warning about any others."""
     is_useful = [rules.is_informative(one.times, one.counts) for one in series]
@@ -65,7 +90,12 @@ def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]
 
 
 def read_series(
-    t_data: Any, p_data: Any, rules: SeriesRules, options: Options, clock: Clock | None = None
+    t_data: Any,
+    p_data: Any,
+    rules: SeriesRules,
+    options: Options,
+    clock: Clock | None = None,
+    columns: Columns | None = None,
 ) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time, by `clock` or one of its own."""
     layout = read_layout(t_data, p_data, options.get("series"))
@@ -76,4 +106,8 @@ def read_series(
     # A series that will be skipped must not set the clock.
     setting = [times for times in kept_times if len(times) >= max(rules.least_times, 1)]
     clock = clock or Clock.of(setting, options.get("time_unit"))
-    return _informative([_checked_series(*one, rules, clock) for one in given], rules)
+    series = [_checked_series(*one, rules, clock) for one in given]
+    if columns is not None:
+        parts = _covariates_by_series(layout, columns, "series" in options.given)
+        series = list(map(_with_timetable, series, layout.slots, parts))
+    return _informative(series, rules)

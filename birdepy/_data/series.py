@@ -10,6 +10,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
+from .covariates import Timetable
 
 _ERROR_RULE = (
     "every count needs a finite standard error, 0 or more. The error is relative, so that of a "
@@ -34,6 +35,7 @@ class Series:
     clock: Clock = field(default_factory=Clock)  # The same for every series of a fit.
     errors: Floats | None = None  # A standard error for each count.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
+    timetable: Timetable | None = None  # If there are covariates.
 
     @property
     def name(self) -> str:
@@ -84,13 +86,16 @@ def check_values(series: Series, rules: SeriesRules) -> None:
             )
 
 
+def in_time_order(times: Floats) -> Ints:
+    gaps = np.diff(times)
+    if (gaps <= 0).all() and gaps.any():  # A log with the newest row first has its ties so too.
+        return np.arange(times.size)[::-1]
+    return np.argsort(times, kind="stable")
+
+
 def time_order(series: Series, rules: SeriesRules) -> Ints:
     """The positions of the rows in order of time. Raise at a tie that the rules forbid."""
-    gaps = np.diff(series.times)
-    if (gaps <= 0).all() and gaps.any():  # A log with the newest row first has its ties so too.
-        order = np.arange(series.times.size)[::-1]
-    else:
-        order = np.argsort(series.times, kind="stable")
+    order = in_time_order(series.times)
     ties = np.flatnonzero(np.diff(series.times[order]) == 0)
     if ties.size and not rules.allows_ties:
         pair = np.sort(order[ties[0] : ties[0] + 2])
