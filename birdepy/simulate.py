@@ -3,14 +3,17 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._models.noise import COUNT_OPTIONS, read_counting, refuse_environment
+from ._models.outlook import Outlook
 from ._simulation.exact import EventSampler
 from ._simulation.methods import SIMULATORS, TAU, make_sampler
 from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS
+from ._simulation.scheduled import scheduled
 from ._support import checks, seeds
 from ._support.arrays import Ints, Seed
 from ._support.diagnostics import UsageWarning, warn
@@ -69,6 +72,7 @@ def discrete(
     **options
         ``b_rate``, ``d_rate`` and ``param_names``, for a custom model. ``env_noise=True`` adds good
         and bad years, and ``count_error`` returns counts of the sizes; each adds a parameter.
+        ``covariates``, with a row for each of `times` or one for all, go with ``effects``.
 
     Returns
     -------
@@ -93,7 +97,11 @@ def discrete(
         )
     checks.output_size(paths * moments.size, "Ask for fewer paths or times at once.")
     tau = checks.positive("tau", TAU if tau is None else tau)
-    sampler = make_sampler(label, process, values, tau, checks.whole("max_events", max_events))
+    outlook, most = (
+        Outlook.read(process, given, moments - origin),
+        checks.whole("max_events", max_events),
+    )
+    sampler = scheduled(outlook.schedule(), lambda one: make_sampler(label, one, values, tau, most))
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")
     if t0 is None and moments.size > 1 and moments[0] > moments[-1] - moments[0]:
@@ -104,7 +112,7 @@ def discrete(
         )
     sizes = simulate_paths(sampler, start, moments - origin, paths, rng, survival, n_jobs, display)
     if counting := read_counting(given):
-        sizes = counting.counts(sizes, process, values, rng)
+        sizes = counting.counts(sizes, outlook.counted(), values, rng)
     return sizes[0].tolist() if paths == 1 else sizes
 
 
@@ -158,6 +166,7 @@ def continuous(
     if checks.number("t_max", t_max) < origin:
         raise ValueError(f"t_max is {t_max:g}, before t0={origin:g}, the time of z0.")
     checks.output_size(2 * paths, "Ask for fewer paths at once.")
+    [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
     sampler = EventSampler(process, values, checks.whole("max_events", max_events))
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")

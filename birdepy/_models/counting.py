@@ -96,13 +96,21 @@ class Counting:
     def value(self, model: Model, param: Floats) -> Any:
         """The law's parameter; for a column of parameters a path, one value a path."""
         names = [name for name in self.law.parameters if name in model.noises]
-        return param[model.names.index(names[0])] if names else np.full(param.shape[1:], self.given)
+        if not names:
+            return np.full(param.shape[1:], self.given)
+        return model.adjust(param)[model.names.index(names[0])]
 
-    def counts(self, sizes: np.ndarray, model: Model, param: Floats, rng: _Generator) -> Ints:
-        """A count of each size. There is a row of sizes for each path."""
-        value = np.reshape(self.value(model, param), (-1, 1))
-        return self.law.draw(sizes.astype(np.int64), value, rng).astype(np.int64)
+    def _values(self, models: list[Model], param: Floats) -> Floats:
+        return np.column_stack([np.ravel(self.value(model, param)) for model in models])
 
-    def means(self, sizes: Floats, model: Model, param: Floats) -> Floats:
-        """Mean counts, from mean sizes."""
-        return sizes * self.law.gain(np.reshape(self.value(model, param), (-1, 1)))
+    def counts(
+        self, sizes: np.ndarray, models: list[Model], param: Floats, rng: _Generator
+    ) -> Ints:
+        """A count of each size, for a row a path, and a model for all times or for each."""
+        return self.law.draw(sizes.astype(np.int64), self._values(models, param), rng).astype(
+            np.int64
+        )
+
+    def means(self, sizes: Floats, models: list[Model], param: Floats) -> Floats:
+        """Likewise mean counts, from mean sizes."""
+        return sizes * self.law.gain(self._values(models, param))

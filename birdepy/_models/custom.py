@@ -3,6 +3,8 @@
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,12 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Check, Options
+from .effects import COVARIATE_OPTIONS, RATES, Rows, role_of, with_effects
+from .formulas import Coding
 from .models import MODELS, Kind, Model, Rate
 from .noise import ENVIRONMENT_OPTIONS, noise_parameters, with_noise
 from .rate_arguments import BoundRate, KeyedRate, check_keys, keys_read, positions_read
+from .row_rates import Row, RowRate, columns_read, distinct_rows, spread_out, takes_row
 
 
 def _check_names(name: str, value: Any) -> list[str]:
@@ -27,7 +32,9 @@ MODEL_OPTIONS: dict[str, Check] = {
     "d_rate": checks.function,
     "param_names": _check_names,
     **ENVIRONMENT_OPTIONS,
+    **COVARIATE_OPTIONS,
 }
+_ROWS_FOR_NAMES, _TYPICAL_ROWS = 300, 12
 
 
 class ArrayRate:
@@ -142,23 +149,80 @@ def _numbered_names(least: int, keys: Sequence[str]) -> list[str]:
     return names
 
 
+def _row_rates(options: Options) -> list[Rate]:
+    given = (options.given.get(name) for name in ("b_rate", "d_rate"))
+    return [rate for rate in given if rate is not None and takes_row(rate)]
+
+
+def reads_covariates(options: Options) -> bool:
+    """Whether there are effects, or a custom rate that takes a row. Either needs covariates."""
+    is_wanted = bool(options.given.get("effects") or _row_rates(options))
+    if is_wanted and "covariates" not in options.given:
+        user = "effects" if options.given.get("effects") else "A custom rate with a third argument"
+        raise ValueError(f"{user} needs covariates=, a data frame or a dict of columns.")
+    return is_wanted
+
+
+def _for_rows(rate: Any, rows: Sequence[Row]) -> Any:
+    """The same rate, for other rows."""
+    if isinstance(rate, ArrayRate):
+        return ArrayRate(rate.name, _for_rows(rate.function, rows))
+    if isinstance(rate, KeyedRate):
+        return replace(rate, function=_for_rows(rate.function, rows))
+    return replace(rate, rows=rows) if isinstance(rate, RowRate) else rate
+
+
+def _under_rows(model: Model, added: dict[str, Kind], *rows: Row) -> Model:
+    birth, death = _for_rows(model.birth, rows), _for_rows(model.death, rows)
+    return with_noise(replace(model, birth=birth, death=death), added)
+
+
 def read_model(
-    label: Any, options: Options, count: int | None = None, keys: Sequence[Any] = ()
+    label: Any,
+    options: Options,
+    count: int | None = None,
+    keys: Sequence[Any] = (),
+    rows: Rows | None = None,
 ) -> Model:
     """The model that `label` names.
 
     A custom one may take its parameters from the other arguments: `count` is their number if a
-    list tells it, and `keys` are the names used in dicts.
+    list tells it, and `keys` are the names used in dicts. `rows` are by default all covariates.
     """
     label, added = checks.label("model", label, [*MODELS, "custom"]), noise_parameters(options)
-    if label != "custom":
-        return with_noise(MODELS[label], added)
-    own_keys = [key for key in keys if key not in added]
-    return with_noise(_read_custom(options, count and count - len(added), own_keys), added)
+    if not reads_covariates(options):
+        if label != "custom":
+            return with_noise(MODELS[label], added)
+        own_keys = [key for key in keys if key not in added]
+        rates, count = _read_rates(options), count and count - len(added)
+        return with_noise(_read_custom(rates, options, count, own_keys), added)
+    columns = options.get("covariates")
+    rows = rows or Rows(lambda role: columns)
+    codings = {
+        name: Coding.of(name, text, rows.of_role(role_of(added.get(name))), rows.are_data)
+        for name, text in options.get("effects", {}).items()
+    }
+    records: list[Row] = [{}]
+    own, row_keys = MODELS.get(label), []
+    if own is None:
+        if _row_rates(options):
+            row_keys = columns_read(_row_rates(options), rows.of_role(RATES))
+            records = spread_out(distinct_rows(rows.of_role(RATES), row_keys), _ROWS_FOR_NAMES)
+        rates = {
+            name: RowRate(rate, records) if takes_row(rate) else rate
+            for name, rate in _read_rates(options).items()
+        }
+        extra = len(added) + sum(len(coding.terms) for coding in codings.values())
+        own_keys = [key for key in keys if key not in added and ":" not in str(key)]
+        own = _read_custom(rates, options, count and count - extra, own_keys)
+    typical = _under_rows(own, added, *spread_out(records, _TYPICAL_ROWS))
+    return with_effects(typical, partial(_under_rows, own, added), row_keys, codings, rows)
 
 
-def _read_custom(options: Options, count: int | None, keys: Sequence[Any]) -> Model:
-    rates, declared = _read_rates(options), options.get("param_names")
+def _read_custom(
+    rates: dict[str, Rate], options: Options, count: int | None, keys: Sequence[Any]
+) -> Model:
+    declared = options.get("param_names")
     keys = [key for key in keys if isinstance(key, str)]
     if model := _model_by_key(rates, declared, keys, count):
         return model
@@ -173,7 +237,7 @@ def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
     """Whether `param` is a dict or None that means something only to the user's own rates."""
     if checks.label("model", label, [*MODELS, "custom"]) != "custom":
         return False
-    if noise_parameters(options):
+    if noise_parameters(options) or reads_covariates(options):
         return False
     if not (param is None or isinstance(param, Mapping)) or "param_names" in options.given:
         return False

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from .._support import checks
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UnusableParameters
 from .by_name import read_names, warn_if_mislabelled
+
+if TYPE_CHECKING:
+    from .effects import Effects
 
 Rate = Callable[[Any, Any], Any]
 
@@ -30,11 +33,16 @@ class Kind(Enum):
     ERROR = auto()  # The relative error of a count.
     DETECTION = auto()  # The chance that an individual is seen.
     MEAN_SIZE = auto()  # Of a series at its first time.
+    COEFFICIENT = auto()  # Of a covariate; it may be negative.
     UNKNOWN = auto()  # Of a custom model; it may be negative.
 
     @property
     def is_chance(self) -> bool:
         return self in (Kind.SHARE, Kind.DETECTION)
+
+    @property
+    def is_signed(self) -> bool:
+        return self in (Kind.COEFFICIENT, Kind.UNKNOWN)
 
     @property
     def is_spread(self) -> bool:
@@ -54,8 +62,10 @@ class Model:
     birth: Rate
     death: Rate
     has_capacity: bool = False
-    noises: tuple[str, ...] = ()  # The last parameters, which options added.
+    noises: tuple[str, ...] = ()  # The parameters that the options for noise added.
     without_environment: "Model | None" = None
+    effects: "Effects | None" = None  # With these, the rates above are only typical ones.
+    adjust: Callable[[Floats], Floats] = np.asarray  # Applies one row of covariates.
 
     @property
     def names(self) -> list[str]:
@@ -79,7 +89,14 @@ class Model:
 
     def environment(self, param: Floats) -> float:
         """σ², the variance of the growth rate."""
-        return float(param[self.names.index("sigma")] ** 2) if self.without_environment else 0.0
+        if not self.without_environment:
+            return 0.0
+        return float(self.adjust(param)[self.names.index("sigma")] ** 2)
+
+    @property
+    def rates_vary(self) -> bool:
+        """Whether the rates depend on covariates."""
+        return self.effects is not None and bool(self.effects.keys("rates"))
 
     def rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
         """Birth and death rates. Negative ones count as 0, and NaN is left for the caller."""
@@ -151,7 +168,7 @@ class Model:
         array = self.read_values(name, values, names)
         for position, (key, value) in enumerate(zip(names, array.tolist())):
             entry = f"[{key!r}]" if isinstance(values, Mapping) else f"[{position}] ({key})"
-            is_signed = self.parameters[key] is Kind.UNKNOWN
+            is_signed = self.parameters[key].is_signed
             if not math.isfinite(value) or (value < 0 and not is_signed):
                 rule = "finite" if is_signed else "finite and not negative"
                 raise ValueError(

@@ -40,7 +40,7 @@ def refuse_environment(options: Options, user: str, instead: str) -> None:
         )
 
 
-def _on_own_parameters(rate: Rate, count: int) -> Rate:
+def on_own_parameters(rate: Rate, count: int) -> Rate:
     return lambda z, p: rate(z, p[:count])
 
 
@@ -61,7 +61,7 @@ def with_noise(model: Model, added: dict[str, Kind]) -> Model:
             "Rename it in param_names."
         )
     count = len(model.parameters)
-    birth, death = (_on_own_parameters(rate, count) for rate in (model.birth, model.death))
+    birth, death = (on_own_parameters(rate, count) for rate in (model.birth, model.death))
     calm = replace(
         model, parameters=model.parameters | added, birth=birth, death=death, noises=tuple(added)
     )

@@ -13,6 +13,7 @@ from .._support.options import Options
 from .by_name import read_names, warn_if_mislabelled
 from .constraints import Constraint, read_constraints
 from .custom import read_model
+from .effects import Rows
 from .models import Kind, Model
 
 
@@ -146,9 +147,10 @@ def _limits(model: Model, names: list[str], p_bounds: Any, guess: Floats | None)
     given, limits = _given_bounds(model, names, p_bounds), np.empty((len(names), 2))
     for position, name in enumerate(names):
         # Only a custom model gets here with a negative value.
-        low = -np.inf if guess is not None and guess[position] < 0 else 0.0
+        is_negative = guess is not None and guess[position] < 0
+        low = -np.inf if is_negative or model.parameters[name] is Kind.COEFFICIENT else 0.0
         high = 1.0 if model.parameters[name].is_chance else np.inf
-        if name in given and model.parameters[name] is Kind.UNKNOWN:
+        if name in given and model.parameters[name].is_signed:
             low, high = given[name]
         elif name in given:
             low, high = max(low, given[name][0]), min(high, given[name][1])
@@ -171,7 +173,8 @@ def _read_start(model: Model, names: list[str], p0: Any, is_bounded: bool) -> Fl
     if p0 is None or (isinstance(p0, Mapping) and not p0):
         return None
     if is_bounded and not model.is_custom:  # A start outside the bounds is moved inside.
-        moved = np.maximum(model.read_values("p0", p0, given), 0.0)
+        least = [-np.inf if model.parameters[name].is_signed else 0.0 for name in given]
+        moved = np.maximum(model.read_values("p0", p0, given), least)
         p0 = dict(zip(given, moved)) if isinstance(p0, Mapping) else moved
     start = np.full(len(names), np.nan)
     start[[names.index(name) for name in given]] = model.check_values("p0", p0, given)
@@ -200,6 +203,7 @@ def read_space(
     con: Any = (),
     known_p: Any = (),
     idx_known_p: Any = (),
+    rows: Rows | None = None,
 ) -> tuple[ParameterSpace, Floats | None]:
     """The parameter space, and the checked values of `guess`, an argument's name and value.
 
@@ -207,7 +211,7 @@ def read_space(
     """
     name, values = guess
     keys = [key for one in (values, p_bounds, known_p) if isinstance(one, Mapping) for key in one]
-    model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys)
+    model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys, rows)
     known = _read_known(model, known_p, idx_known_p)
     free = np.flatnonzero(np.isnan(known))
     names = [model.names[index] for index in free]

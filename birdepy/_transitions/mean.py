@@ -30,7 +30,7 @@ _GAP, _GRADING = 0.4, 0.25  # In standard deviations, and as a share of the size
 _LEVELS = np.array([1, 0.5])
 
 
-def _linear_mean(model: Model, param: Floats, origin: float, times: Floats) -> Floats | None:
+def linear_mean(model: Model, param: Floats, origin: float, times: Floats) -> Floats | None:
     """The closed form if the drift is linear at every size, 0 included."""
     birth, death = model.rates(_LINE_PROBES, param)
     with np.errstate(all="ignore"):
@@ -141,7 +141,7 @@ def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Fl
     origin, extremes = start.sizes[-1], {float(start.sizes[0]), float(start.sizes[-1])}
     if not times[-1] > 0:
         return np.full(times.size, start.mean)
-    if (linear := _linear_mean(model.calm, param, start.mean, times)) is not None:
+    if (linear := linear_mean(model.calm, param, start.mean, times)) is not None:
         return linear
     start = SizeLaw(start.sizes.astype(float), start.masses)
     spread, table = 7.0, tabulate(model, param, 1e3 * (origin + 100))

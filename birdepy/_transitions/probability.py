@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._models.custom import MODEL_OPTIONS, read_model_and_param
+from .._models.outlook import Outlook
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Options
@@ -46,6 +48,7 @@ def probability(
     **options
         Options of the method, such as ``z_trunc=[low, high]``, which reflects the process at
         those sizes. The manual's page on transition probabilities lists them all.
+        ``covariates``, as one row, go with ``effects``.
 
     Returns
     -------
@@ -67,6 +70,7 @@ def probability(
     """
     given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
+    [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
     label = checks.label("method", method, METHODS)
     make_method = configure(label, given)
     grid = Grid.read(z0, zt, t, fractional=is_density(make_method))

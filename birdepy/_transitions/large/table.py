@@ -44,10 +44,16 @@ def _count_flaws(rates: Floats, flaws: Ints) -> None:
         flaws[k] = count
 
 
+def table_sizes(top: float) -> tuple[Floats, int]:
+    """The sizes of a table up to at least `top`, and the log of one more than its own top."""
+    e_folds = math.ceil(math.log1p(min(top, LARGEST)))
+    return _sizes(e_folds), e_folds
+
+
 def tabulate(model: Model, param: Floats, top: float) -> RateTable:
     """The table up to at least `top`."""
-    e_folds = math.ceil(math.log1p(min(top, LARGEST)))
-    rates = np.array(model.rates(_sizes(e_folds), param))
+    sizes, e_folds = table_sizes(top)
+    rates = np.array(model.rates(sizes, param))
     flaws = np.empty(rates.shape[1] - HEAD, dtype=np.int64)
     _count_flaws(rates, flaws)
     return RateTable(rates, flaws, math.expm1(e_folds))

@@ -1,0 +1,40 @@
+"""Simulation under rates that change at given times."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._models.models import Model
+from .._models.regimes import Schedule
+from .._support.arrays import Flags, Floats, Ints
+from .sampler import Sampler
+
+
+@dataclass(frozen=True)
+class _InStretches:
+    """Each stretch starts afresh from the sizes that the last one reached."""
+
+    schedule: Schedule
+    samplers: dict[int, Sampler]  # By the identity of the model.
+
+    def block_sizes(self, paths: int) -> list[int]:
+        return next(iter(self.samplers.values())).block_sizes(paths)
+
+    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
+        sizes = np.repeat(starts[:, None], times.size, axis=1)
+        for model, begin, end in self.schedule.stretches(0.0, times[-1]):
+            inside = (begin < times) & (times <= end)
+            own = np.append(times[inside], end) - begin
+            found = self.samplers[id(model)].sample(starts, own, rng, stop)
+            sizes[:, inside], starts = found[:, :-1], found[:, -1].copy()
+            if stop[0]:
+                break
+        return sizes
+
+
+def scheduled(schedule: Schedule, make: Callable[[Model], Sampler]) -> Sampler:
+    """The sampler for a schedule whose times count from the start."""
+    if len(schedule.models) == 1:
+        return make(schedule.models[0])
+    return _InStretches(schedule, {id(one): make(one) for one in schedule.distinct_models})
