@@ -87,6 +87,8 @@ def estimate(
         ``env_noise=True`` allows for good and bad years, and ``count_error`` (``"lognormal"``,
         ``"negative-binomial"``, ``"poisson"`` or ``"binomial"``) for error in the counts, with
         ``count_se`` and ``initial``; see the manual's page on noisy counts.
+        ``covariates``, a table with a row for each row of the data, and ``effects``, such as
+        ``{"gamma": "rain"}``, make parameters depend on them; see the page on covariates.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
 

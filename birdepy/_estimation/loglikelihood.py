@@ -51,7 +51,14 @@ def loglikelihood(
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
     data = read_observations(t_data, p_data, scheme, given)
-    space, x = read_space(model, given, ("param", param), known_p=known_p, idx_known_p=idx_known_p)
+    space, x = read_space(
+        model,
+        given,
+        ("param", param),
+        known_p=known_p,
+        idx_known_p=idx_known_p,
+        rows=data.covariates,
+    )
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
     label, method = data.read_method(given)

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from .._models.models import Kind
 from .._optimise.newton import Point
-from .._support.arrays import Flags
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UsageWarning, warn
 from .fingerprint import Fingerprint, changed_part, take_fingerprint
 from .problem import Problem, from_plain, to_plain
@@ -47,8 +48,11 @@ class Origin:
         inseparable: Flags,
         problem: Problem | None,
         stored: dict[str, Any] | None = None,
+        centred: dict[str, Floats] | None = None,
     ) -> None:
         self.point, self.inseparable = point, inseparable
+        # The covariance and the draws in the fit's own unknowns, if not in the reported ones.
+        self.centred = centred or {}
         self._problem = problem
         self._stored = stored
         self._fingerprint: Fingerprint | None = (stored or {}).get("fingerprint")
@@ -111,7 +115,7 @@ class Origin:
             warn(UsageWarning, f"Saving a fit that cannot be analysed. {complaint}")
         arguments, extras = to_plain(self._problem)
         model = self._problem.space.model
-        own = [name for name in model.names if name not in model.noises]
+        own = [name for name in model.names if model.parameters[name] is Kind.UNKNOWN]
         if model.is_custom:  # The stored lists would not tell the names that dicts gave.
             extras["options"] = extras["options"] | {"param_names": own}
         blob = failure = None
@@ -130,9 +134,14 @@ class Origin:
             "inseparable": self.inseparable.tolist(),
             "value": self.point.value,
             "typical": self.point.typical.tolist(),
+            "centred": {
+                name: (one.shape, one.ravel().tolist()) for name, one in self.centred.items()
+            },
         }
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Origin":
         point = Point(np.array(stored["x"]), stored["value"], np.array(stored["typical"]))
-        return cls(point, np.array(stored["inseparable"]), None, stored)
+        arrays = stored.get("centred", {}).items()
+        centred = {name: np.reshape(values, shape) for name, (shape, values) in arrays}
+        return cls(point, np.array(stored["inseparable"]), None, stored, centred)

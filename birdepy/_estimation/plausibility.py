@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._likelihood.censuses import Censuses
 from .._likelihood.scheme import Scheme
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
@@ -58,5 +57,5 @@ def plausibility_notes(
         return []
     if data.counting is None and "sigma" not in model.noises:
         rates_are_known = "nu" in model.names and "nu" not in space.names
-        return _misfit(data, space, x) if isinstance(data, Censuses) and not rates_are_known else []
+        return _misfit(data, space, x) if data.label == "discrete" and not rates_are_known else []
     return [] if model.is_custom else _vague_turnover(space, x, covariance)

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from .._data.clock import Clock
+from .._data.covariates import Columns
 from .._data.observations import DATA_OPTIONS
 from .._data.series import Series
 from .._likelihood.censuses import Censuses
 from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
+from .._models.centring import centred, check_separable, internal, reported
 from .._models.custom import MODEL_OPTIONS
+from .._models.effects import ROLES
 from .._models.noise import FILTER_OPTIONS
 from .._models.parameters import ParameterSpace, read_space
 from .._optimise.feasible import constraint_units
@@ -96,15 +99,18 @@ def pose(
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
-    if FRAMEWORKS[label].needs_censuses and data.counting:
-        raise ValueError(
-            f'Framework {label!r} does not work with count_error; use framework="dnm".'
-        )
+    if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates):
+        option = "count_error" if data.counting else "covariates"
+        raise ValueError(f'Framework {label!r} does not work with {option}; use framework="dnm".')
     if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
     if FRAMEWORKS[label].needs_censuses and any((one.counts % 1).any() for one in data.series):
         raise ValueError(f'Framework {label!r} needs whole counts; use framework="dnm".')
-    space, guess = read_space(model, options, ("p0", p0), p_bounds, con, known_p, idx_known_p)
+    limits = p_bounds, con, known_p, idx_known_p
+    space, guess = read_space(model, options, ("p0", p0), *limits, data.covariates)
+    check_separable(space)
+    space = centred(space, spared=options.given.get("priors", ()))
+    guess = None if guess is None else internal(space, guess)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
     solver = FRAMEWORKS[label](options, space, data)
@@ -112,13 +118,24 @@ def pose(
     kept = {
         name: value
         for name, value in options.given.items()
-        if name in FIT_OPTIONS and name not in ("series", "count_se", "n_jobs")
+        if name in FIT_OPTIONS and name not in ("series", "count_se", "covariates", "n_jobs")
     }
     return Problem(data, space, guess, label, solver, con, kept)
 
 
+def _row_times(one: Series) -> list[float]:
+    return (
+        np.append(one.times, one.missed) if one.timetable is None else one.timetable.times
+    ).tolist()
+
+
 def _with_gaps(values: Any, one: Series) -> list[float | None]:
-    return [*values.tolist(), *[None] * one.missed.size]
+    """A value for each count, as one for each row."""
+    rows = np.full(len(_row_times(one)), None)
+    rows[np.arange(values.size) if one.timetable is None else one.timetable.counted] = (
+        values.tolist()
+    )
+    return rows.tolist()
 
 
 def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -126,12 +143,12 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     space, series = problem.space, problem.data.series
     fixed = np.flatnonzero(~np.isnan(space.known))
     plain = {
-        "t_data": [[*one.times.tolist(), *one.missed.tolist()] for one in series],
+        "t_data": [_row_times(one) for one in series],
         "p_data": [_with_gaps(one.counts, one) for one in series],
         "scheme": problem.data.label,
         "model": space.model.label,
         "framework": problem.framework_label,
-        "p0": None if problem.guess is None else problem.guess.tolist(),
+        "p0": None if problem.guess is None else reported(space, problem.guess).tolist(),
         "p_bounds": np.column_stack([space.lower, space.upper]).tolist(),
         "known_p": space.known[fixed].tolist(),
         "idx_known_p": fixed.tolist(),
@@ -142,6 +159,9 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     ]
     if series[0].errors is not None:
         plain["count_se"] = [_with_gaps(one.errors, one) for one in series]
+    if space.model.effects:
+        columns = Columns.joined([one.timetable.columns for one in series if one.timetable])
+        plain["covariates"] = columns.to_plain(space.model.effects.keys(*ROLES) or columns.values)
     if problem.data.clock != Clock():
         plain["clock"] = asdict(problem.data.clock)
     options = dict(problem.options)
@@ -154,9 +174,13 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
     arguments = dict(plain)
     given = extras["options"] | {"count_se": arguments.pop("count_se", None)}
+    if "covariates" in arguments:
+        given["covariates"] = Columns.from_plain(arguments.pop("covariates"))
     if "priors" in given:
         given["priors"] = restore_priors(given["priors"])
     options = Options(from_plain, given, FIT_OPTIONS)
+    if "covariates" in given:
+        arguments["p0"] = None  # At 0 its values may have overflowed, and no analysis needs them.
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
     clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
     data = read_observations(t_data, p_data, scheme, options, clock)

@@ -52,7 +52,7 @@ class EstimationResult(Printable, Record):
     equilibria, capacity : numpy.ndarray
         Sizes at which births balance deaths, as they are and rounded up, with 0 first where it
         is one. For the logistic models, entry 1 is the carrying capacity: inf if growth is
-        unbounded, NaN if the population only declines.
+        unbounded, NaN if the population only declines. Empty if the rates depend on covariates.
     success : bool
         Whether the fit ended at a checked optimum; for a posterior, whether the sampler ran its
         course.

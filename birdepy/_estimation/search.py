@@ -156,6 +156,8 @@ def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
     """
     space = objective.space
     errors = np.flatnonzero([kind is Kind.ERROR for kind in space.kinds] & ~space.is_fixed)
+    if space.model.effects:  # Exact counts with no covariates would give no start for those.
+        return []
     if not errors.size or space.lower[errors[0]] > 0 or (exact := data.as_if_exact()) is None:
         return []
     nested = objective.within(space.pinned(errors[0], 0.0))

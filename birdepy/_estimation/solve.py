@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._models.centring import centred_unknowns, reported, reported_covariance
 from .._models.equilibria import equilibria, round_up
+from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .._support.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
 from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
-from .frameworks.framework import Run
+from .frameworks.abc.particles import Particles
+from .frameworks.framework import Fit, Run
 from .origin import Origin
 from .plausibility import plausibility_notes
 from .problem import Problem
@@ -30,6 +33,24 @@ def _criteria(log_likelihood: float, parameters: int, transitions: int) -> dict[
         "aicc": aic + 2 * parameters * (parameters + 1) / spare if spare > 0 else math.inf,
         "bic": parameters * math.log(transitions) - 2 * log_likelihood,
     }
+
+
+def _as_reported(
+    space: ParameterSpace, fit: Fit, covariance: Floats, replicates: Floats
+) -> dict[str, Any]:
+    """The estimate and its uncertainty, with each parameter at covariates of 0."""
+    x, samples = reported(space, fit.point.x), [reported(space, draws) for draws in fit.samples]
+    replicates, shown = (
+        reported(space, replicates),
+        reported_covariance(space, fit.point.x, covariance),
+    )
+    draws = Particles(samples[-1], fit.sample_weights[-1], np.empty(0)) if fit.evidence else None
+    if centred_unknowns(space) and covariance.size and (draws or len(replicates) > 1):
+        with np.errstate(all="ignore"):
+            spread = draws.covariance if draws else np.cov(replicates, rowvar=False)
+        shown = np.where(np.isnan(covariance), np.nan, spread)
+    p = (draws.median if draws else x).tolist()
+    return {"p": p, "cov": shown, "samples": samples, "replicates": replicates}
 
 
 def solve(
@@ -65,12 +86,18 @@ def solve(
     if framework.is_likelihood and fit.value is not None:
         criteria = _criteria(fit.value, problem.n_parameters(x), data.n_obs)
     balanced = equilibria(space.model, space.expand(x))
+    start = fit.start if problem.guess is None else space.clip(problem.guess)
+    shown = _as_reported(space, fit, covariance, replicates)
+    centred = (
+        {"cov": covariance, "replicates": replicates, "samples": np.array(fit.samples)}
+        if centred_unknowns(space)
+        else {}
+    )
     result = EstimationResult(
-        p=(x if fit.estimate is None else fit.estimate).tolist(),
-        se=np.sqrt(np.maximum(np.diag(covariance), 0.0)).tolist(),
-        p0=(fit.start if problem.guess is None else space.clip(problem.guess)).tolist(),
+        **shown,
+        se=np.sqrt(np.maximum(np.diag(shown["cov"]), 0.0)).tolist(),
+        p0=reported(space, start).tolist(),
         names=space.names,
-        cov=covariance,
         val=[] if fit.value is None else fit.value,
         **criteria,
         n_obs=data.n_obs,
@@ -84,13 +111,11 @@ def solve(
         method=framework.method,
         scheme=data.label,
         iterations=[iterate.tolist() for iterate in fit.iterations],
-        samples=fit.samples,
         sample_weights=fit.sample_weights,
-        replicates=replicates,
         n_failed=failed,
         compute_time=time.process_time() - began,
         log_evidence=fit.evidence[0] if fit.evidence else [],
         ess=fit.evidence[1] if fit.evidence else [],
-        _origin=Origin(fit.point, fit.inseparable, problem),
+        _origin=Origin(fit.point, fit.inseparable, problem, centred=centred),
     )
     return result, notes

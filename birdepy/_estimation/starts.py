@@ -42,6 +42,14 @@ def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
 def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     crowding = [kind is Kind.CROWDING for kind in space.kinds]
     typical = np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
+    if space.model.effects:  # A coefficient is large if one deviation of its term moves much.
+        spreads, sizes = space.model.effects.spreads(), np.abs(space.expand(typical))
+        for k, (effect, spread) in (
+            (k, spreads[i]) for k, i in enumerate(space.free) if i in spreads
+        ):
+            typical[k] = (
+                sizes[effect.index] or 1.0 if effect.kind is Kind.UNKNOWN else 1.0
+            ) / spread
     if not space.model.noises:
         return typical
     usual = values_with_noise(data.transitions)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
+from .._models.regimes import Schedule
 from .._optimise.objective import Objective
 from .._support.arrays import Floats
 from .._support.options import Options
@@ -42,8 +43,10 @@ class Censuses(Scheme):
         """Series with the same first counts and the same times."""
         series = []
         for one in self.series:
-            case = int(one.counts[0]), one.times - one.times[0], one.counts
-            series.append(replace(one, counts=simulate_sizes(model, param, *case, rng)))
+            case = int(one.counts[0]), one.times, one.counts
+            series.append(
+                replace(one, counts=simulate_sizes(Schedule.constant(model), param, *case, rng))
+            )
         return Censuses(tuple(series))
 
     def one_step(

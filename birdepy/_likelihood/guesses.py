@@ -38,6 +38,7 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
         Kind.LIMIT: [top],
+        Kind.COEFFICIENT: [0.0],
         Kind.UNKNOWN: [rate, 2 * rate, flow, 0.1 / top, 0.1 * rate / top, 1.0, 2 * top],
     }
 
@@ -66,7 +67,7 @@ def guesses(data: Transitions, space: ParameterSpace) -> Floats:
     by_kind = values_with_noise(data) if space.model.noises else values_by_kind(data)
     choices = []
     for kind, low, high in zip(space.kinds, space.lower, space.upper):
-        values = np.array(by_kind[kind] + ([-1.0] if low < 0 else []))
+        values = np.array(by_kind[kind] + ([-1.0] if low < 0 and kind is Kind.UNKNOWN else []))
         inset = 0.01 * np.minimum(high - low, np.abs(values))
         if np.isfinite(low):
             values = np.where(

@@ -35,6 +35,9 @@ class PathLikelihood(Objective):
         self._least = least  # Added to the rates inside the logarithms.
         self.weights = np.ones(sizes.size)
 
+    def _rates(self, param: Floats) -> tuple[Floats, Floats]:
+        return self.space.model.finite_rates(self.sizes, param)
+
     @classmethod
     def observed(cls, data: Transitions, space: ParameterSpace) -> "PathLikelihood":
         sizes, positions = np.unique(data.starts, return_inverse=True)
@@ -45,7 +48,7 @@ class PathLikelihood(Objective):
     def _terms(self, param: Floats) -> Floats:
         from scipy.special import xlogy
 
-        birth, death = self.space.model.finite_rates(self.sizes, param)
+        birth, death = self._rates(param)
         jumps = xlogy(self.births, birth + self._least[0])
         jumps += xlogy(self.deaths, death + self._least[1])
         return (birth + death) * self.held - jumps
@@ -98,6 +101,10 @@ class Paths(Scheme):
             paths.append(replace(one, times=times, counts=sizes, rows=np.arange(times.size)))
         return Paths(tuple(paths))
 
+    def hazards(self, model: Model, param: Floats, waits: Floats) -> Floats:
+        """The mean number of events in each wait, had the size stayed as it was."""
+        return np.add(*model.rates(self.transitions.starts.astype(float), param)) * waits
+
     def one_step(
         self,
         model: Model,
@@ -116,6 +123,6 @@ class Paths(Scheme):
         tick = steps.intervals[steps.intervals > 0].min()
         is_tied = (steps.intervals == 0) & ~is_cut_short
         waits = np.where(is_tied, tick * (1 - np.sqrt(1 - uniforms)), steps.intervals)
-        log_survival = -np.add(*model.rates(steps.starts.astype(float), param)) * waits
+        log_survival = -self.hazards(model, param, waits)
         log_survival += np.where(is_cut_short, np.log(uniforms), 0.0)
         return OneStep(steps.end_times, -ndtri_exp(log_survival), None)

@@ -12,6 +12,7 @@ from .._data.clock import Clock
 from .._data.series import Series, SeriesRules
 from .._data.transitions import Transitions
 from .._models.counting import Counting
+from .._models.effects import Rows
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
 from .._optimise.objective import Objective
@@ -20,6 +21,7 @@ from .._support.options import Options
 from .._transitions.law import Law
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import MethodFactory
+from .conditions import Span, rows_of
 from .impossible import check_steps_possible
 
 
@@ -62,6 +64,16 @@ class Scheme(ABC):
     def n_obs(self) -> int:
         """The number of observations that the likelihood is of."""
         return self.transitions.starts.size
+
+    @property
+    def spans(self) -> list[Span]:
+        """For each series, the times between which the likelihood follows its size."""
+        return [(one.times[0], one.times[-1]) for one in self.series]
+
+    @property
+    def covariates(self) -> Rows | None:
+        """The rows that the likelihood reads, if there are any."""
+        return rows_of(self.series, self.spans)
 
     def is_same_as(self, other: "Scheme") -> bool:
         """Whether both likelihoods are of the same observations."""

@@ -1,9 +1,11 @@
 """The table of schemes, and reading data into one."""
 
+from functools import partial
 from typing import Any
 
 from .._data.clock import Clock
 from .._data.observations import read_series
+from .._models.custom import reads_covariates
 from .._models.noise import read_counting, refuse_environment
 from .._support import checks
 from .._support.options import Options
@@ -14,8 +16,11 @@ from .fractional import FractionalCensuses
 from .noisy.counts import NoisyCounts, rules_for
 from .paths import Paths
 from .scheme import Scheme
+from .varying_censuses import VaryingCensuses
+from .varying_paths import VaryingPaths
 
 SCHEMES: dict[str, type[Scheme]] = {"discrete": Censuses, "continuous": Paths}
+_VARYING: dict[type[Scheme], type[Scheme]] = {Censuses: VaryingCensuses, Paths: VaryingPaths}
 
 
 def _refuse_mixtures(scheme: type[Scheme], options: Options) -> None:
@@ -45,9 +50,10 @@ def read_observations(
     """The user's data, checked, with the way in which they were observed."""
     chosen = SCHEMES[checks.label("scheme", scheme, SCHEMES)]
     _refuse_mixtures(chosen, options)
+    columns = options.get("covariates") if reads_covariates(options) else None
+    read = partial(read_series, t_data, p_data, options=options, clock=clock, columns=columns)
     if counting := read_counting(options):
         initial = options.get("initial", "diffuse")
-        series = read_series(t_data, p_data, rules_for(counting.law, initial), options, clock)
-        return NoisyCounts(series, counting.law, initial)
-    chosen = _exact_scheme(chosen, options)
-    return chosen(read_series(t_data, p_data, chosen.rules, options, clock))
+        return NoisyCounts(read(rules_for(counting.law, initial)), counting.law, initial)
+    chosen = _exact_scheme(chosen, options) if columns is None else _VARYING[chosen]
+    return chosen(read(chosen.rules))

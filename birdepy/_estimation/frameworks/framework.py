@@ -43,7 +43,6 @@ class Fit:
     samples: list[Floats] = field(default_factory=list)
     sample_weights: list[Floats] = field(default_factory=list)
     stopped_as_asked: bool = False  # By the user's own cap or tolerance, wherever that left it.
-    estimate: Floats | None = None  # As reported, if that is not the point.
     evidence: tuple[float, float] | None = None  # Its log, and the draws' effective size.
 
 

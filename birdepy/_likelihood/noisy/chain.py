@@ -26,18 +26,19 @@ class Chain(NamedTuple):
     """One level's grid and rates, with room to work in. It serves one thread."""
 
     nodes: Floats
-    rates: Floats
+    regimes: Floats  # For each regime, the birth and the death rate at each node.
+    rates: Floats  # Under the regime in use.
     memo: Floats  # Each distinct factor at each node, if there are few; else empty.
     pivots: Floats
-    cached: Floats  # The substep of each set of pivots, then the interval of the costs.
+    cached: Floats  # The substep of each set of pivots, the regime, and the interval of the costs.
     work: Floats
 
 
 @kernel
-def new_chain(nodes: Floats, birth: Floats, death: Floats, factors: Factors) -> Chain:
+def new_chain(nodes: Floats, regimes: Floats, factors: Factors) -> Chain:
     size, table = nodes.size, factors.table
     rates = np.empty((_SAVED + 1, size))
-    fill_chain(nodes, birth, death, rates[_UP], rates[_DOWN])
+    fill_chain(nodes, regimes[0, 0], regimes[0, 1], rates[_UP], rates[_DOWN])
     for k in range(size):
         rates[WIDTHS, k], rates[LOGS, k] = cell_width(nodes, k), math.log1p(nodes[k])
         rates[_PLAIN_LOGS, k] = math.log(nodes[k])
@@ -46,7 +47,17 @@ def new_chain(nodes: Floats, birth: Floats, death: Floats, factors: Factors) -> 
         for k in range(size):
             memo[row, k] = factor(table, row, nodes[k], rates[_PLAIN_LOGS, k])
     pivots, work = np.empty((_FACTORISATIONS, 2 * size, WIDTH)), np.empty((2 * size, WIDTH))
-    return Chain(nodes, rates, memo, pivots, np.zeros(_FACTORISATIONS + 1), work)
+    return Chain(nodes, regimes, rates, memo, pivots, np.zeros(_FACTORISATIONS + 2), work)
+
+
+@inner
+def use_regime(chain: Chain, regime: int) -> None:
+    if chain.cached[-2] != regime:
+        birth, death = chain.regimes[regime, 0], chain.regimes[regime, 1]
+        fill_chain(chain.nodes, birth, death, chain.rates[_UP], chain.rates[_DOWN])
+        for k in range(chain.cached.size):
+            chain.cached[k] = 0.0
+        chain.cached[-2] = regime
 
 
 @inner

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,18 +11,19 @@ from ..._models.counting import Counting, CountingLaw
 from ..._models.models import Model
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
-from ..._support.arrays import Floats
+from ..._support.arrays import Flags, Floats
 from ..._support.options import Options
 from ..._transitions.exact.method import Exact
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
 from ..censuses import Censuses
+from ..conditions import Span
 from ..guesses import SEEN_SHARE
 from ..impossible import check_steps_possible
 from ..scheme import OneStep, Scheme, SizesAtRows
 from ..sizes import simulate_sizes
 from .filter import Filter
-from .moments import Moments
+from .moments import Moments, spans_of
 from .objectives import NoisyLikelihood, NoisySketch
 from .plan import by_noise
 from .posterior import last_law, masses_of
@@ -61,6 +61,7 @@ class NoisyCounts(Scheme):
     """Counts with error. Those made at one time are independent given the size."""
 
     label = "discrete"
+    option = "count_error"  # That asks for this scheme.
 
     def __init__(
         self,
@@ -72,9 +73,10 @@ class NoisyCounts(Scheme):
         super().__init__(series)
         self._initial, self._spreads = initial, spreads or [_spreads(one) for one in series]
         # A future count has no standard error, and is taken to be as good as the typical one.
-        self.counting: Counting = Counting(
+        self.counting = self._counting = Counting(
             law, float(np.nan_to_num(np.median(np.concatenate(self._spreads))))
         )
+        self._kept: list[tuple[Model, tuple[int, ...], Moments]] = []
         gain = SEEN_SHARE if law.label == "binomial" else 1.0
         self.transitions = Transitions(tuple(_rough_sizes(one, gain) for one in series))
         if not self.transitions.intervals.size:
@@ -82,31 +84,42 @@ class NoisyCounts(Scheme):
                 "Every series was counted at one time only, which says nothing of rates."
             )
 
-    def _moments_of(self, chosen: slice) -> Moments:
-        return Moments(
-            self.series[chosen], self._spreads[chosen], self.counting.law.label, self._initial
-        )
+    def _like(self, series: tuple[Series, ...]) -> "NoisyCounts":
+        return NoisyCounts(series, self._counting.law, self._initial, self._spreads)
 
-    @cached_property
-    def _moments(self) -> Moments:
-        return self._moments_of(slice(None))
+    def _moments(self, model: Model, chosen: slice = slice(None)) -> Moments:
+        """Kept for the last few models, as every objective of a fit wants them."""
+        key = chosen.start, chosen.stop, chosen.step
+        for kept_model, kept_key, moments in self._kept:
+            if kept_model is model and kept_key == key:
+                return moments
+        case = self.series[chosen], self._spreads[chosen], self._counting.law.label, self._initial
+        moments = Moments.of(model, *case)
+        self._kept = [*self._kept[-3:], (model, key, moments)]
+        return moments
 
-    @cached_property
-    def _sketched(self) -> Moments:
-        stride = min(self._moments.times.size // _SKETCHED_MOMENTS, len(self.series) // 20)
-        return self._moments_of(slice(None, None, stride)) if stride > 1 else self._moments
+    def _filter(self, model: Model, chosen: slice = slice(None)) -> Filter:
+        return Filter(model, self._counting, self._moments(model, chosen))
 
-    def _filter(self, model: Model, moments: Moments | None = None) -> Filter:
-        return Filter(model, self.counting, moments or self._moments)
+    @property
+    def spans(self) -> list[Span]:
+        return spans_of(self.series, self._initial)
+
+    def _given(self, one: Series) -> Flags:
+        """The counts on which the likelihood is conditional."""
+        if self._initial == "diffuse":
+            return one.times == one.times[0]
+        return np.arange(one.counts.size) < (self._initial == "exact")
 
     @property
     def n_obs(self) -> int:
-        return int(self._moments.modelled.sum())
+        return sum(int(np.sum(~self._given(one))) for one in self.series)
 
     def with_counts(self, other: Scheme) -> "NoisyCounts":
-        return NoisyCounts(other.series, self.counting.law, self._initial, self._spreads)
+        pairs = zip(self.series, other.series)
+        return self._like(tuple(replace(own, counts=new.counts) for own, new in pairs))
 
-    def as_if_exact(self) -> Censuses:
+    def as_if_exact(self) -> Censuses | None:
         """A zero before a later count stands for one individual, so that every step is possible."""
         series = []
         for one in self.transitions.series:
@@ -136,10 +149,12 @@ class NoisyCounts(Scheme):
 
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
         if (label := options.get("likelihood", "expm")) != "expm":
-            raise ValueError(f"likelihood={label!r} does not work with count_error. Leave it out.")
+            raise ValueError(
+                f"likelihood={label!r} does not work with {self.option}. Leave it out."
+            )
         if "z_trunc" in options.given:
             raise ValueError(
-                "z_trunc does not work with count_error, which chooses its own range. Leave it out."
+                f"z_trunc does not work with {self.option}, as the range is chosen. Leave it out."
             )
         return "filter", Exact
 
@@ -147,36 +162,45 @@ class NoisyCounts(Scheme):
         return NoisyLikelihood(space, self._filter(space.model), self.transitions)
 
     def sketch(self, space: ParameterSpace) -> Objective:
-        return NoisySketch(space, self._filter(space.model, self._sketched), self.transitions)
+        moments = self.transitions.intervals.size + len(self.series)
+        stride = min(moments // _SKETCHED_MOMENTS, len(self.series) // 20)
+        # A few series may lack some level or some range of the covariates that the rates read.
+        chosen = slice(None, None, stride if stride > 1 and not space.model.rates_vary else None)
+        return NoisySketch(space, self._filter(space.model, chosen), self.transitions)
 
     def _first_sizes(self, model: Model, param: Floats, rng: np.random.Generator) -> list[int]:
         """Each series' first size, drawn given whatever the likelihood is conditional on."""
         if self._initial == "exact":
             return [int(one.counts[0]) for one in self.series]
         if self._initial == "poisson":
-            return rng.poisson(param[model.names.index("z0_mean")], len(self.series)).tolist()
+            starts = self._moments(model).conditions.starts
+            means = starts.values(param, param[model.names.index("z0_mean")])
+            return rng.poisson(means[np.concatenate(starts.groups)]).tolist()
         factors, (sizes, logs) = self._filter(model).factors(param), np.empty((2, MOST_POINTS))
         drawn = []
-        for moment in self._moments.given.tolist():
+        for moment in self._moments(model).given.tolist():
             count = fill_points(factors, moment, sizes, logs)
             drawn.append(round(rng.choice(sizes[:count], p=masses_of(logs[:count]))))
         return drawn
 
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> "NoisyCounts":
         """Counts at the same times. Those on which the likelihood is conditional stay."""
-        moments, shared, series = self._moments, self.counting.value(model, param), []
+        conditions, series = self._moments(model).conditions, []
+        shared = conditions.counts.values(param, self._counting.value(model, param))
         for index, start in enumerate(self._first_sizes(model, param, rng)):
-            one, rough = self.series[index], self.transitions.series[index]
-            times = moments.times[moments.firsts[index] : moments.firsts[index + 1]]
-            typical = np.interp(times, rough.times, rough.counts).astype(np.int64)
-            sizes = simulate_sizes(model, param, start, times - times[0], typical, rng)
-            spreads = np.where(np.isnan(self._spreads[index]), shared, self._spreads[index])
-            counts = self.counting.law.draw(sizes[np.searchsorted(times, one.times)], spreads, rng)
-            given = {"diffuse": one.times == times[0], "exact": np.arange(counts.size) == 0}
-            series.append(
-                replace(one, counts=np.where(given.get(self._initial, False), one.counts, counts))
+            one, rough, own = (
+                self.series[index],
+                self.transitions.series[index],
+                self._spreads[index],
             )
-        return NoisyCounts(tuple(series), self.counting.law, self._initial, self._spreads)
+            times = np.union1d(conditions.spans[index], one.times)
+            typical = np.interp(times, rough.times, rough.counts).astype(np.int64)
+            sizes = simulate_sizes(conditions.schedules[index], param, start, times, typical, rng)
+            spreads = np.where(np.isnan(own), shared[conditions.counts.groups[index]], own)
+            counts = self._counting.law.draw(sizes[np.searchsorted(times, one.times)], spreads, rng)
+            counts = np.where(self._given(one), one.counts, counts.astype(np.int64))
+            series.append(replace(one, counts=counts))
+        return self._like(tuple(series))
 
     def one_step(
         self,
@@ -189,7 +213,8 @@ class NoisyCounts(Scheme):
         return place_counts(self._filter(model), param, uniforms, level)
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
-        sieve = self._filter(model, self._moments_of(slice(index, index + 1)))
+        sieve = self._filter(model, slice(index, index + 1))
+        sieve = sieve.for_draws() if params.shape[1] > 1 else sieve
         laws = {
             column: SizeLaw.of_bins(*last_law(sieve, params[:, column].copy()))
             for column in by_noise(model, params, self.transitions.exposure[0])
@@ -197,4 +222,6 @@ class NoisyCounts(Scheme):
         return [laws[column] for column in range(len(laws))]
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
-        return smooth_series(self.series, self._spreads, self.counting, self._initial, model, param)
+        return smooth_series(
+            self.series, self._spreads, self._counting, self._initial, model, param
+        )

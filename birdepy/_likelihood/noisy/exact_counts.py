@@ -28,7 +28,7 @@ class FilteredCensuses(NoisyLikelihood):
 
     def __init__(self, data: Transitions, space: ParameterSpace) -> None:
         spreads = [np.zeros(one.counts.size) for one in data.series]
-        moments = Moments(data.series, spreads, NO_ERROR.law.label, "exact")
+        moments = Moments.of(space.model, data.series, spreads, NO_ERROR.law.label, "exact")
         super().__init__(space, Filter(space.model, NO_ERROR, moments), data)
         self._data = data
 

@@ -20,6 +20,8 @@ COLUMNS = 9
 ROUNDING = 1 / 12  # The variance of a size that is known only to the nearest whole number.
 _HALF_LOG_2PI = math.log(2 * math.pi) / 2
 _LEAST_SPREAD = 1e-25
+_TABLED = 1024
+_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(_TABLED)])
 _MODEST = 1e5  # Up to this count, the plain formulas lose no more than 1e-9.
 
 
@@ -32,10 +34,15 @@ class Factors(NamedTuple):
 
 
 @inner
+def _log_factorial(n: float) -> float:
+    return _LOG_FACTORIALS[int(n)] if n < _TABLED and n == int(n) else math.lgamma(n + 1)
+
+
+@inner
 def _stirling_error(n: float) -> float:
     """log n! less log of √(2πn)·(n/e)ⁿ."""
     if n < 20:
-        return math.lgamma(n + 1) - (n + 0.5) * math.log(n) + n - _HALF_LOG_2PI
+        return _log_factorial(n) - (n + 0.5) * math.log(n) + n - _HALF_LOG_2PI
     return (1 / 12 - (1 / 360 - 1 / (1260 * n * n)) / (n * n)) / n
 
 
@@ -127,6 +134,10 @@ def factor(table: Floats, row: int, z: float, log_z: float) -> float:
         return (math.erfc(near) - math.erfc(far)) / 2
     if z > 0 and law == NEGATIVE_BINOMIAL and y + second < _MODEST:
         return math.exp(first + y * log_z - (y + second) * math.log(z + second))
+    if law == BINOMIAL and y <= z < _TABLED and 0 < parameter < 1:
+        return math.exp(first + z * second + _log_factorial(z) - _log_factorial(z - y))
+    if law == BINOMIAL and z < y:
+        return 0.0
     if z > 0 and law == POISSON and y < _MODEST:
         return math.exp(first + y * log_z - z)
     return math.exp(log_factor(table, row, z))
@@ -142,7 +153,10 @@ def _quick_constants(law: int, y: float, parameter: float) -> tuple[float, float
         shape = 1 / parameter**2
         ways = math.lgamma(y + shape) - math.lgamma(shape) - math.lgamma(y + 1)
         return ways + shape * math.log(shape), shape
-    return -math.lgamma(y + 1), 0.0
+    if law == BINOMIAL:
+        missed = math.log1p(-parameter)
+        return y * (math.log(parameter) - missed) - _log_factorial(y), missed
+    return -_log_factorial(y), 0.0
 
 
 @kernel

@@ -21,17 +21,16 @@ from .track import NOISE, PREDICTED, SEEN, SMOOTHED, TERM
 
 _FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
 _EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must reach further.
-_TRIAL_ERROR, _TRIAL_EDGE = (
-    0.02,
-    1e-5,
-)  # The levels' last two estimates differ by more than the error.
+# The levels' last two estimates differ by more than the error.
+_TRIAL_ERROR = 0.03
+_EDGE_OF_DRAW = 3e-4  # Later counts make such a tail matter less still.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS = 1000.0
 _LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
 _NOTHING = np.empty((0, 0))
 _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
-_NO_PROCESS = Process(_NOTHING, 0.0, 0.0)
+_NO_PROCESS = Process(np.empty((0, 0, 0)), 0.0, np.empty(0), np.empty(0, dtype=np.int64))
 
 
 def _squared_misses(track: Floats) -> Floats:
@@ -43,7 +42,7 @@ class Setting(NamedTuple):
     """What the kernels need, for one set of parameters."""
 
     plan: Plan
-    grids: list[tuple[Floats, Floats, Floats]]  # The nodes, births and deaths of each level.
+    grids: list[tuple[Floats, Floats]]  # Each level's nodes, and each regime's rates at those.
     process: Process
     factors: Factors
     course: Course
@@ -64,7 +63,10 @@ class Setting(NamedTuple):
 
 
 class Filter:
-    """The filter for some moments under one model. It keeps its plan while that serves."""
+    """The filter for some moments under one model. It keeps its plan while that serves.
+
+    With `reaches_zero`, every step is on a grid that goes down to size 0.
+    """
 
     def __init__(
         self,
@@ -73,16 +75,22 @@ class Filter:
         moments: Moments,
         effort: float = 1.0,
         may_blur: bool = True,
+        reaches_zero: bool = False,
     ) -> None:
         self.model, self.counting, self.moments, self.effort = model, counting, moments, effort
-        self._may_blur, self._is_held = may_blur, False
+        self._may_blur, self._reaches_zero, self._is_held = may_blur, reaches_zero, False
         self._mean_size = model.names.index("z0_mean") if "z0_mean" in model.noises else None
+        self._edge = _EDGE
+        self._factors: tuple[bytes, Factors] | None = None  # The last that were made.
         self._plan: Plan | None = None
         self._settled: Plan | None = None
 
     def factors(self, param: Floats) -> Factors:
-        mean_size = 0.0 if self._mean_size is None else param[self._mean_size]
-        return self.moments.factors(self.counting.value(self.model, param), mean_size)
+        if self._factors is None or self._factors[0] != param.tobytes():
+            mean_size = 0.0 if self._mean_size is None else param[self._mean_size]
+            made = self.moments.factors(param, self.counting.value(self.model, param), mean_size)
+            self._factors = param.tobytes(), made
+        return self._factors[1]
 
     def _serves(self, param: Floats, factors: Factors, most_strain: float) -> bool:
         return self._plan is not None and (
@@ -98,8 +106,8 @@ class Filter:
     def _replan(
         self, param: Floats, factors: Factors, spread: float, may_flow: bool = True
     ) -> None:
-        case = self.model, param, self.moments, factors
-        self._plan = Plan(*case, self.effort, spread, self._may_blur, may_flow)
+        case, may_flow = (param, self.moments, factors), may_flow and not self._reaches_zero
+        self._plan = Plan(*case, self.effort, spread, self._may_blur, may_flow, self._reaches_zero)
 
     @contextmanager
     def holding_plan(self) -> Iterator[None]:
@@ -117,29 +125,31 @@ class Filter:
         self._settled = self._first_level(param)[0].plan
         return True
 
-    def _rough_track(self, param: Floats) -> Floats:
+    def rough_track(self, param: Floats) -> Floats:
         factors, nowhere = self.factors(param), np.zeros(self.moments.times.size, dtype=np.bool_)
-        process = calm_process(self.model, param, table_top(factors))[0]
+        process = calm_process(self.moments, param, table_top(factors))
         return track_of(process, factors, self.moments, nowhere)
 
     def sketch(self, param: Floats) -> Floats:
         """Each moment's log-likelihood under a normal approximation in logs."""
-        return self._rough_track(param)[TERM]
+        return self.rough_track(param)[TERM]
 
     def is_hopeless(self, param: Floats) -> bool:
         """Whether the counts lie so far from the sketch's law that the grids would be very slow."""
         if self._serves(param, self.factors(param), _USABLE):
             return False
-        return bool(np.mean(_squared_misses(self._rough_track(param))) > _HOPELESS_MISS**2)
+        return bool(np.mean(_squared_misses(self.rough_track(param))) > _HOPELESS_MISS**2)
 
-    def _rates(self, nodes: Floats, param: Floats) -> tuple[Floats, Floats]:
+    def _rates(self, nodes: Floats, param: Floats) -> Floats:
         """Rates need not be finite above a size at which births stop."""
-        birth, death = self.model.rates(nodes, param)
-        if not (is_finite := np.isfinite(birth + death)).all():
-            stops = nodes[is_finite & (birth == 0) & (nodes > 0)]
-            self.model.finite_rates(nodes[nodes <= stops.min(initial=np.inf)], param)
-            birth[~is_finite] = death[~is_finite] = 0.0
-        return birth, death
+        regimes = self.moments.conditions.regimes
+        rates = regimes.rates(nodes, param)
+        is_finite = np.isfinite(rates.sum(axis=1))
+        for regime in np.flatnonzero(~is_finite.all(axis=1)).tolist():
+            stops = nodes[is_finite[regime] & (rates[regime, 0] == 0) & (nodes > 0)]
+            regimes[regime].finite_rates(nodes[nodes <= stops.min(initial=np.inf)], param)
+            rates[regime][:, ~is_finite[regime]] = 0.0
+        return rates
 
     def setting(
         self, param: Floats, centred_on: int = SMOOTHED, trial: Plan | None = None
@@ -154,17 +164,18 @@ class Filter:
         narrow = plan.narrow_moments(factors) if trial else plan.narrow
         process, track, windows = _NO_PROCESS, None, np.zeros((2, plan.flows.size))
         if plan.flows.any():
-            process = calm_process(self.model, param, table_top(factors))[0]
+            process = calm_process(self.moments, param, table_top(factors))
             track = track_of(process, factors, moments, plan.flows)
             windows = np.array([track[centred_on], np.sqrt(track[centred_on + 1])])
-        birth, death = self._rates(plan.nodes, param)
-        is_closed = centred_on == SMOOTHED and plan.nodes[:1].tolist() == [0] and birth[0] == 0
-        birth, death, grids, start = birth + plan.added, death + plan.added, [], 0
+        rates, grids, start = self._rates(plan.nodes, param), [], 0
+        is_closed = plan.nodes[:1].tolist() == [0] and not rates[:, 0, 0].any()
         for nodes in plan.grids:
             part, start = slice(start, start + nodes.size), start + nodes.size
-            grids.append((nodes, birth[part], death[part]))
-        flags = plan.flows, narrow, moments.seen_later & is_closed
-        course = Course(moments.firsts, moments.intervals, *flags, windows, self.effort)
+            grids.append((nodes, rates[:, :, part] + plan.added[part]))
+        flags = plan.flows, narrow, moments.seen_later & (is_closed and centred_on == SMOOTHED)
+        course = Course(
+            moments.firsts, moments.intervals, moments.regimes, *flags, windows, self.effort
+        )
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
 
@@ -178,7 +189,7 @@ class Filter:
                 return setting, terms
             if np.isnan(terms).any() and plan.flows.any() and (terms != -np.inf).all():
                 self._replan(param, factors, plan.spread, may_flow=False)
-            elif edge > _EDGE and plan.spread < _WIDEST_SPREAD:
+            elif edge > self._edge and plan.spread < _WIDEST_SPREAD:
                 self._replan(param, factors, 1.7 * plan.spread, bool(plan.flows.any()))
             else:
                 return setting, terms
@@ -209,6 +220,12 @@ class Filter:
         """Each moment's log-likelihood, and an estimate of the error of their sum."""
         return self._extrapolated(*self._by_level(param))
 
+    def for_draws(self) -> "Filter":
+        """A filter for many draws of the parameters, which need less accuracy each."""
+        other = Filter(self.model, self.counting, self.moments, self.effort, self._may_blur)
+        other._edge = _EDGE_OF_DRAW
+        return other
+
     def trial_setting(self, param: Floats) -> Setting | None:
         """One on the grids of the last plan, if they may do. Planning costs more than a pass."""
         if self._plan is None or not self._plan.may_serve(param):
@@ -218,7 +235,7 @@ class Filter:
     def judged(self, setting: Setting, passes: list[tuple[Floats, float]]) -> Floats | None:
         """The terms from each level's pass on a trial setting, if good enough for a draw."""
         terms, error = self._extrapolated(setting, np.array([terms for terms, _ in passes]))
-        return terms if error < _TRIAL_ERROR and passes[0][1] < _TRIAL_EDGE else None
+        return terms if error < _TRIAL_ERROR and passes[0][1] < self._edge else None
 
     def tried_terms(self, param: Floats) -> Floats | None:
         """The terms of a trial, if it succeeds."""

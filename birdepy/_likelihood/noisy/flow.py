@@ -117,12 +117,14 @@ def add_factors(
 
 @inner
 def prepare(
-    process: Process, rule: Rule, window: tuple[float, float], t: float, rows: Floats
+    process: Process, moment: int, rule: Rule, window: tuple[float, float], t: float, rows: Floats
 ) -> None:
     """Turn the log density at a window's nodes into the polynomials that `log_predicted` needs."""
     least = (1e-5 * window[1]) ** 2  # A kernel of no width would be lost to rounding.
     for k in range(rule.nodes.size):
-        mean, variance, third, _ = fine_move(process, window[0] + window[1] * rule.nodes[k], t)
+        mean, variance, third, _ = fine_move(
+            process, moment, window[0] + window[1] * rule.nodes[k], t
+        )
         rows[_MEAN, k], rows[_VARIANCE, k] = mean, math.log(variance + least)
         rows[_SKEW, k] = third / (variance + least) ** 1.5
     for row in range(POLYNOMIALS):

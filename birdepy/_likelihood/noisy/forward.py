@@ -21,6 +21,7 @@ from .chain import (
     new_chain,
     node_at,
     plan_step,
+    use_regime,
     weigh,
     weigh_narrow,
 )
@@ -39,6 +40,7 @@ class Course(NamedTuple):
 
     firsts: Ints  # Each series' first moment, and then the number of moments.
     intervals: Floats  # Of the step that ends at each moment.
+    regimes: Ints  # Of that step.
     flows: Flags  # Whether that step flows.
     narrow: Flags  # Whether the moment's factor is narrower than the gaps.
     alive: (
@@ -109,6 +111,7 @@ def _run_series(
             for node in range(0 if goes_by_flow else law.size):
                 law[node] = chain.rates[WIDTHS, node]
         elif not came_by_flow:
+            use_regime(chain, course.regimes[k])
             step = plan_step(chain, law, (low, high), target, t, course.effort)
             passes = carry(chain, law, (low, high), step, t, budget)
             low, high, budget = step[0], step[1], budget - passes * (step[1] - step[0])
@@ -136,7 +139,7 @@ def _run_series(
             for node in range(values.size):
                 rows[LOG_DENSITY, node] = values[node] - terms[k]
             if k + 1 < end:
-                prepare(process, rule, window, course.intervals[k + 1], rows)
+                prepare(process, k + 1, rule, window, course.intervals[k + 1], rows)
         else:
             if course.alive[k] and low == 0 and chain.nodes[0] == 0:
                 law[0] = 0.0  # After many zeros it would swamp the sizes that matter.
@@ -158,7 +161,7 @@ def run_level(
     first: int,
     stride: int,
     stop: Flags,
-    grid: tuple[Floats, Floats, Floats],
+    grid: tuple[Floats, Floats],
     process: Process,
     factors: Factors,
     course: Course,
@@ -168,7 +171,7 @@ def run_level(
     terms: Floats,
     edges: Floats,
 ) -> None:
-    """Run the `chosen` series on a grid of nodes, births and deaths."""
+    """Run the `chosen` series on a grid: its nodes, and each regime's rates at those."""
     chain = new_chain(*grid, factors)
     rows = np.empty((POLYNOMIALS + 1, rule.nodes.size))
     buffers = np.empty(chain.nodes.size), rows, np.empty((3, MOST_POINTS))

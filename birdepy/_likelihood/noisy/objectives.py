@@ -17,6 +17,7 @@ _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from t
 _RESOLVED = -10.0  # Times the effort: on the lattice, a likelier count is exact at once.
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
+_MANY_MOMENTS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
 _PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
 
 
@@ -29,6 +30,8 @@ class NoisySketch(Objective):
         super().__init__(space)
         self._filter, self.exposure = sieve, steps.exposure
         self.weights = np.ones(sieve.moments.times.size)
+        if self.weights.size > _MANY_MOMENTS:
+            self.many_unknowns = 4
 
     def _terms(self, param: Floats) -> Floats:
         return -self._filter.sketch(param)
@@ -51,13 +54,14 @@ class NoisyLikelihood(NoisySketch):
 
     def many(self, x: Floats) -> Floats:
         """Rows with much the same noise share a plan, so the values are good to about 0.01."""
-        values = np.empty(len(x))
+        values, rough = np.empty(len(x)), copy.copy(self)
+        rough._filter = self._filter.for_draws()
         for row in by_noise(self._filter.model, self.space.expand(x), self.exposure[0]):
             try:
-                terms = self._filter.tried_terms(self.space.expand(x[row]))
+                terms = rough._filter.tried_terms(self.space.expand(x[row]))
             except UnusableParameters:
                 terms = None
-            values[row] = self(x[row]) if terms is None else -terms.sum()
+            values[row] = rough(x[row]) if terms is None else -terms.sum()
         return values
 
     def terms_nearby(self, x: Floats) -> Floats:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..._models.models import Model
 from ..._support.arrays import Flags, Floats
+from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import kernel
 from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
-from ..._transitions.large.table import LARGEST, RateTable, tabulate
+from ..._transitions.large.table import LARGEST, table_sizes, tabulate
 from .factors import BINOMIAL, CENTRE, COUNT, LAW, PARAMETER, VARIANCE, Factors, outline
 from .moments import Moments
 from .motion import Process
@@ -20,15 +21,18 @@ _LEVELS = np.array([1, 2 / 3, 1 / 2])
 _GRADING = 0.35  # The largest gap of the coarsest level, as a share of the size.
 _NARROW = 1.3  # A factor of fewer gaps than this cannot be read off at the nodes.
 _MOST_NODES, _MOST_NODES_IN_CHECK = 8000, 200_000
+_MOST_COARSENINGS = 12
+_HIGHEST = 1e13  # Far above this size, the environment's events would drown the drift in rounding.
 _BRIDGE = 4.0  # The deviations by which a path between two counts may stray.
 _PROBES = np.linspace(0, 1, 12)  # Quantiles of the size at which a change of rates is judged.
 _NOISE_RATIOS = 0.25, 4.0  # Beyond these, grids would be too coarse, or too short.
 _UNFELT = 0.02  # A counting variance below this share of every step's noise changes no plan.
 
 
-def calm_process(model: Model, param: Floats, top: float) -> tuple[Process, RateTable]:
-    table = tabulate(model.calm, param, top)
-    return Process(table.rates, float(np.log1p(table.top)), model.environment(param)), table
+def calm_process(moments: Moments, param: Floats, top: float) -> Process:
+    regimes, (sizes, e_folds) = moments.conditions.regimes, table_sizes(top)
+    rates = regimes.rates(sizes, param, calm=True)
+    return Process(rates, float(e_folds), regimes.environments(param), moments.regimes)
 
 
 def track_of(process: Process, factors: Factors, moments: Moments, flows: Flags) -> Floats:
@@ -72,7 +76,6 @@ class Plan:
 
     def __init__(
         self,
-        model: Model,
         param: Floats,
         moments: Moments,
         factors: Factors,
@@ -80,27 +83,31 @@ class Plan:
         spread: float,
         may_blur: bool,
         may_flow: bool,
+        reaches_zero: bool,
     ) -> None:
-        self._model, self._param, self._moments, self._effort = model, param, moments, effort
+        self._param, self._moments, self._effort = param, moments, effort
+        self._regimes, self._reaches_zero = moments.conditions.regimes, reaches_zero
         self._table, self.spread, self._last_strain = factors.table, spread, (param.tobytes(), 0.0)
         self.flows = self.narrow = np.zeros(moments.times.size, dtype=np.bool_)
         self.grids: list[Floats] = [np.empty(0)]
         self.weights: Floats = np.ones(1)  # Of the levels, and likewise for a lower order.
         self.check: Floats = np.ones(1)
         with np.errstate(all="ignore"):
-            process, table = calm_process(model, param, table_top(factors))
+            process = calm_process(moments, param, table_top(factors))
             self._track = np.nan_to_num(
                 track_of(process, factors, moments, self.flows), posinf=np.inf
             )
             self._sizes = np.expm1(np.clip(self._track[SMOOTHED], 0.0, process.top))
-            self._blur = Blur(model, param, moments, self._track, effort if may_blur else np.inf)
-            if may_flow:
-                case, blur = (model, param), self._blur.least
-                self.flows = choose_flows(
-                    case, (process, table), moments, self._track, blur, effort
-                )
             self._probes = np.sort(self._sizes)[(_PROBES * (self._sizes.size - 1)).astype(int)] + 1
-            self._rates = model.rates(self._probes, param)
+            self._rates = self._probed(param)
+            # A grid that suits these suits every regime between them.
+            self._models = self._regimes.extremes(self._probes[[0, -1]], param)
+            case = self._models, param
+            self._blur = Blur(*case, moments, self._track, effort if may_blur else np.inf)
+            if may_flow:
+                self.flows = choose_flows(
+                    case, process, moments, self._track, self._blur.least, effort
+                )
             on_grid = ~self.flows & (moments.intervals > 0)
             is_lone = np.zeros(on_grid.size, dtype=np.bool_)
             is_lone[moments.firsts[:-1]] = np.diff(moments.firsts) == 1
@@ -116,6 +123,10 @@ class Plan:
         self._unfelt = _UNFELT * self._track[NOISE, moments.intervals > 0].min(initial=1.0)
         self.on_grid = np.logical_or.reduceat(touched, moments.firsts[:-1])  # By series.
 
+    def _probed(self, param: Floats) -> Floats:
+        """Birth rates and then death rates, each with a row a regime."""
+        return self._regimes.rates(self._probes, param).swapaxes(0, 1)
+
     def _extents(self, on_grid: Flags, spread: float, bridge: float) -> tuple[Floats, Floats]:
         """The smallest and the largest size that matter at each moment."""
         track, sizes = self._track, self._sizes
@@ -123,21 +134,22 @@ class Plan:
         reach = spread * deviation / (1 + 3 * deviation / np.sqrt(1 + sizes))  # Light tails if few.
         t = np.where(on_grid, self._moments.intervals, 0.0)
         t = np.maximum(t, np.roll(t, -1))
-        turnover = np.add(*self._model.calm.rates(sizes + 1, self._param)) / (sizes + 1)
+        events = [np.add(*one.calm.rates(sizes + 1, self._param)) for one in self._models]
+        turnover = np.max(events, axis=0) / (sizes + 1)
         roots = bridge * np.sqrt(np.nan_to_num(turnover * t)) / 2
-        environment = max(self._model.environment(self._param), self._blur.least)
+        environment = max(self._blur.least, *(one.environment(self._param) for one in self._models))
         factor = np.exp(np.minimum(bridge * np.sqrt(environment * t), 25))
         centres = np.array([track[SMOOTHED], track[FILTERED]])
         low = np.maximum(np.sqrt(np.exp(centres.min(axis=0) - spread * deviation)) - roots, 0) ** 2
         high = (np.sqrt(np.exp(centres.max(axis=0) + reach)) + roots) ** 2 * factor + 2 * spread
-        low = np.fmin(np.fmax(low / factor - 2 * spread, 0.0), LARGEST / 100)
-        return low, np.fmin(high, LARGEST / 10)
+        top = min(max(_HIGHEST, 1e3 * sizes.max()), LARGEST / 10)
+        return np.fmin(np.fmax(low / factor - 2 * spread, 0.0), top / 10), np.fmin(high, top)
 
     def _gaps(
-        self, span: tuple[float, float], on_grid: Flags, touched: Flags
+        self, model: Model, span: tuple[float, float], on_grid: Flags, touched: Flags
     ) -> tuple[Floats, Floats]:
         """Sizes, and at each the gap that the law's width and the drift allow."""
-        model, param, track = self._blur.for_gaps(), self._param, self._track
+        model, param, track = self._blur.for_gaps(model), self._param, self._track
         # A short step needs no fine grid if the law was broad before it.
         broadened = self._moments.intervals * np.fmin(track[PREDICTED + 1] / track[NOISE], 1e9)
         t = min(broadened[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
@@ -157,15 +169,18 @@ class Plan:
     def _lay_out(self, factors: Factors, on_grid: Flags, touched: Flags) -> None:
         lows, highs = self._extents(on_grid, self.spread, _BRIDGE * self.spread / 7)
         span = float(np.floor(lows[touched].min())), float(highs[touched].max())
-        span = (0.0 if span[0] < 2 * EXACT_BELOW else span[0]), span[1]
-        (sizes, gaps), grading = self._gaps(span, on_grid, touched), _GRADING / self._effort
+        span = (0.0 if span[0] < 2 * EXACT_BELOW or self._reaches_zero else span[0]), span[1]
+        each = [self._gaps(model, span, on_grid, touched) for model in self._models]
+        (sizes, gaps), grading = np.min(each, axis=0), _GRADING / self._effort
         most = _MOST_NODES if self._effort == 1 else _MOST_NODES_IN_CHECK
-        while not (finest := lay_nodes(sizes, gaps, grading, _LEVELS[-1], span, most)).size:
+        gaps = np.fmin(np.nan_to_num(gaps), 10 * sizes)
+        for _ in range(_MOST_COARSENINGS):
+            self.grids = [lay_nodes(sizes, gaps, grading, level, span, most) for level in _LEVELS]
+            if all(nodes.size for nodes in self.grids):
+                break
             gaps = 2 * gaps + 1e-3 * sizes  # The levels will disagree, which shows as an error.
-        self.grids = [
-            *(lay_nodes(sizes, gaps, grading, level, span, most) for level in _LEVELS[:-1]),
-            finest,
-        ]
+        else:
+            raise UnusableParameters(f"No grid can follow the parameters {self._param.tolist()}.")
         self.weights = limit_weights(_LEVELS**2)
         self.check = np.append(0.0, limit_weights(_LEVELS[1:] ** 2))
         lows, highs = (ends[touched] for ends in self._extents(on_grid, 4.0, _BRIDGE))
@@ -194,9 +209,7 @@ class Plan:
         if self.flows.any():
             return False
         floor = self._blur.least / 4 * self._probes**2 + 1e-300
-        ratios = (np.add(*self._model.rates(self._probes, param)) + floor) / (
-            np.add(*self._rates) + floor
-        )
+        ratios = (np.add(*self._probed(param)) + floor) / (np.add(*self._rates) + floor)
         return bool(_NOISE_RATIOS[0] < ratios.min() and ratios.max() < _NOISE_RATIOS[1])
 
     def strain(self, param: Floats, factors: Factors) -> float:
@@ -206,7 +219,7 @@ class Plan:
         return self._last_strain[1]
 
     def _strain(self, param: Floats, factors: Factors) -> float:
-        (birth, death), (old_birth, old_death) = self._model.rates(self._probes, param), self._rates
+        (birth, death), (old_birth, old_death) = self._probed(param), self._rates
         new, old = factors.table, self._table
         with np.errstate(all="ignore"):
             floor = self._blur.least / 4 * self._probes**2 + 1e-300

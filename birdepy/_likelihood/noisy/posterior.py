@@ -1,7 +1,7 @@
 """The law of the true size at each moment: given the earlier counts, or given them all."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .chain import (
     density_at,
     new_chain,
     node_at,
+    use_regime,
     weigh,
     weigh_narrow,
 )
@@ -66,6 +67,7 @@ def _fill_later(
             low, high = weigh(chain, factors, k + 1, values, step[:2], centre, 0.0)[1:]
         for node in range(size):
             values[node] = values[node] / widths[node] if low <= node <= high else 0.0
+        use_regime(chain, course.regimes[k + 1])
         carry_back(chain, values, step, course.intervals[k + 1])
         for node in range(step[0], step[1] + 1):
             later[row, node] = values[node] * widths[node]
@@ -213,6 +215,15 @@ class Passes:
             return self._unblurred(moment)
         edges, logs = self._after(moment)
         return Law.of(edges, masses_of(logs))
+
+    def averages(self, function: Callable[[Floats], Floats]) -> Floats:
+        """Of a function of the size before each moment on the grid: a row for each level."""
+        return np.array(
+            [
+                record.laws @ function(chain.nodes)
+                for chain, record in zip(self._chains, self._records)
+            ]
+        )
 
     def smoothed(self) -> Iterator[Law]:
         """The law at each moment, given all counts."""

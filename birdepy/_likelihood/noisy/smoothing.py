@@ -24,8 +24,8 @@ def smooth_series(
     model: Model,
     param: Floats,
 ) -> list[SizesAtRows]:
-    """A row from before a series' first moment has no law."""
-    moments = Moments(series, spreads, counting.law.label, initial, every_row=True)
+    """A row from before a series' first moment, or after its covariates end, has no law."""
+    moments = Moments.of(model, series, spreads, counting.law.label, initial, every_row=True)
     laws, found = smoothed_laws(Filter(model, counting, moments, FINE, may_blur=False), param), []
     for one, first, end in zip(series, moments.firsts, moments.firsts[1:]):
         by_time = dict(zip(moments.times[first:end].tolist(), laws[first:end]))

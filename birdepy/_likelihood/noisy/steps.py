@@ -13,7 +13,7 @@ import numpy as np
 from ..._models.models import Model
 from ..._support.arrays import Flags, Floats
 from ..._support.jit import kernel
-from ..._transitions.large.table import RateTable, is_smooth
+from ..._transitions.large.table import RateTable, is_smooth, tabulate
 from .moments import Moments
 from .motion import Process
 from .quadrature import SHARP
@@ -31,6 +31,8 @@ _STEADY, _STEADY_IN_CHECK, _FLOWABLE = 3e-4, 2e-5, 4e-3
 _SLOW, _SLOW_IF_BENT, _SLOW_CHECK = 1.5e5, 2e6, 2e8  # Nanoseconds: of one step, twice, and of all.
 _LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
 _MOST_BEND, _WIDEST_WINDOW = 0.12, 0.3
+
+_Case = tuple[list[Model], Floats]  # The extreme regimes, and the parameters.
 
 
 def _tolerable_blurs(moments: Moments, track: Floats, effort: float) -> Floats:
@@ -50,12 +52,12 @@ class Blur:
     """The variance that the coarsest level adds at each size, beyond what the model has."""
 
     def __init__(
-        self, model: Model, param: Floats, moments: Moments, track: Floats, effort: float
+        self, models: list[Model], param: Floats, moments: Moments, track: Floats, effort: float
     ) -> None:
-        self._model, self._param = model, param
+        self._models, self._param = models, param
         blurs = _tolerable_blurs(moments, track, effort)
         steps = np.flatnonzero(np.isfinite(blurs))
-        self.is_felt = blurs[steps].max(initial=0.0) > model.environment(param)
+        self.is_felt = blurs[steps].max(initial=0.0) > min(one.environment(param) for one in models)
         self.least = float(blurs[steps].min()) if self.is_felt else 0.0
         if not self.is_felt:
             return
@@ -70,7 +72,8 @@ class Blur:
         early = np.maximum(distances / on_way, 1.0) / np.minimum(track[GAIN, steps], 1.0)
         late = np.maximum(np.abs(logs - ends) / at_end, 1.0)
         limits = (blurs[steps] * np.fmin(early, late) ** 2).min(axis=0)
-        pace = np.abs(np.subtract(*model.calm.rates(np.exp(logs), param))) / np.exp(logs)
+        drifts = [np.subtract(*one.calm.rates(np.exp(logs), param)) for one in models]
+        pace = np.abs(drifts).min(axis=0) / np.exp(logs)
         self._logs = logs
         self._variances = np.fmin(limits, np.fmax(blurs[steps].max(), _MOST_BLUR * pace))
 
@@ -79,11 +82,11 @@ class Blur:
         if not self.is_felt:
             return np.zeros(sizes.shape)
         wanted = np.interp(np.log1p(sizes), self._logs, self._variances) * sizes * (sizes - 1)
-        return np.fmax(wanted - np.add(*self._model.rates(sizes, self._param)), 0.0) / 2
+        own = np.min([np.add(*one.rates(sizes, self._param)) for one in self._models], axis=0)
+        return np.fmax(wanted - own, 0.0) / 2
 
-    def for_gaps(self) -> Model:
+    def for_gaps(self, model: Model) -> Model:
         """The model that sets the gaps. The finest level has 1/4 of the blur, but 1/2 the gap."""
-        model = self._model
         if not self.is_felt:
             return model
         return replace(
@@ -99,7 +102,7 @@ def _mark_smooth(table: RateTable, lows: Floats, highs: Floats, smooth: Flags) -
         smooth[k] = smooth[k] and is_smooth(table, lows[k], highs[k])
 
 
-def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, table: RateTable) -> Flags:
+def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, case: _Case) -> Flags:
     noise, deviation = track[NOISE], np.sqrt(track[SMOOTHED + 1])
     able = (moments.intervals > 0) & (noise < _FLOWABLE)
     if not able.any():
@@ -111,27 +114,28 @@ def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, table: RateTab
     is_hidden = np.minimum(vagueness, np.roll(vagueness, 1)) > SHARP
     is_hidden |= np.sqrt(noise) * sizes > _LEAST_FLOWING_DEVIATION
     able &= is_hidden & (lows > _LEAST_FLOWING_SIZE)
-    _mark_smooth(table, lows, highs, able)
+    for model in case[0] if able.any() else ():
+        _mark_smooth(tabulate(model.calm, case[1], 2 * highs[able].max()), lows, highs, able)
     return able
 
 
 def choose_flows(
-    case: tuple[Model, Floats],
-    calm: tuple[Process, RateTable],
+    case: _Case,
+    process: Process,
     moments: Moments,
     track: Floats,
     blur: float,
     effort: float,
 ) -> Flags:
     """Which steps flow, if the grid would have this added variance."""
-    (model, param), (process, table) = case, calm
     sizes = np.expm1(np.clip(track[SMOOTHED], 0.0, process.top))
-    if not (able := _able_to_flow(moments, track, sizes, table)).any():
+    if not (able := _able_to_flow(moments, track, sizes, case)).any():
         return able
     noise = track[NOISE] + blur / 2 * moments.intervals
     move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
-    birth, death = model.rates(sizes, param)
-    tilt = np.abs(birth - death) / (birth + death + blur / 2 * sizes**2) / MOST_TILT * (1 + sizes)
+    birth, death = np.swapaxes([model.rates(sizes, case[1]) for model in case[0]], 0, 1)
+    tilts = np.abs(birth - death) / (birth + death + blur / 2 * sizes**2)
+    tilt = tilts.max(axis=0) / MOST_TILT * (1 + sizes)
     density = np.fmax(1 / (GAP * np.sqrt(noise)), np.fmax(tilt, np.roll(tilt, 1)))
     nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
     cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10), 0.0)

@@ -71,9 +71,9 @@ def _sweep(
     for k in range(first + 1, end):
         y = track[SMOOTHED, k - 1] if again else mean
         if again and flows[k]:
-            moved, noise, _, gain = fine_move(process, y, intervals[k])
+            moved, noise, _, gain = fine_move(process, k, y, intervals[k])
         else:
-            moved, noise, _, gain = rough_move(process, y, intervals[k])
+            moved, noise, _, gain = rough_move(process, k, y, intervals[k])
         mean, variance = moved + gain * (mean - y), gain * gain * variance + noise + 1e-300
         track[PREDICTED, k], track[PREDICTED + 1, k] = mean, variance
         share = variance / (variance + track[SEEN + 1, k])
@@ -125,7 +125,7 @@ def fill_bends(process: Process, intervals: Floats, track: Floats, bends: Floats
             y, before = track[SMOOTHED, k - 1], math.sqrt(track[SMOOTHED + 1, k - 1])
             after, own = math.sqrt(track[SMOOTHED + 1, k]), 0.0
             for side in (-2.0, 0.0, 2.0):
-                mean = fine_move(process, y + side * before, intervals[k])[0]
+                mean = fine_move(process, k, y + side * before, intervals[k])[0]
                 own += mean if side else -2 * mean
             inherited = 1 - track[NOISE, k] / track[PREDICTED + 1, k]
             bends[k] = inherited * (abs(own) / after + math.sqrt(inherited) * bends[k - 1])

@@ -101,7 +101,7 @@ class Bayes(Framework):
         self.method, self._probabilities = data.read_method(options)
         self.approximation = approximation(self.method)
         self._given = given_laws(space, options.get("priors", {}))
-        self._ess = options.get("ess", _ESS_OF_FILTER if data.counting else _ESS)
+        self._ess = options.get("ess", _ESS_OF_FILTER if self.method == "filter" else _ESS)
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
         return data.likelihood(space, self._probabilities)
@@ -184,6 +184,5 @@ class Bayes(Framework):
             notes=objective.doubts(centre) + priors[0].doubts(draws.draws, weights),
             samples=[draws.draws],
             sample_weights=[weights],
-            estimate=draws.median,
             evidence=(sample.log_integral - math.log(share), sample.ess),
         )

@@ -84,6 +84,11 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
     low, high = space.lower[index], space.upper[index]
     if kind.is_chance or (kind is Kind.UNKNOWN and np.isfinite(high - low)):
         return stats.uniform(low, high - low)
+    if kind is Kind.COEFFICIENT:  # One deviation of the term may about triple the parameter.
+        assert model.effects is not None
+        effect, spread = model.effects.spreads()[space.free[index]]
+        unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
+        return stats.norm(0, (unit or 1.0) / spread)
     if kind is Kind.UNKNOWN:  # Only its rough value tells its unit.
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
