@@ -8,6 +8,7 @@ from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast
 from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from ._analysis.plot_posterior import plot_posterior
+from ._analysis.rates import Rates, rates
 from ._analysis.residuals import plot_fit, residuals
 from ._analysis.smooth import Smoothed, smooth
 from ._estimation.estimate import estimate
@@ -37,6 +38,7 @@ __all__ = [
     "LikelihoodRatioTest",
     "MisfitWarning",
     "NoGPUWarning",
+    "Rates",
     "Smoothed",
     "UncertaintyWarning",
     "UsageWarning",
@@ -51,6 +53,7 @@ __all__ = [
     "plot_fit",
     "plot_posterior",
     "probability",
+    "rates",
     "residuals",
     "simulate",
     "smooth",

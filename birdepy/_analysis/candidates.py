@@ -38,6 +38,9 @@ def read_candidates(models: Any) -> Candidates:
             details += [
                 f", {entry[name]}" for name in ("count_error", "initial") if entry.get(name)
             ]
+            details += [
+                f", {name} ~ {text}" for name, text in dict(entry.get("effects") or {}).items()
+            ]
             return label + "".join(details), dict(entry)
         name = checks.label("model", entry, _CANDIDATES | MODELS)
         return name, _CANDIDATES.get(name, {"model": name})

@@ -15,6 +15,8 @@ from .._estimation.result import EstimationResult
 from .._estimation.solve import solve
 from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
+from .._models.custom import reads_covariates
+from .._models.effects import COVARIATE_OPTIONS
 from .._models.equilibria import carrying_capacity, round_up
 from .._models.noise import ENVIRONMENT_OPTIONS, FILTER_OPTIONS
 from .._models.parameters import read_space
@@ -29,7 +31,7 @@ from .comparison import Comparison
 from .fits import Fitted, check_comparable, check_same_counts
 
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
-_NOISE_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS
+_SHARED_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS | COVARIATE_OPTIONS
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
 _LEVEL_ITERATIONS, _LEVEL_GAIN = (
@@ -88,10 +90,11 @@ class _Reader:
         self.readings: dict[tuple[Any, ...], Scheme] = {}
 
     def read(self, settings: Mapping[str, Any]) -> Scheme:
-        noise = {name: settings.get(name) for name in _NOISE_OPTIONS}
-        key = noise["count_error"], noise["initial"], id(noise["count_se"])
+        own = {name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate"]}
+        options = Options(compare, self._given | own, FIT_OPTIONS)
+        covariates = own["covariates"] if reads_covariates(options) else None
+        key = own["count_error"], own["initial"], id(own["count_se"]), covariates
         if key not in self.readings:
-            options = Options(compare, self._given | noise, FIT_OPTIONS)
             self.readings[key] = read_observations(
                 self._data[0], self._data[1], self._scheme, options
             )
@@ -107,14 +110,17 @@ def _wild_laws(shared: dict[str, Any], given: Options, reader: _Reader) -> list[
 
 
 def _own_priors(
-    candidates: Candidates, shared: dict[str, Any], priors: dict[str, Any]
+    candidates: Candidates, shared: dict[str, Any], priors: dict[str, Any], reader: _Reader
 ) -> dict[str, dict[str, Any]]:
     """For each candidate, the shared priors of its unknowns, and then its own."""
     chosen, used = {}, set()
     for name, entry in candidates.items():
         settings = {key: value for key, value in entry.items() if key not in _ARGUMENTS}
-        limits = {key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry}
+        limits: dict[str, Any] = {
+            key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry
+        }
         options = Options(compare, shared | settings, FIT_OPTIONS)
+        limits["rows"] = reader.read(options.given).covariates
         unknowns = []
         with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
             unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[
@@ -198,7 +204,8 @@ def compare(
         Show a progress bar.
     **options
         ``series`` and ``time_unit``, as for `estimate`. ``env_noise``, ``count_error``,
-        ``count_se`` and ``initial`` apply to every candidate that does not give its own, and so
+        ``count_se``, ``initial``, ``covariates`` and ``effects``
+        apply to every candidate that does not give its own, and so
         do ``ess`` and each entry of ``priors`` that names one of its unknowns.
 
     Returns
@@ -216,9 +223,9 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given = Options(compare, options, DATA_OPTIONS | _NOISE_OPTIONS | BAYES_OPTIONS)
+    given = Options(compare, options, DATA_OPTIONS | _SHARED_OPTIONS | BAYES_OPTIONS)
     by_evidence = checks.label("framework", framework, _FRAMEWORKS) == "bayes"
-    shared = {name: value for name, value in given.given.items() if name in _NOISE_OPTIONS}
+    shared = {name: value for name, value in given.given.items() if name in _SHARED_OPTIONS}
     reader = _Reader(t_data, p_data, scheme, given)
     if noise := checks.flag("noise", noise):
         shared = {"env_noise": True, "count_error": "lognormal"} | shared
@@ -228,7 +235,7 @@ def compare(
         candidates = read_candidates(models)
     if by_evidence:
         shared |= {"ess": given.get("ess", _ESS_EACH if "count_error" in shared else None)}
-        priors = _own_priors(candidates, shared, given.get("priors", {}))
+        priors = _own_priors(candidates, shared, given.get("priors", {}), reader)
         candidates = {name: entry | {"priors": priors[name]} for name, entry in candidates.items()}
     elif ignored := given.take(BAYES_OPTIONS):
         warn(UsageWarning, f'Ignoring {", ".join(ignored)}: used only with framework="bayes".')

@@ -1,6 +1,7 @@
 """The public function `confint`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 
@@ -13,6 +14,7 @@ from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
 from .._estimation.uncertainty import certain_where_fixed
+from .._models.centring import centred_unknowns, reported, reported_covariance, uncentred
 from .._models.equilibria import carrying_capacity
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
@@ -57,19 +59,29 @@ def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
         optimum = local_optimum(objective, point, move=False)
         covariance = problem.framework.covariance(objective, optimum)[0]
     covariance = certain_where_fixed(covariance, space)  # A stored fit may have NaN there.
-    errors = np.sqrt(np.abs(np.diag(covariance)))
+    shown = reported(space, x)
+    errors = np.sqrt(np.abs(np.diag(reported_covariance(space, x, covariance))))
     if len(_names(fit)) == x.size:
-        return x, errors
+        return shown, errors
     shifts = 1e-8 * np.maximum(np.abs(x), 1e-300)
     capacity = _capacity(space, x)
     if fit.result.cov.size and np.isfinite(covariance).all() and is_too_thin(covariance):
         moves = 1e-3 * root_of_fit(fit).T
         changes = [_capacity(space, x + move) - _capacity(space, x - move) for move in moves]
-        return np.append(x, capacity), np.append(errors, np.linalg.norm(changes) / 2e-3)
+        return np.append(shown, capacity), np.append(errors, np.linalg.norm(changes) / 2e-3)
     with np.errstate(invalid="ignore"):
         slopes = np.array([_capacity(space, y) - capacity for y in x + np.diag(shifts)]) / shifts
         slopes[space.is_fixed] = 0.0
-        return np.append(x, capacity), np.append(errors, np.sqrt(abs(slopes @ covariance @ slopes)))
+        return np.append(shown, capacity), np.append(
+            errors, np.sqrt(abs(slopes @ covariance @ slopes))
+        )
+
+
+def _lower_bounds(space: ParameterSpace) -> Floats:
+    """Of the unknowns as they are reported."""
+    for unknown in centred_unknowns(space):
+        space = uncentred(space, unknown)
+    return space.lower
 
 
 def _wald(fit: Fitted, level: float, count: int, run: Run) -> Limits:
@@ -82,7 +94,7 @@ def _wald(fit: Fitted, level: float, count: int, run: Run) -> Limits:
             f"There is no standard error for {', '.join(lacking)}, so the Wald limits are NaN. "
             'Use method="profile".',
         )
-    low = np.maximum(values - reach, np.append(space.lower, 0.0)[: values.size])
+    low = np.maximum(values - reach, np.append(_lower_bounds(space), 0.0)[: values.size])
     high = np.minimum(values + reach, np.append(space.upper, np.inf)[: values.size])
     return list(zip(low.tolist(), high.tolist()))
 
@@ -98,7 +110,7 @@ def _bootstrap(fit: Fitted, level: float, count: int, run: Run) -> Limits:
     if len(draws) < 2:
         return [(np.nan, np.nan)] * len(_names(fit))
     weights = fit.result.sample_weights[-1] if fit.result.samples else np.ones(len(draws))
-    columns = list(draws.T)
+    columns = list(reported(problem.space, draws).T)
     if len(_names(fit)) > point.x.size:  # A population that only declines has capacity 0.
         columns.append(np.fmax([_capacity(problem.space, x) for x in draws], 0.0))
     tail = (1 - level) / 2
@@ -120,6 +132,11 @@ def _bootstrap(fit: Fitted, level: float, count: int, run: Run) -> Limits:
 def _profile_one(
     problem: Problem, estimate: Point, cutoff: float, errors: Floats, index: int
 ) -> tuple[tuple[float, float], set[str]]:
+    if index in centred_unknowns(problem.space):  # Its limits are those of its value at 0.
+        is_own, shown = np.arange(estimate.x.size) == index, reported(problem.space, estimate.x)
+        typical = np.where(is_own & (shown != 0), np.abs(shown), estimate.typical)
+        estimate = Point(np.where(is_own, shown, estimate.x), estimate.value, typical)
+        problem = replace(problem, space=uncentred(problem.space, index))
     profile = Profile(problem, estimate, cutoff)
     if index < estimate.x.size:
         return profile.of_parameter(index, errors[index]), profile.doubts

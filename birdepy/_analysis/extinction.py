@@ -12,8 +12,8 @@ from .._display.tables import Table, some_rows
 from .._estimation.frameworks.framework import Run
 from .._estimation.result import EstimationResult
 from .._models.custom import MODEL_OPTIONS
-from .._models.models import Model
 from .._models.noise import COUNT_OPTIONS
+from .._models.regimes import Schedule
 from .._support import checks, seeds
 from .._support.arrays import Flags, Floats, Ints, Seed
 from .._support.diagnostics import AccuracyWarning, warn
@@ -21,15 +21,17 @@ from .._support.options import Options
 from .._support.workers import collect
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer
+from .changing import risks
 from .comparison import Comparison, share_out
-from .passage import mean_passage_time, passage_probabilities
 from .scenario import Scenario, read_scenarios
 from .timeline import Dated, no_dates
 
 # So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
 _POINTS, _ROUGH_POINTS = 16, 3
 
-Case = tuple[Model, Floats, SizeLaw]  # A model, its parameters, and the law of the first size.
+Case = tuple[
+    Schedule, Floats, SizeLaw
+]  # The rates, their parameters, and the law of the first size.
 # A reported risk uses every size of a law below this, where one individual matters to a small risk.
 _SMALL_SIZE = 1000
 
@@ -89,11 +91,10 @@ def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
 
 def _risk(threshold: int, elapsed: Floats, case: Case, rough: bool) -> tuple[Floats, Flags, float]:
     """The log chances, which of them are doubtful, and the mean time, from one start."""
-    model, param, law = case
+    schedule, param, law = case
     start = _from(law, _ROUGH_POINTS if rough else _POINTS, threshold)
-    log_p, doubtful = passage_probabilities(model, param, start, threshold, elapsed, rough)
-    doubtful |= rough and law.sizes.size > _ROUGH_POINTS
-    return log_p, doubtful, mean_passage_time(model, param, start, threshold)
+    log_p, doubtful, mean_time = risks(schedule, param, start, threshold, elapsed, rough)
+    return log_p, doubtful | (rough and law.sizes.size > _ROUGH_POINTS), mean_time
 
 
 class _Cases(NamedTuple):
@@ -115,7 +116,8 @@ def _assess(
         distinct, repeats = np.unique(rows, axis=0, return_counts=True)
         params = scenario.space.expand(distinct)
         laws = scenario.start.laws(params) if len(rows) else []
-        cases += [(scenario.space.model, *case) for case in zip(params.T.copy(), laws)]
+        schedule = scenario.outlook.schedule(for_ever=True)
+        cases += [(schedule, *case) for case in zip(params.T.copy(), laws)]
         shares += list(weight * repeats / max(len(rows), 1))
     task = partial(_risk, threshold, scenarios[0].elapsed, rough=run is not None)
     found = collect(task, cases, run.n_jobs, run.display, "Extinction") if run else map(task, cases)
@@ -134,12 +136,10 @@ def _limits(drawn: _Cases, threshold: int, elapsed: Floats, tails: list[float]) 
     chosen = np.transpose([_places(column, drawn.weights, tails) for column in drawn.log_p.T])
     columns = np.arange(elapsed.size)
     log_p, doubtful = drawn.log_p[chosen, columns], drawn.doubtful[chosen, columns]
-    for side, time in np.argwhere(doubtful):
-        model, param, law = drawn.cases[chosen[side, time]]
-        start = _from(law, _POINTS, threshold)
-        exact = passage_probabilities(model, param, start, threshold, elapsed[time : time + 1])
-        log_p[side, time], doubtful[side, time] = exact.log_p[0], exact.doubtful[0]
-    return Answer(np.sort(log_p, axis=0), doubtful)
+    for side, time in np.argwhere(doubtful & (elapsed > 0)):
+        exact = _risk(threshold, elapsed[time : time + 1], drawn.cases[chosen[side, time]], False)
+        log_p[side, time], doubtful[side, time] = exact[0][0], exact[1][0]
+    return Answer(np.sort(log_p, axis=0), doubtful & (elapsed > 0))
 
 
 def _chances(log_p: Floats) -> Floats:
@@ -188,6 +188,7 @@ def extinction(
         Show a progress bar.
     **options
         ``b_rate``, ``d_rate`` and ``param_names``, for a custom model, and ``env_noise``.
+        ``covariates``, with a row for each of `times` or one for all; the last holds from then on.
 
     Returns
     -------

@@ -1,7 +1,7 @@
 """The one door from a result to what lies behind it."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .._estimation.problem import Problem
@@ -25,6 +25,10 @@ class Fitted:
     @classmethod
     def of(cls, result: EstimationResult) -> "Fitted":
         origin = result._origin
+        if own := origin.centred:  # Analyses work in the fit's own unknowns.
+            result = replace(
+                result, cov=own["cov"], replicates=own["replicates"], samples=list(own["samples"])
+            )
         return cls(result, origin.problem, origin.point, origin.inseparable)
 
     @property

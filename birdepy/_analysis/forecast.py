@@ -178,7 +178,8 @@ def forecast(
         The number of threads; by default one for each core.
     **options
         ``tau`` (by default chosen from the rates), ``max_events``, and with a label, ``env_noise``,
-        ``count_error`` and a custom model's options.
+        ``count_error``, ``effects`` and a custom model's options. ``covariates`` has a row for
+        each of `times`, which holds until the next, or one row for all.
 
     Returns
     -------

@@ -21,7 +21,7 @@ _LOG_LARGEST = 709.0
 _FAR = 1e15
 
 
-def _from_threshold(model: Model, threshold: int) -> Model:
+def from_threshold(model: Model, threshold: int) -> Model:
     """The size less `threshold`, which stops at 0, where every engine is exact."""
     shifted = replace(
         model,
@@ -48,7 +48,7 @@ def passage_probabilities(
     doubtful = np.zeros(log_p.shape, dtype=np.bool_)
     if above.any() and later.any():
         steps = Steps.grid(start.sizes[above] - threshold, np.array([0]), elapsed[later])
-        method = Exact(_from_threshold(model, threshold), steps)
+        method = Exact(from_threshold(model, threshold), steps)
         is_quick = rough and (start.sizes[-1] > SMALL or start.sizes.size > 1)
         found = method.quick(param) if is_quick else method.accurate(param, False)
         for whole, part in zip((log_p, doubtful), found):

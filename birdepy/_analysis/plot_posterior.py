@@ -7,6 +7,7 @@ import numpy as np
 from .._estimation.frameworks.abc.particles import weighted_quantile
 from .._estimation.frameworks.bayes.framework import Bayes
 from .._estimation.result import EstimationResult
+from .._models.centring import reported
 from .._support.arrays import Floats
 from .comparison import Comparison
 from .fits import read_fit
@@ -80,7 +81,7 @@ def plot_posterior(result: EstimationResult, *, axes: Any = None) -> Any:
     from .._display.figures import Marginal, posterior_figure
 
     prior = framework.priors(fit.data, fit.space, fit.problem.guess)[0]
-    before = prior.draw(_PRIOR_DRAWS, np.random.default_rng(0))
+    before = reported(fit.space, prior.draw(_PRIOR_DRAWS, np.random.default_rng(0)))
     after, weights, marginals = result.samples[-1], result.sample_weights[-1], []
     for index in moving:
         edges, is_log = _edges(after[:, index], weights, before[:, index])

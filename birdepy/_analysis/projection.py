@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from .._estimation.frameworks.framework import Run
+from .._models.models import Model
+from .._models.regimes import Regimes
 from .._simulation.methods import leap_length, make_sampler
 from .._simulation.paths import Start, simulate_paths
+from .._simulation.sampler import Sampler
+from .._simulation.scheduled import scheduled
 from .._support import seeds
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import AccuracyWarning, UnusableParameters, warn
@@ -16,8 +20,8 @@ from .._support.progress import progress
 from .._support.threads import map_threads, never_stop
 from .._transitions.approximate.fluid import fluid_moments
 from .._transitions.leap_choice import unbiased_leaps
-from .._transitions.mean import fluid_means, mean_sizes
 from .._transitions.size_law import SizeLaw
+from .changing import fluid_paths, true_means
 from .scenario import Scenario
 
 _MOST_LEAPS = 20_000
@@ -25,7 +29,7 @@ _START_POINTS = 8  # That stand for an uncertain starting size in a mean.
 _FLUID_MISS = 0.05  # A fluid limit that misses the mean by this share, and this much, is far off.
 
 # The methods that compute a mean, where the others simulate.
-MEANS = {"expm": mean_sizes, "fm": fluid_means}
+MEANS = {"expm": true_means, "fm": fluid_paths}
 
 
 def _points(scenario: Scenario, param: Floats) -> SizeLaw:
@@ -49,19 +53,27 @@ class Projection:
             return [law.compressed(_START_POINTS) for law in self.scenario.start.laws(params)]
         return list(self.scenario.start.draw(params, self.paths_per_mean or 1, rng))
 
+    def _sampler(self, param: Floats) -> Sampler:
+        settings = param, self.tau, self.max_events
+        return scheduled(
+            self.scenario.schedule, lambda model: make_sampler(self.method, model, *settings)
+        )
+
     def _curves(
         self, params: Floats, starts: Sequence[Any], rng: np.random.Generator, stop: Flags
     ) -> Floats:
         """A curve for each column of `params`."""
-        model, elapsed = self.scenario.space.model, self.scenario.elapsed
+        schedule, elapsed = self.scenario.schedule, self.scenario.elapsed
         if mean := MEANS.get(self.method):
-            return np.array([mean(model, *case, elapsed) for case in zip(params.T.copy(), starts)])
+            return np.array(
+                [mean(schedule, *case, elapsed) for case in zip(params.T.copy(), starts)]
+            )
         if self.method != "exact" and self.paths_per_mean is None:
-            sampler = make_sampler(self.method, model, params, self.tau)
+            sampler = self._sampler(params)
             return sampler.sample(np.concatenate(starts), elapsed, rng, stop) * 1.0
         curves = []
         for param, sizes in zip(params.T.copy(), starts):
-            sampler = make_sampler(self.method, model, param, self.tau, self.max_events)
+            sampler = self._sampler(param)
             curves.append(sampler.sample(sizes, elapsed, rng, stop).mean(axis=0))
         return np.array(curves)
 
@@ -70,11 +82,10 @@ class Projection:
         if self.paths_per_mean:
             mean = self._curves(params, self._starts(params, run.rng), run.rng, never_stop())
             return np.repeat(mean, count, axis=0)
-        case = scenario.space.model, params[:, 0].copy(), self.tau, self.max_events
         drawn = scenario.start.draw(params, count, run.rng)[0].tolist()
         start = Start(drawn[0] if len(set(drawn)) == 1 else iter(drawn).__next__)
         settings = run.rng, False, run.n_jobs, run.display
-        sampler = make_sampler(self.method, *case)
+        sampler = self._sampler(params[:, 0].copy())
         return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
 
     def samples(self, count: int, run: Run, observed: bool) -> Floats:
@@ -82,7 +93,7 @@ class Projection:
         sizes, params = self._sizes(count, run)
         if not (observed and (counting := self.scenario.counting)):
             return sizes
-        case = sizes, self.scenario.space.model, params
+        case = sizes, self.scenario.outlook.counted(), params
         return (
             counting.means(*case) if self.paths_per_mean else counting.counts(*case, run.rng) * 1.0
         )
@@ -112,13 +123,15 @@ class Projection:
             return np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs)), params
 
 
-def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str, float]:
+def _leaps_for(
+    model: Model, scenario: Scenario, method: str, may_switch: bool
+) -> tuple[str, float]:
     """The method, and a leap that is short for this model, whatever the unit of time.
 
     With `may_switch`, exact simulation replaces leaps so short that they would outnumber events,
     and midpoint leaps replace those whose bias would show.
     """
-    model, param = scenario.space.model, scenario.space.expand(scenario.x)
+    param = scenario.space.expand(scenario.x)
     horizon = scenario.elapsed[-1] or 1.0
     times = horizon * np.linspace(0, 1, 9) ** 2
     extremes = np.unique(
@@ -143,6 +156,18 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
         return "exact", tau
     if may_switch:
         method, tau = unbiased_leaps(model, param, *rows, tau)
+    return method, tau
+
+
+def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str, float]:
+    """The choice of whichever regime needs the shortest leaps."""
+    schedule, param = scenario.schedule, scenario.space.expand(scenario.x)
+    size, horizon = np.array([scenario.start.law(param).mean + 1]), scenario.elapsed[-1] or 1.0
+    models = Regimes(schedule.distinct_models).extremes(size, param)
+    choices = [_leaps_for(model, scenario, method, may_switch) for model in models]
+    method, tau = min(choices, key=lambda choice: choice[1])
+    if method == "exact":
+        return method, tau
     if tau * _MOST_LEAPS < horizon:
         warn(
             AccuracyWarning,
@@ -155,10 +180,10 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
 def check_fluid_limit(scenario: Scenario) -> None:
     """Warn if the deterministic path is far from the true mean."""
     param = scenario.space.expand(scenario.x)
-    case = scenario.space.model, param, _points(scenario, param), scenario.elapsed
-    fluid = fluid_means(*case)
+    case = scenario.schedule, param, _points(scenario, param), scenario.elapsed
+    fluid = fluid_paths(*case)
     try:
-        true = mean_sizes(*case)
+        true = true_means(*case)
     except UnusableParameters:  # The caller asked for the fluid limit, and that is sound.
         return
     misses = np.abs(fluid - true) / (_FLUID_MISS * (true + 1))

@@ -23,7 +23,7 @@ def _true_sizes(fit: Fitted, level: float) -> list[tuple[Floats, Floats]]:
     levels, found = [(1 - level) / 2, 0.5, (1 + level) / 2], []
     for times, laws in fit.data.smooth(fit.space.model, fit.param):
         known = [law.quantiles(levels) for law in laws if law is not None]
-        found.append((times[-len(known) :], np.transpose(known)))
+        found.append((times[[law is not None for law in laws]], np.transpose(known)))
     return found
 
 

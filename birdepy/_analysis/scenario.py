@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,9 @@ from .._data.series import Series
 from .._estimation.result import EstimationResult
 from .._models.counting import Counting
 from .._models.noise import read_counting
+from .._models.outlook import Outlook
 from .._models.parameters import ParameterSpace, read_space
+from .._models.regimes import Schedule
 from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
@@ -34,11 +36,16 @@ class Scenario:
     timeline: Timeline
     observed: list[tuple[Floats, Ints]]
     counting: Counting | None
+    outlook: Outlook  # Its times count from the first.
     is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
 
     @property
     def times(self) -> Floats:
         return self.timeline.times
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.outlook.schedule()
 
     @property
     def elapsed(self) -> Floats:
@@ -68,7 +75,12 @@ def _warn_of_doubtful_start(series: tuple[Series, ...], latest: Series, timeline
 
 
 def _from_fits(
-    fits: list[Fitted], z0: Any, times: Any, read_starts: ReadStarts, allows_one_time: bool
+    fits: list[Fitted],
+    z0: Any,
+    times: Any,
+    options: Options,
+    read_starts: ReadStarts,
+    allows_one_time: bool,
 ) -> list[Scenario]:
     """The fits are all to the same counts."""
     series = fits[0].data.series
@@ -87,6 +99,7 @@ def _from_fits(
             timeline,
             observed,
             fit.data.counting,
+            Outlook.read(fit.space.model, options, timeline.times - timeline.times[0]),
             fit.problem.framework.has_evidence,
         )
         for fit in fits
@@ -119,7 +132,7 @@ def read_scenarios(
             )
         fits, weights = read_fits(model, "model")
         with each_once():
-            return _from_fits(fits, z0, times, read_starts, allows_one_time), weights
+            return _from_fits(fits, z0, times, options, read_starts, allows_one_time), weights
     timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:
@@ -134,4 +147,7 @@ def read_scenarios(
             "Fit with standard errors, or leave cov out.",
         )
     start = GivenStart(read_starts(z0))
-    return [Scenario(space, x, draw, start, timeline, [], read_counting(options))], np.ones(1)
+    outlook = Outlook.read(space.model, options, timeline.times - timeline.times[0])
+    return [
+        Scenario(space, x, draw, start, timeline, [], read_counting(options), outlook)
+    ], np.ones(1)

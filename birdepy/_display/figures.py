@@ -12,6 +12,7 @@ from .time_axis import Calendar, set_time_ticks
 
 Array = NDArray[Any]
 _INK, _TRUE = "#222222", "#d95f02"
+_RATE_COLOURS = "#1b9e77", _TRUE, "#6a51a3"
 _MOST_RIBBONS = 6  # With more series, their true sizes are thin lines.
 
 
@@ -206,4 +207,33 @@ def posterior_figure(marginals: Sequence[Marginal], axes: Any) -> Any:
             ax.locator_params(axis="x", nbins=4)
     axes[0].set_ylabel("Density")
     axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    return axes[0].figure
+
+
+def rates_figure(
+    places: Array, curves: dict[str, tuple[Array, Array]], xlabel: str, unit: str, axes: Any
+) -> Any:
+    """Births and deaths, and beside them growth, which is often far smaller.
+
+    Each curve is its values and any rows of limits. Categories get points, and not lines.
+    """
+    if axes is None:
+        axes = plt.subplots(1, 2, figsize=(8.5, 3.8), layout="constrained")[1]
+    is_number = places.dtype.kind in "iuf"
+    order = np.argsort(places, kind="stable") if is_number else np.arange(places.size)
+    panels = zip(curves.items(), (axes[0], *axes), _RATE_COLOURS, (-0.08, 0.08, 0.0))
+    for (label, (values, limits)), ax, colour, offset in panels:
+        if is_number:
+            ax.plot(places[order], values[order], color=colour, label=label)
+        else:
+            ax.plot(order + offset, values, "o", color=colour, label=label)
+            ax.set_xticks(order, [str(place) for place in places])
+        if len(limits) and is_number:
+            ax.fill_between(places[order], *limits[:, order], color=colour, alpha=0.2, linewidth=0)
+        elif len(limits):
+            ax.vlines(order + offset, *limits, color=colour)
+    axes[0].set(xlabel=xlabel, ylabel=f"Rate{unit}")
+    axes[0].legend()
+    axes[1].set(xlabel=xlabel, ylabel=f"Growth{unit}")
+    axes[1].axhline(0, color="0.7", linewidth=0.8, zorder=0)
     return axes[0].figure
