@@ -93,3 +93,12 @@ def test_a_table_of_standard_errors_is_matched_by_label():
         for one in (errors.to_numpy(), errors.iloc[::-1, ::-1])
     )
     assert reordered == pytest.approx(in_order, abs=1e-12)
+
+
+@pytest.mark.parametrize("size", [10**6, 10**9])
+@pytest.mark.parametrize("error", [0, 0.1, 0.3, 2])
+def test_a_near_census_of_a_large_population_is_a_census(size, error):
+    counts = bd.simulate.discrete([0.35, 0.3], "linear", size, range(4), method="gwa", seed=1)
+    param = [0.35, 0.3, error / size]
+    found = bd.loglikelihood(range(4), counts, param, "linear", count_error="lognormal")
+    assert found == pytest.approx(bd.loglikelihood(range(4), counts, param[:2], "linear"), abs=1e-3)

@@ -116,6 +116,29 @@ def add_factors(
 
 
 @inner
+def log_mass(factors: Factors, moment: int, rule: Rule, values: Floats, room: Floats) -> float:
+    """The log of the integral of a density with these logs at the nodes, in window deviations.
+
+    A sharp factor may be far narrower than the window, so the rule then moves to its peak.
+    """
+    nodes, x, spread = rule.nodes, 0.0, 1.0
+    is_moved = is_sharp(*outline(factors, moment))
+    if is_moved:
+        for k in range(nodes.size):
+            room[LOG_DENSITY, k] = values[k]
+        to_polynomial(nodes, room[LOG_DENSITY])
+        for _ in range(3):  # Newton.
+            _, slope, bend = polynomial_at(nodes, room, LOG_DENSITY, x)
+            spread = 1 / math.sqrt(max(-bend, 1.0))
+            x += slope * spread**2
+    for k in range(nodes.size):
+        point = x + spread * nodes[k]
+        log_value = polynomial_at(nodes, room, LOG_DENSITY, point)[0] if is_moved else values[k]
+        room[1, k] = log_value + rule.log_weights[k]
+    return log_sum(room[1], nodes.size) + math.log(spread)
+
+
+@inner
 def prepare(
     process: Process, moment: int, rule: Rule, window: tuple[float, float], t: float, rows: Floats
 ) -> None:

@@ -26,9 +26,18 @@ from .chain import (
     weigh_narrow,
 )
 from .factors import Factors, outline
-from .flow import LOG_DENSITY, POLYNOMIALS, Rule, add_factors, is_bell, log_predicted, prepare
+from .flow import (
+    LOG_DENSITY,
+    POLYNOMIALS,
+    Rule,
+    add_factors,
+    is_bell,
+    log_mass,
+    log_predicted,
+    prepare,
+)
 from .motion import Process
-from .quadrature import MOST_POINTS, log_sum
+from .quadrature import MOST_POINTS
 
 _HANDOVER = 6.5  # The deviations of a window that are handed to the grid.
 _BUDGET, _BUDGET_A_STEP = 3e6, 1e4  # Of a series, in nodes times substeps, each about 10 ns.
@@ -133,9 +142,8 @@ def _run_series(
                 record.wide[row, node] = log_predicted(rule, rows, before, y)
         if goes_by_flow:
             add_factors(factors, k, rule, window, values, room)
-            for node in range(values.size):
-                room[0, node] = values[node] + rule.log_weights[node]
-            terms[k], before = log_sum(room[0], values.size) + math.log(window[1]), window[1]
+            terms[k] = log_mass(factors, k, rule, values, room) + math.log(window[1])
+            before = window[1]
             for node in range(values.size):
                 rows[LOG_DENSITY, node] = values[node] - terms[k]
             if k + 1 < end:
