@@ -173,13 +173,17 @@ def rates(
     regimes, chosen = regimes_of(model, lambda: cast(Columns, columns), rows)
 
     def at(x: Floats) -> Floats:
-        found = regimes.rates(sizes, fit.space.expand(x), calm=True)[chosen] / sizes**per_capita
-        return np.reshape([found[:, 0], found[:, 1], found[:, 0] - found[:, 1]], (3, -1))
+        """By row of `x`, kind and entry. One call of a regime's rates serves every draw."""
+        case = np.tile(sizes, len(x)), fit.space.expand(x).repeat(sizes.size, axis=1)
+        found = np.array([regimes[k].calm.rates(*case) for k in range(len(regimes))])[chosen]
+        found = found.reshape(rows, 2, len(x), sizes.size) / sizes**per_capita
+        birth, death = found.transpose(1, 2, 0, 3).reshape(2, len(x), -1)
+        return np.stack([birth, death, birth - death], axis=1)
 
-    central = at(fit.x)
+    central = at(fit.x[None])[0]
     limits: Floats = np.empty((3, 0, rows * sizes.size))
     if draw := draws_of_fit(fit):
-        drawn = np.array([at(x) for x in draw(count, rng)])
+        drawn = at(draw(count, rng))
         limits = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0).swapaxes(0, 1)
         central = np.median(drawn, axis=0) if fit.problem.framework.has_evidence else central
     keys = model.effects.keys(RATES) if model.effects and columns else []

@@ -221,19 +221,23 @@ def rates_figure(
         axes = plt.subplots(1, 2, figsize=(8.5, 3.8), layout="constrained")[1]
     is_number = places.dtype.kind in "iuf"
     order = np.argsort(places, kind="stable") if is_number else np.arange(places.size)
-    panels = zip(curves.items(), (axes[0], *axes), _RATE_COLOURS, (-0.08, 0.08, 0.0))
-    for (label, (values, limits)), ax, colour, offset in panels:
+    styles = _RATE_COLOURS, (-0.08, 0.08, 0.0), ("--", ":", "--")
+    panels = zip(curves.items(), (axes[0], *axes), *styles)
+    for (label, (values, limits)), ax, colour, offset, edge in panels:
         if is_number:
             ax.plot(places[order], values[order], color=colour, label=label)
         else:
             ax.plot(order + offset, values, "o", color=colour, label=label)
             ax.set_xticks(order, [str(place) for place in places])
+            ax.set_xlim(-0.5, places.size - 0.5)
         if len(limits) and is_number:
-            ax.fill_between(places[order], *limits[:, order], color=colour, alpha=0.2, linewidth=0)
+            ax.fill_between(places[order], *limits[:, order], color=colour, alpha=0.08, linewidth=0)
+            # The bands of births and deaths often overlap, and only their edges tell them apart.
+            ax.plot(places[order], limits[:, order].T, color=colour, lw=0.7, ls=edge)
         elif len(limits):
             ax.vlines(order + offset, *limits, color=colour)
     axes[0].set(xlabel=xlabel, ylabel=f"Rate{unit}")
-    axes[0].legend()
+    axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
     axes[1].set(xlabel=xlabel, ylabel=f"Growth{unit}")
     axes[1].axhline(0, color="0.7", linewidth=0.8, zorder=0)
     return axes[0].figure
