@@ -8,6 +8,10 @@ import numpy as np
 
 from .._data.covariates import Columns
 from .._support.arrays import Floats
+from .row_rates import spread_out
+
+_MODULES = ("np", "contr")  # Formulas take attributes of these, whatever the columns are called.
+_MOST_ROWS_ALONE = 4
 
 
 def _frame(columns: Columns, keys: list[str], levels: dict[str, list[Any]]) -> Any:
@@ -23,12 +27,14 @@ def _frame(columns: Columns, keys: list[str], levels: dict[str, list[Any]]) -> A
 def _named_in(text: str, key: str) -> bool:
     """Whether a formula names a column, other than as a function, a keyword or in quotes."""
     bare = re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", text)
-    as_word = rf"(?<![\w.]){re.escape(key)}(?![\w.]|\s*(\(|=[^=]))"
+    tail = r"[\w.]" if key in _MODULES else r"\w"
+    as_word = rf"(?<![\w.]){re.escape(key)}(?!{tail}|\s*(\(|=[^=]))"
     return f"`{key}`" in text or (key.isidentifier() and bool(re.search(as_word, bare)))
 
 
 def _failure(user: str, error: Exception) -> ValueError:
-    return ValueError(f"Cannot evaluate {user}: {error}")
+    hint = ". A date is no number: use a term such as I(date.dt.year) or I(date >= '2010-01-01')."
+    return ValueError(f"Cannot evaluate {user}: {error}" + hint * ("M8[" in str(error)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +73,10 @@ class Coding:
         try:
             with np.errstate(all="ignore"):
                 frame = _frame(columns, keys, declared)
-                spec = formulaic.model_matrix(
+                coded = formulaic.model_matrix(
                     formula, frame, context={}, na_action="ignore", output="numpy"
-                ).model_spec
+                )
+            spec, matrix = coded.model_spec, np.asarray(coded, dtype=float)
         except Exception as error:
             raise _failure(user, error) from error
         allowed = {}
@@ -81,7 +88,34 @@ class Coding:
             raise ValueError(
                 f"Nothing is left of {user}, as a category has only one level in these rows."
             )
-        return cls(user, keys, terms, spec, declared, allowed)
+        coding = cls(user, keys, terms, spec, declared, allowed)
+        if "(" in text or "{" in text:
+            coding._check_by_row(columns, matrix)
+        return coding
+
+    def _matrix(self, columns: Columns) -> Floats:
+        try:
+            with np.errstate(all="ignore"):
+                coded = self.spec.get_model_matrix(
+                    _frame(columns, self.keys, self.declared), context={}
+                )
+            return np.asarray(coded, dtype=float)
+        except Exception as error:
+            raise _failure(self.user, error) from error
+
+    def _check_by_row(self, columns: Columns, matrix: Floats) -> None:
+        """A term such as I(x - x.mean()) would mean something else among a forecast's rows."""
+        varying = matrix[:, [name != "Intercept" for name in self.spec.column_names]]
+        extremes = np.union1d(varying.argmin(axis=0), varying.argmax(axis=0)).tolist()
+        for row in spread_out(extremes, _MOST_ROWS_ALONE):
+            alone, rounding = self._matrix(columns[[row]])[0], 1e-9 * np.abs(matrix).max(axis=0)
+            for term in np.flatnonzero(np.isfinite(rounding)):
+                if not abs(alone[term] - matrix[row, term]) <= rounding[term]:
+                    raise ValueError(
+                        f"The term {self.spec.column_names[term]} of {self.user} depends on the "
+                        "other rows, so new rows could not be coded alike. Use center() or "
+                        "scale(), which remember the data, or compute the column beforehand."
+                    )
 
     def __call__(self, columns: Columns) -> Floats:
         """A row for each row, and a column for each term."""
@@ -95,15 +129,7 @@ class Coding:
                         f"covariates, column {key!r}, row {row}: the level {value!r} is unknown "
                         f"to {self.user}. Its levels are {levels}."
                     )
-        try:
-            with np.errstate(all="ignore"):
-                coded = self.spec.get_model_matrix(
-                    _frame(columns, self.keys, self.declared), context={}
-                )
-            matrix = np.asarray(coded, dtype=float)
-        except Exception as error:
-            raise _failure(self.user, error) from error
-        matrix = matrix[:, [name != "Intercept" for name in self.spec.column_names]]
+        matrix = self._matrix(columns)[:, [name != "Intercept" for name in self.spec.column_names]]
         for row, term in np.argwhere(~np.isfinite(matrix))[:1]:
             raise ValueError(
                 f"covariates, row {columns.rows[row]}: the term {self.terms[term]} of {self.user} "

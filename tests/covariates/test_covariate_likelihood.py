@@ -81,6 +81,14 @@ def test_formulas_equal_columns_made_by_hand():
     assert value(frame, formula, slopes) == pytest.approx(by_hand, abs=1e-9)
 
 
+def test_terms_may_use_the_methods_of_a_column():
+    slopes, days = list(P.values()), pd.date_range("2000-01-01", periods=8)
+    by_day, by_size = value({"rain": np.arange(1, 9) / 9}), value({"rain": np.abs(RAIN)})
+    assert value({"day": days}, "I(day.dt.day / 9)", slopes) == by_day
+    assert value({"rain": RAIN}, "I(rain.abs())", slopes) == by_size
+    assert value({"rain": RAIN, "np": [None] * 8}, "np.abs(rain)", slopes) == by_size
+
+
 def test_every_layout_of_several_series():
     other, wet = [30, 33, 31, None, 35, 30, 28, 33], [x / 2 for x in RAIN]
     expected = value({"rain": RAIN}) + value({"rain": wet}, y=other)
@@ -129,6 +137,9 @@ def test_a_missing_value_that_is_not_needed_is_no_error():
         ({"effects": {"gamma": "rain +"}}, "Cannot evaluate"),
         ({"effects": {"gamma": "rain + I(2 * rain + 1)"}}, "collinear"),
         ({"covariates": {"rain": [3] * 8}}, "collinear"),
+        ({"effects": {"gamma": "I(rain - rain.mean())"}}, r"other rows.*center\(\)"),
+        ({"effects": {"gamma": "I(rain / np.max(rain))"}}, "other rows"),
+        ({"covariates": {"rain": pd.date_range("2000", periods=8)}}, "A date is no number"),
         ({"covariates": None}, "effects needs covariates"),
         ({"framework": "em"}, "'em' does not work with covariates"),
         ({"likelihood": "da"}, "does not work with covariates"),
