@@ -8,6 +8,7 @@ from .._data.transitions import Transitions
 from .._likelihood.census_likelihood import CensusLikelihood
 from .._likelihood.guesses import guesses, values_with_noise
 from .._likelihood.impossible import impossible_step_error
+from .._likelihood.noisy.objectives import NoisySketch
 from .._likelihood.scheme import Scheme
 from .._models.models import Kind
 from .._models.parameters import ParameterSpace
@@ -16,6 +17,8 @@ from .._optimise.newton import Point, minimise
 from .._optimise.objective import Objective
 from .._optimise.quadratic import magnitudes
 from .._support.arrays import Floats
+
+_OVERDISPERSED = 10.0  # A mean squared miss, in deviations, that a search could blame on turnover.
 
 
 def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
@@ -60,6 +63,23 @@ def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     )
 
 
+def _by_the_means(sketch: Objective, data: Scheme) -> list[tuple[Floats, Floats]]:
+    """A guess, with its typical sizes, at which covariates explain what they can.
+
+    In a large population, a huge turnover with faint effects mimics them, and is a false optimum.
+    """
+    space = sketch.space
+    has_spread = any(kind.is_spread for kind in space.kinds)
+    if not (isinstance(sketch, NoisySketch) and space.model.rates_vary) or has_spread:
+        return []
+    means = sketch.of_means()
+    x = min(guesses(data.transitions, space, slow=True), key=means)
+    start = allowed_point(means, x, _typical(space, x, data))
+    if not (np.isfinite(start.value) and means.dispersion(start.x) > _OVERDISPERSED):
+        return []
+    return [(minimise(means, start, tolerance=1e-3, iterations=60).x, start.typical)]
+
+
 def complete_guess(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats | None:
     """`guess`, with each NaN replaced by the value from the data that best suits the rest."""
     if guess is None or not np.isnan(guess).any():
@@ -76,6 +96,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     sketch = data.sketch(space)
     candidates = _promising(sketch, guesses(data.transitions, space))
     rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
+    rough[1:1] = _by_the_means(sketch, data)
     points = []
     if guess is not None:
         typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])

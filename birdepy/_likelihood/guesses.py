@@ -62,9 +62,14 @@ def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
     }
 
 
-def guesses(data: Transitions, space: ParameterSpace) -> Floats:
-    """Candidate values of the unknowns, one row each, strictly inside the bounds."""
-    by_kind = values_with_noise(data) if space.model.noises else values_by_kind(data)
+def guesses(data: Transitions, space: ParameterSpace, slow: bool = False) -> Floats:
+    """Candidate values of the unknowns, one row each, strictly inside the bounds.
+
+    With `slow`, the turnover is modest however much the counts vary.
+    """
+    by_kind = values_with_noise(data) if space.model.noises or slow else values_by_kind(data)
+    if slow:
+        by_kind[Kind.RATE] = by_kind[Kind.RATE][:2]
     choices = []
     for kind, low, high in zip(space.kinds, space.lower, space.upper):
         values = np.array(by_kind[kind] + ([-1.0] if low < 0 and kind is Kind.UNKNOWN else []))

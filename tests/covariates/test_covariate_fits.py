@@ -1,3 +1,4 @@
+import math
 import pickle
 
 import numpy as np
@@ -201,3 +202,26 @@ def test_a_fit_with_covariates_is_not_projected_without_them(fit):
             call(fit, times=[24, 30])
     with pytest.raises(ValueError, match="3 rows"):
         bd.forecast(fit, times=[24, 30], covariates={"rain": [0, 1, 2]})
+
+
+@pytest.mark.parametrize("size", [10**5, 10**8])
+def test_a_huge_turnover_does_not_stand_in_for_an_effect(size):
+    options = {"covariates": {"rain": RAIN}, "effects": EFFECTS}
+    y = bd.simulate.discrete(TRUTH, "linear", size, YEARS, method="gwa", seed=1, **options)
+    found = bd.estimate(YEARS, y, model="linear", **options)
+    assert found.val > bd.loglikelihood(YEARS, y, TRUTH, "linear", **options)
+    assert found.p == pytest.approx(list(TRUTH.values()), rel=0.15)
+
+
+def test_rates_of_a_custom_model_by_row_and_size(fit):
+    rates = {
+        "b_rate": lambda z, p, x: p[0] * math.exp(p[2] * x["rain"]) * z,  # Takes no arrays.
+        "d_rate": lambda z, p: p[1] * z,
+    }
+    custom = bd.estimate(YEARS, COUNTS, fit.p, model="custom", covariates={"rain": RAIN}, **rates)
+    rain, sizes = np.array([1.0, -1.0, 1.0]), [10, 20]
+    found = bd.rates(custom, sizes, {"rain": rain}, k=200, seed=1)
+    births = np.outer(fit.p[0] * np.exp(fit.p[2] * rain), sizes).ravel()
+    assert found.birth == pytest.approx(births, rel=1e-2)
+    assert (found.birth_interval[0] < births).all() and (births < found.birth_interval[1]).all()
+    assert found.birth_interval[:, 1::2] == pytest.approx(2 * found.birth_interval[:, ::2])

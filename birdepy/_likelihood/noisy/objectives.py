@@ -7,10 +7,11 @@ import numpy as np
 from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
-from ..._support.arrays import Floats
+from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
 from .filter import Filter
 from .plan import by_noise
+from .track import PREDICTED, SEEN
 
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
 _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
@@ -28,13 +29,39 @@ class NoisySketch(Objective):
 
     def __init__(self, space: ParameterSpace, sieve: Filter, steps: Transitions) -> None:
         super().__init__(space)
-        self._filter, self.exposure = sieve, steps.exposure
+        self._filter, self._steps, self.exposure = sieve, steps, steps.exposure
         self.weights = np.ones(sieve.moments.times.size)
         if self.weights.size > _MANY_MOMENTS:
             self.many_unknowns = 4
 
     def _terms(self, param: Floats) -> Floats:
         return -self._filter.sketch(param)
+
+    def of_means(self) -> "MeanSketch":
+        return MeanSketch(self.space, self._filter, self._steps)
+
+
+class MeanSketch(NoisySketch):
+    """The sketch with its variances scaled up to suit the misses, so that only the means count."""
+
+    def _misses(self, param: Floats) -> tuple[Flags, Floats, Floats]:
+        track = self._filter.rough_track(param)
+        variances = track[PREDICTED + 1] + track[SEEN + 1]
+        counted = variances != np.inf
+        squares = (track[SEEN] - track[PREDICTED])[counted] ** 2
+        return counted, squares / variances[counted], variances[counted]
+
+    def dispersion(self, x: Floats) -> float:
+        """The mean squared miss, in deviations."""
+        squares = self._misses(self.space.expand(x))[1]
+        return float(squares.sum() / max(squares.size, 1))
+
+    def _terms(self, param: Floats) -> Floats:
+        counted, squares, variances = self._misses(param)
+        terms, scale = np.zeros(counted.size), np.hypot(1, squares.sum() / max(squares.size, 1))
+        with np.errstate(all="ignore"):
+            terms[counted] = (squares / scale + np.log(scale * variances)) / 2
+        return terms
 
 
 class NoisyLikelihood(NoisySketch):
