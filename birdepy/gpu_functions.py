@@ -29,6 +29,7 @@ class _DefaultSeed(int):
 
 
 _DEFAULT_SEED = _DefaultSeed(1)
+_CPU_OPTIONS = ("env_noise", "count_error", "covariates", "effects", "events")
 _unseeded_calls: set[int] = set()
 
 
@@ -39,6 +40,22 @@ def _has_gpu() -> bool:
         return bool(cuda.is_available())
     except Exception:  # A missing driver or library fails in many ways, and all mean no GPU.
         return False
+
+
+def _refuse_options(function: str, options: dict[str, Any]) -> None:
+    for name in options:
+        if name not in _CPU_OPTIONS:
+            raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
+    given = [name for name, value in options.items() if value is not None and value is not False]
+    if not given:
+        return
+    call = "simulate.discrete(param, model, z0, [t], k=k"
+    if function == "probability" and not {"count_error", "events"} & set(given):
+        call = "probability(z0, zt, t, param, model"
+    keywords = "".join(f", {name}={name}" for name in given)
+    raise ValueError(
+        f"The GPU functions do not take {' or '.join(given)}. Use birdepy.{call}{keywords})."
+    )
 
 
 def _read_model(model: str, param: ArrayLike | Mapping[str, float]) -> tuple[Model, Floats]:
@@ -90,6 +107,7 @@ def discrete(
     *,
     max_events: int = MAX_EVENTS,
     fallback: bool = True,
+    **options: Any,
 ) -> Ints:
     """Simulate the population size at one time, exactly.
 
@@ -108,6 +126,9 @@ def discrete(
         fresh ones. One seed gives different draws on a GPU and a CPU.
     fallback : bool
         With no GPU, warn and use the CPU. If False, raise `RuntimeError`.
+    **options
+        ``env_noise``, ``count_error``, ``covariates``, ``effects`` and ``events`` are refused, with
+        the call that takes them.
 
     Returns
     -------
@@ -128,6 +149,7 @@ def discrete(
     >>> sizes.shape
     (100,)
     """
+    _refuse_options("discrete", options)
     process, values = _read_model(model, param)
     start, paths, rng = Start.read(z0), checks.whole("k", k), seeds.generator(seed)
     times = checks.vector("t", checks.non_negative("t", t))
@@ -150,6 +172,7 @@ def probability(
     *,
     max_events: int = MAX_EVENTS,
     fallback: bool = True,
+    **options: Any,
 ) -> Floats:
     """Transition probabilities as frequencies among exactly simulated paths.
 
@@ -161,7 +184,7 @@ def probability(
         The model's parameters, in their order or by name.
     k : int
         The number of paths from each of `z0`.
-    seed, max_events, fallback
+    seed, max_events, fallback, **options
         As for `discrete`.
 
     Returns
@@ -178,6 +201,7 @@ def probability(
     >>> p.round(1)
     array([[0.5]])
     """
+    _refuse_options("probability", options)
     process, values = _read_model(model, param)
     grid, paths, rng = Grid.read(z0, zt, t), checks.whole("k", k), seeds.generator(seed)
     make_sampler, n_jobs = _choose_device(max_events, fallback)

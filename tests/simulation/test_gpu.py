@@ -145,3 +145,27 @@ def test_a_repeat_with_the_default_seed_warns(call, monkeypatch):
     assert (call(seed=1) == first).all()
     assert (call(seed=None) != first).any()
     assert (call(t=2) != first).any()
+
+
+@pytest.mark.parametrize(
+    ("extra", "options"),
+    [
+        ([0.1], {"env_noise": True}),
+        ([], {"count_error": "poisson"}),
+        ([0.2], {"covariates": {"rain": 1.0}, "effects": {"gamma": "rain"}}),
+    ],
+)
+def test_options_of_the_cpu_are_refused_with_a_call_that_works(extra, options):
+    case = {"param": [0.3, 0.2, *extra], "model": "linear", "z0": 5, "t": 1, "k": 3}
+    for function, more in ((bdg.discrete, {}), (bdg.probability, {"zt": 6})):
+        with pytest.raises(ValueError, match="do not take " + " or ".join(options)) as refusal:
+            function(**case, **more, **options)
+        call = str(refusal.value).partition("Use ")[2].rstrip(".")
+        assert np.size(eval(call, {"birdepy": bd, **case, **more, **options})) in (1, 3)
+
+
+def test_events_and_unknown_keywords_are_refused():
+    with pytest.raises(ValueError, match=r"do not take events.*simulate\.discrete"):
+        bdg.discrete([0.3], "custom", 5, 1, events={})
+    with pytest.raises(TypeError, match="unexpected keyword argument 'colour'"):
+        bdg.discrete([0.3, 0.2], "linear", 5, 1, colour=None)
