@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -91,3 +92,48 @@ def test_bad_standard_errors_are_refused_by_name(errors):
         bd.loglikelihood(
             range(3), [5, 6, 7], [0.3, 0.2], "linear", count_error="lognormal", count_se=errors
         )
+
+
+def test_a_custom_model_takes_both_noises(fit):
+    rates = {
+        "b_rate": lambda z, p: p["gamma"] * z * np.exp(-0.02 * z),
+        "d_rate": lambda z, p: 0.3 * z,
+    }
+    known = {name: KNOWN[name] for name in ("sigma", "count_sd")}
+    found = bd.estimate(
+        TIMES, COUNTS, {"gamma": 1.0}, model="custom", known_p=known, **rates, **NOISES
+    )
+    assert [*found.p, *found.se, found.val] == pytest.approx([*fit.p, *fit.se, fit.val], rel=2e-3)
+
+
+def test_smooth_keeps_dates(fit):
+    dates = np.datetime64("2020-03-01") + np.array(TIMES)
+    dated = bd.estimate(dates, COUNTS, model="Ricker", known_p=KNOWN, time_unit="day", **NOISES)
+    found = bd.smooth(dated)
+    assert (found.dates == dates).all() and (found.to_frame().date == dates).all()
+    assert found.mean == pytest.approx(bd.smooth(fit).mean)
+
+
+def test_compare_refuses_likelihoods_of_different_counts():
+    options = {"model": "linear", "known_p": {"nu": 0.3}, "count_error": "poisson"}
+    with pytest.raises(ValueError, match=r"(same|different) counts"):
+        bd.compare(TIMES, COUNTS, {"later": options, "all": options | {"initial": "poisson"}})
+
+
+@pytest.mark.parametrize(("swing", "is_misfit"), [(73, False), (82, True)])
+def test_the_misfit_warning_begins_at_three_replacements(swing, is_misfit):
+    counts = 1000 + swing * (np.arange(13) % 2 - 0.5) + 0.5 * (swing % 2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = bd.estimate(range(13), counts, model="linear")
+    assert min(found.p) == pytest.approx(3.35 if is_misfit else 2.65, abs=0.15)
+    assert [one.category for one in caught] == [bd.MisfitWarning] * is_misfit
+
+
+def test_turnover_that_noise_hides_asks_for_the_life_span():
+    options = {"model": "linear", "env_noise": True}
+    counts = bd.simulate.discrete([0.2, 0.2, 0.15], z0=300, times=range(25), seed=1, **options)
+    with pytest.warns(bd.UncertaintyWarning) as caught:
+        bd.estimate(range(25), counts, **options)
+    assert any("life span" in str(one.message) for one in caught)
+    assert bd.estimate(range(25), counts, known_p={"nu": 0.2}, **options).success
