@@ -59,7 +59,7 @@ class Note(NamedTuple):
 @contextmanager
 def each_once() -> Iterator[None]:
     """Drop repeated warnings, as the fits of a comparison would give."""
-    token = _GIVEN.set(set())
+    token = _GIVEN.set(set() if _GIVEN.get() is None else _GIVEN.get())
     try:
         yield
     finally:

@@ -62,9 +62,11 @@ _define_operator(operator.mul, "fmul")
 _define_operator(operator.truediv, "fdiv")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(
+    context: Any, builder: Any, signature: Any, arguments: Any, stride: int = WIDTH
+) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    offset = builder.mul(arguments[1], arguments[1].type(WIDTH))
+    offset = builder.mul(arguments[1], arguments[1].type(stride))
     return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
 
 
@@ -78,6 +80,16 @@ def load(typing: Any, array: Any, row: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return (_LANES(array, types.intp), lower) if _is_contiguous(array) else None
+
+
+@_intrinsic
+def load_from(typing: Any, array: Any, position: Any) -> Any:
+    """`WIDTH` entries from any position on, counted as if the array were flat."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments, 1), align=8)
 
     return (_LANES(array, types.intp), lower) if _is_contiguous(array) else None
 

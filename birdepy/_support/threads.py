@@ -99,3 +99,19 @@ def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *argume
         fill(0, 1, never_stop(), *arguments)
         return
     map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))
+
+
+def interruptible(task: Callable[[Flags], Outcome], nanoseconds: float = np.inf) -> Outcome:
+    """``task(stop)``, on a thread of its own if it may take too long for Ctrl-C to wait."""
+    if nanoseconds < _PROMPT_NANOSECONDS:
+        return task(never_stop())
+    return map_threads(lambda _, stop: task(stop), [None])[0]
+
+
+def map_costly(
+    task: Callable[[Item, Flags], Outcome], items: Sequence[Item], nanoseconds: float
+) -> list[Outcome]:
+    """`map_threads`, unless the estimated total is too brief to gain by it."""
+    if nanoseconds < _THREADED_NANOSECONDS or not len(items):
+        return [task(item, never_stop()) for item in items]
+    return map_threads(task, items)
