@@ -79,8 +79,9 @@ def _tangent_space(
     if local is None:
         return basis, np.zeros((basis.shape[1],) * 2)
 
-    def margins(y: Floats) -> Floats:
-        return np.concatenate([constraint(y) for constraint in space.constraints])[active]
+    def margins(points: Floats) -> Floats:
+        rows = [np.concatenate([rule(y) for rule in space.constraints]) for y in points]
+        return np.array(rows)[:, active]
 
     normals = np.vstack([c.jacobian(x, local.basis) for c in space.constraints])[active]
     multipliers = np.linalg.lstsq(normals.T, local.gradient, rcond=None)[0]  # ∇f = Σ μⱼ ∇cⱼ.

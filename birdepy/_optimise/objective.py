@@ -45,6 +45,10 @@ class Objective:
         """The terms close to the point last settled, on its grids, so that they are smooth."""
         return self.terms(x)
 
+    def stencil(self, points: Floats) -> Floats:
+        """`terms_nearby` at each row. They come together, so that one call may serve them all."""
+        return np.array([self.terms_nearby(x) for x in points])
+
     def __call__(self, x: Floats) -> float:
         value = float(self.weights @ self.terms(x))
         return value if np.isfinite(value) else np.inf

@@ -7,7 +7,6 @@ about one standard error long, in which the Hessian is close to the identity.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
@@ -60,22 +59,19 @@ def differences(
     The first, for each term, are (fᵢ(c + dₐ) - fᵢ(c - dₐ)) / 2. The second are of the weighted
     sum. With D(d) = f(c + d) - 2 f(c) + f(c - d), which is about dᵀ H d, the diagonal is D(dₐ) and
     the rest is (D(dₐ + d_b) - D(dₐ) - D(d_b)) / 2, by the polarisation identity. That takes
-    n² + n + 1 evaluations, or 2n + 1 for `only_diagonal`. `pair` gives
-    the two points either side of the centre.
+    n² + n + 1 evaluations, or 2n + 1 for `only_diagonal`. `pair` gives the points either side of
+    the centre, and `terms` their terms, each for a row a point.
     """
-    at_centre = terms(centre)
-
-    def changes(shift: Floats) -> list[Floats]:
-        return [terms(x) - at_centre for x in pair(centre, shift)]
-
+    size = len(shifts)
+    a, b = np.triu_indices(0 if only_diagonal else size, 1)
+    ahead, behind = pair(centre, np.vstack([shifts, shifts[a] + shifts[b]]))
+    values = terms(np.vstack([centre, ahead, behind]))
     with np.errstate(invalid="ignore", over="ignore"):
-        ahead, behind = np.swapaxes([changes(shift) for shift in shifts], 0, 1)
-        diagonal = (ahead + behind) @ weights
-        second = np.diag(diagonal)
-        for a, b in combinations(range(0 if only_diagonal else len(shifts)), 2):
-            along_sum = np.add(*changes(shifts[a] + shifts[b])) @ weights
-            second[a, b] = second[b, a] = (along_sum - diagonal[a] - diagonal[b]) / 2
-        return (ahead - behind).T / 2, second
+        ahead, behind = np.split(values[1:] - values[0], 2)
+        bends = (ahead + behind) @ weights
+        second = np.diag(bends[:size])
+        second[a, b] = second[b, a] = (bends[size:] - bends[a] - bends[b]) / 2
+        return (ahead - behind)[:size].T / 2, second
 
 
 def _stencil_centre(space: ParameterSpace, x: Floats, shifts: Floats) -> Floats:
@@ -123,7 +119,7 @@ def expand(
         centre = _stencil_centre(objective.space, x, shifts)
         valley = Valley(objective, x, basis, straight)
         first, second = differences(
-            objective.terms_nearby, objective.weights, centre, shifts, valley.pair, only_diagonal
+            objective.stencil, objective.weights, centre, shifts, valley.pair, only_diagonal
         )
         if np.isfinite(second).all():
             scores, hessian = first / step, second / step**2

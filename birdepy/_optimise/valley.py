@@ -89,13 +89,13 @@ class Valley:
         inverted = singular / (singular**2 + _REGULARISATION)
         return scale[..., None] * (left * inverted[..., None, :]) @ right
 
-    def pair(self, centre: Floats, shift: Floats) -> tuple[Floats, Floats]:
-        """The points c ± d - J⁺ r''[d, d] / 2, for a short `shift` d from the `centre` c."""
-        ahead, behind = centre + shift, centre - shift
+    def pair(self, centre: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+        """The points c ± d - J⁺ r''[d, d] / 2, for each row d of short `shifts` from the `centre` c."""
+        ahead, behind = centre + shifts, centre - shifts
         if not self.is_needed:
             return ahead, behind
         second_order = (self._rates(ahead) + self._rates(behind)) / 2 - self._rates(centre)
-        correction = self._inverse_at_start @ second_order
+        correction = second_order @ self._inverse_at_start.T
         return self._space.clip(ahead - correction), self._space.clip(behind - correction)
 
     def follow(self, target: Floats, start: Floats | None = None) -> Floats:
