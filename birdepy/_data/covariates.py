@@ -102,6 +102,13 @@ class Columns:
                     f"missing, but {user} needs it. Fill it in."
                 )
 
+    def check_numbers(self, keys: Sequence[str], user: str) -> None:
+        self.check_complete(keys, user)
+        if texts := [key for key in keys if self.values[key].dtype == object]:
+            raise ValueError(
+                f"covariates, column {texts[0]!r}: {user} needs numbers. For categories, use effects."
+            )
+
     def records(self, keys: Sequence[str]) -> list[dict[str, Any]]:
         """A dict for each row."""
         columns = [self.values[key].tolist() for key in keys]

@@ -1,5 +1,6 @@
 """Observed counts: from the user's tables to checked series."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -89,6 +90,27 @@ def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]
     return tuple(one for one, useful in zip(series, is_useful) if useful)
 
 
+def _read_slots(
+    layout: Layout,
+    rules: SeriesRules,
+    options: Options,
+    clock: Clock | None,
+    columns: Columns | None,
+) -> list[Series]:
+    column = options.get("count_se")
+    errors = [None] * len(layout.slots) if column is None else layout.split("count_se", column)
+    given = list(zip(layout.slots, layout.counts, errors))
+    kept_times = [slot.times[rules.kept_rows(counts)] for slot, counts, _ in given]
+    # A series that will be skipped must not set the clock.
+    setting = [times for times in kept_times if len(times) >= max(rules.least_times, 1)]
+    clock = clock or Clock.of(setting, options.get("time_unit"))
+    series = [_checked_series(*one, rules, clock) for one in given]
+    if columns is None:
+        return series
+    parts = _covariates_by_series(layout, columns, "series" in options.given)
+    return list(map(_with_timetable, series, layout.slots, parts))
+
+
 def read_series(
     t_data: Any,
     p_data: Any,
@@ -98,16 +120,41 @@ def read_series(
     columns: Columns | None = None,
 ) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time, by `clock` or one of its own."""
+    if isinstance(p_data, Mapping):
+        raise TypeError(
+            "p_data is a dict, which goes with a model of several types, such as 'SIR' or one with "
+            "events. For one type, give a list, array or column, or a list of them."
+        )
     layout = read_layout(t_data, p_data, options.get("series"))
-    column = options.get("count_se")
-    errors = [None] * len(layout.slots) if column is None else layout.split("count_se", column)
-    given = list(zip(layout.slots, layout.counts, errors))
-    kept_times = [slot.times[rules.kept_rows(counts)] for slot, counts, _ in given]
-    # A series that will be skipped must not set the clock.
-    setting = [times for times in kept_times if len(times) >= max(rules.least_times, 1)]
-    clock = clock or Clock.of(setting, options.get("time_unit"))
-    series = [_checked_series(*one, rules, clock) for one in given]
-    if columns is not None:
-        parts = _covariates_by_series(layout, columns, "series" in options.given)
-        series = list(map(_with_timetable, series, layout.slots, parts))
+    return _informative(_read_slots(layout, rules, options, clock, columns), rules)
+
+
+def _summed(slot: Slot, by_type: dict[str, Floats], rules: SeriesRules) -> Floats:
+    """Each row's total once its counts are checked, or NaN if it has none."""
+    for key, counts in by_type.items():
+        kept, place = ~np.isnan(counts), replace(slot.place, title=f"{key!r} of {slot.place.title}")
+        check_values(Series(key, np.zeros(kept.sum()), counts[kept], slot.rows[kept], place), rules)
+    table = np.array(list(by_type.values()))
+    return np.where(np.isnan(table).all(axis=0), np.nan, np.nansum(table, axis=0))
+
+
+def read_series_by_type(
+    t_data: Any,
+    by_type: Mapping[str, Any],
+    rules: SeriesRules,
+    options: Options,
+    clock: Clock | None = None,
+    columns: Columns | None = None,
+) -> tuple[Series, ...]:
+    """As `read_series`, for counts under several keys, each in any form that it takes."""
+    layout = read_layout(t_data, next(iter(by_type.values())), options.get("series"))
+    split = [layout.split(f"p_data[{key!r}]", counts) for key, counts in by_type.items()]
+    tables = [dict(zip(by_type, own)) for own in zip(*split)]
+    totals = [_summed(slot, table, rules) for slot, table in zip(layout.slots, tables)]
+    series = _read_slots(replace(layout, counts=totals), rules, options, clock, columns)
+    for index, (slot, table) in enumerate(zip(layout.slots, tables)):
+        places = np.searchsorted(slot.rows, series[index].rows)
+        series[index] = replace(
+            series[index], by_type={key: one[places] for key, one in table.items()}
+        )
     return _informative(series, rules)

@@ -36,10 +36,18 @@ class Series:
     errors: Floats | None = None  # A standard error for each count.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
+    # With several types, the counts under each key, with NaN for gaps. `counts` are then their sums.
+    by_type: dict[str, Floats] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
         return name_of(self.label)
+
+    @property
+    def last_count(self) -> str:
+        """As messages spell it."""
+        parts = [f"{key} = {counts[-1]:.15g}" for key, counts in self.by_type.items()]
+        return ", ".join(parts) or str(self.counts[-1])
 
 
 class Missed(Enum):
