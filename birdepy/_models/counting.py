@@ -100,17 +100,17 @@ class Counting:
             return np.full(param.shape[1:], self.given)
         return model.adjust(param)[model.names.index(names[0])]
 
-    def _values(self, models: list[Model], param: Floats) -> Floats:
-        return np.column_stack([np.ravel(self.value(model, param)) for model in models])
+    def _values(self, sizes: np.ndarray, models: list[Model], param: Floats) -> Floats:
+        values = np.column_stack([np.ravel(self.value(model, param)) for model in models])
+        return values[..., None] if sizes.ndim > 2 else values
 
     def counts(
         self, sizes: np.ndarray, models: list[Model], param: Floats, rng: _Generator
     ) -> Ints:
-        """A count of each size, for a row a path, and a model for all times or for each."""
-        return self.law.draw(sizes.astype(np.int64), self._values(models, param), rng).astype(
-            np.int64
-        )
+        """A count of each size, by path, time and any type, with a model for all times or each."""
+        values = self._values(sizes, models, param)
+        return self.law.draw(sizes.astype(np.int64), values, rng).astype(np.int64)
 
     def means(self, sizes: Floats, models: list[Model], param: Floats) -> Floats:
         """Likewise mean counts, from mean sizes."""
-        return sizes * self.law.gain(self._values(models, param))
+        return sizes * self.law.gain(self._values(sizes, models, param))

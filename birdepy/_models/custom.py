@@ -12,7 +12,10 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Check, Options
-from .effects import COVARIATE_OPTIONS, RATES, Rows, role_of, with_effects
+from .effects import COVARIATE_OPTIONS, RATES, START, Rows, role_of, with_effects
+from .events.labels import EVENT_OPTIONS, LABELS, model_of, read_network
+from .events.near_misses import warn_of_near_misses
+from .events.network import Network
 from .formulas import Coding
 from .models import MODELS, Kind, Model, Rate
 from .noise import ENVIRONMENT_OPTIONS, noise_parameters, with_noise
@@ -31,6 +34,7 @@ MODEL_OPTIONS: dict[str, Check] = {
     "b_rate": checks.function,
     "d_rate": checks.function,
     "param_names": _check_names,
+    **EVENT_OPTIONS,
     **ENVIRONMENT_OPTIONS,
     **COVARIATE_OPTIONS,
 }
@@ -107,7 +111,7 @@ def _read_rates(options: Options) -> dict[str, Rate]:
     if any(rate is None for rate in rates.values()):
         raise ValueError(
             'model="custom" needs both b_rate and d_rate, each a function of (z, p), '
-            "such as b_rate=lambda z, p: p[0] * z."
+            "such as b_rate=lambda z, p: p[0] * z. For several types, give events instead."
         )
     return rates
 
@@ -154,8 +158,10 @@ def _row_rates(options: Options) -> list[Rate]:
     return [rate for rate in given if rate is not None and takes_row(rate)]
 
 
-def reads_covariates(options: Options) -> bool:
-    """Whether there are effects, or a custom rate that takes a row. Either needs covariates."""
+def reads_covariates(options: Options, network: Network | None) -> bool:
+    """Whether there are effects, or rates that read a row. Either needs covariates."""
+    if network and (network.rate_columns or network.first_columns):
+        return True
     is_wanted = bool(options.given.get("effects") or _row_rates(options))
     if is_wanted and "covariates" not in options.given:
         user = "effects" if options.given.get("effects") else "A custom rate with a third argument"
@@ -177,6 +183,35 @@ def _under_rows(model: Model, added: dict[str, Kind], *rows: Row) -> Model:
     return with_noise(replace(model, birth=birth, death=death), added)
 
 
+def _codings(options: Options, added: dict[str, Kind], rows: Rows) -> dict[str, Coding]:
+    return {
+        name: Coding.of(name, text, rows.of_role(role_of(added.get(name))), rows.are_data)
+        for name, text in options.get("effects", {}).items()
+    }
+
+
+def _all_rows(options: Options, rows: Rows | None) -> Rows:
+    columns = options.get("covariates")
+    return rows or Rows(lambda role: columns)
+
+
+def _network_model(label: str, network: Network, options: Options, rows: Rows | None) -> Model:
+    warn_of_near_misses(network)
+    added = noise_parameters(options)
+
+    def for_row(row: Row) -> Model:
+        return with_noise(model_of(label, network.under(row)), added)
+
+    if not reads_covariates(options, network):
+        return for_row({})
+    rows = _all_rows(options, rows)
+    rows.of_role(RATES).check_numbers(network.rate_columns, "a rate in events")
+    rows.of_role(START).check_numbers(network.first_columns, "z0")
+    return with_effects(
+        for_row({}), for_row, network.rate_columns, _codings(options, added, rows), rows
+    )
+
+
 def read_model(
     label: Any,
     options: Options,
@@ -189,19 +224,18 @@ def read_model(
     A custom one may take its parameters from the other arguments: `count` is their number if a
     list tells it, and `keys` are the names used in dicts. `rows` are by default all covariates.
     """
-    label, added = checks.label("model", label, [*MODELS, "custom"]), noise_parameters(options)
-    if not reads_covariates(options):
+    label = checks.label("model", label, LABELS)
+    if network := read_network(label, options):
+        return _network_model(label, network, options, rows)
+    added = noise_parameters(options)
+    if not reads_covariates(options, None):
         if label != "custom":
             return with_noise(MODELS[label], added)
         own_keys = [key for key in keys if key not in added]
         rates, count = _read_rates(options), count and count - len(added)
         return with_noise(_read_custom(rates, options, count, own_keys), added)
-    columns = options.get("covariates")
-    rows = rows or Rows(lambda role: columns)
-    codings = {
-        name: Coding.of(name, text, rows.of_role(role_of(added.get(name))), rows.are_data)
-        for name, text in options.get("effects", {}).items()
-    }
+    rows = _all_rows(options, rows)
+    codings = _codings(options, added, rows)
     records: list[Row] = [{}]
     own, row_keys = MODELS.get(label), []
     if own is None:
@@ -235,9 +269,9 @@ def _read_custom(
 
 def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
     """Whether `param` is a dict or None that means something only to the user's own rates."""
-    if checks.label("model", label, [*MODELS, "custom"]) != "custom":
+    if checks.label("model", label, LABELS) != "custom" or "events" in options.given:
         return False
-    if noise_parameters(options) or reads_covariates(options):
+    if noise_parameters(options) or reads_covariates(options, None):
         return False
     if not (param is None or isinstance(param, Mapping)) or "param_names" in options.given:
         return False
@@ -260,4 +294,4 @@ def read_model_and_param(label: Any, param: Any, options: Options) -> tuple[Mode
         model = read_model(label, options, keys=list(param or ()))
     else:
         model = read_model(label, options, checks.vector("param", param).size)
-    return model, model.check_values("param", param)
+    return model, model.check_values("param", () if param is None and model.network else param)

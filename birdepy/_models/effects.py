@@ -86,6 +86,7 @@ class Effects:
     formulas: tuple[Effect, ...]
     row_keys: list[str]  # The columns that custom rates read.
     plain: Callable[[Row], Model]  # The model for such a row, before any formula acts.
+    start_keys: list[str]  # The columns that a network's first sizes read.
 
     def of_role(self, role: str) -> list[Effect]:
         return [effect for effect in self.formulas if effect.role == role]
@@ -93,7 +94,8 @@ class Effects:
     def keys(self, *roles: str) -> list[str]:
         """The columns that these roles read."""
         keys = [key for one in self.formulas if one.role in roles for key in one.coding.keys]
-        return list(dict.fromkeys(keys + self.row_keys * (RATES in roles)))
+        keys += self.row_keys * (RATES in roles) + self.start_keys * (START in roles)
+        return list(dict.fromkeys(keys))
 
     def spreads(self) -> dict[int, tuple[Effect, float]]:
         """For each coefficient's position, its effect and the standard deviation of its term."""
@@ -159,6 +161,9 @@ def with_effects(
         formulas.append(
             Effect(typical.names.index(name), kind, places, coding, seen, np.zeros(places.size))
         )
-    effects = Effects(tuple(formulas), row_keys, lambda row: with_coefficients(for_row(row), names))
+    start_keys = typical.network.first_columns if typical.network else []
+    effects = Effects(
+        tuple(formulas), row_keys, lambda row: with_coefficients(for_row(row), names), start_keys
+    )
     has_capacity = typical.has_capacity and not effects.keys(RATES)
     return replace(with_coefficients(typical, names), effects=effects, has_capacity=has_capacity)

@@ -65,7 +65,7 @@ def last_growth(model: Model, param: Floats) -> float:
 
 def carrying_capacity(model: Model, param: Floats) -> float:
     """The largest stable equilibrium: inf if growth is unbounded, NaN if there is only decline."""
-    if model.rates_vary:  # There is then no one capacity.
+    if not model.has_one_drift:
         return np.nan
     roots = positive_equilibria(model, param)
     stable = roots[drift(model, param, roots * (1 - 1e-4)) > 0]
@@ -76,7 +76,7 @@ def carrying_capacity(model: Model, param: Floats) -> float:
 
 def equilibria(model: Model, param: Floats) -> Floats:
     """All equilibria, with 0 first where it is one. A logistic model always has two entries."""
-    if model.rates_vary:
+    if not model.has_one_drift:
         return np.empty(0)
     if model.has_capacity:
         return np.array([0.0, carrying_capacity(model, param)])

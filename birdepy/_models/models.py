@@ -15,6 +15,7 @@ from .by_name import read_names, warn_if_mislabelled
 
 if TYPE_CHECKING:
     from .effects import Effects
+    from .events.network import Network
 
 Rate = Callable[[Any, Any], Any]
 
@@ -34,6 +35,7 @@ class Kind(Enum):
     DETECTION = auto()  # The chance that an individual is seen.
     MEAN_SIZE = auto()  # Of a series at its first time.
     COEFFICIENT = auto()  # Of a covariate; it may be negative.
+    POSITIVE = auto()  # Of a built-in network. Its rates tell its magnitude.
     UNKNOWN = auto()  # Of a custom model; it may be negative.
 
     @property
@@ -66,6 +68,7 @@ class Model:
     without_environment: "Model | None" = None
     effects: "Effects | None" = None  # With these, the rates above are only typical ones.
     adjust: Callable[[Floats], Floats] = np.asarray  # Applies one row of covariates.
+    network: "Network | None" = None  # For several types, which have no one birth or death rate.
 
     @property
     def names(self) -> list[str]:
@@ -76,11 +79,21 @@ class Model:
         return self.label == "custom"
 
     @property
+    def has_functions(self) -> bool:
+        """Whether the rates are the user's own Python."""
+        return self.is_custom and self.network is None
+
+    @property
+    def has_one_drift(self) -> bool:
+        """Whether growth is a function of one size alone, so that equilibria are defined."""
+        return not self.rates_vary and self.network is None
+
+    @property
     def is_population(self) -> bool:
         """Whether individuals die at a rate of their own and may be replaced without limit."""
         kinds = set(self.parameters.values())
         has_both = self.parameters.get("nu") is Kind.RATE and "gamma" in self.parameters
-        return self.is_custom or (has_both and Kind.LIMIT not in kinds)
+        return self.has_functions or (has_both and Kind.LIMIT not in kinds)
 
     @property
     def calm(self) -> "Model":
@@ -97,6 +110,11 @@ class Model:
     def rates_vary(self) -> bool:
         """Whether the rates depend on covariates."""
         return self.effects is not None and bool(self.effects.keys("rates"))
+
+    def inputs(self, param: Floats) -> Floats:
+        """What a network's rates read. For columns of `param`, a row each."""
+        assert self.network is not None
+        return self.network.inputs(self.adjust(param))
 
     def rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
         """Birth and death rates. Negative ones count as 0, and NaN is left for the caller."""

@@ -58,7 +58,7 @@ def with_noise(model: Model, added: dict[str, Kind]) -> Model:
     if taken := [name for name in added if name in model.parameters]:
         raise ValueError(
             f"The model's own parameter {taken[0]!r} has the name of one that the noise adds. "
-            "Rename it in param_names."
+            "Rename it."
         )
     count = len(model.parameters)
     birth, death = (on_own_parameters(rate, count) for rate in (model.birth, model.death))

@@ -7,7 +7,7 @@ import numpy as np
 from .._data.covariates import Columns
 from .._support.arrays import Floats
 from .._support.options import Options
-from .effects import COUNTS
+from .effects import COUNTS, RATES
 from .models import Model
 from .regimes import Schedule, regimes_of
 
@@ -22,7 +22,7 @@ class Outlook:
 
     @classmethod
     def read(cls, model: Model, options: Options, times: Floats) -> "Outlook":
-        if model.effects is None:
+        if model.effects is None or not model.effects.keys(RATES, COUNTS):
             return cls(model, times, None)
         if (columns := options.get("covariates")) is None:
             raise ValueError(

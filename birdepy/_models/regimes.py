@@ -92,7 +92,9 @@ def regimes_of(model: Model, columns: Callable[[], Columns], count: int) -> tupl
     if model.effects is None or not model.rates_vary:
         return Regimes([model]), np.zeros(count, dtype=np.int64)
     effects, rows = model.effects, columns()
-    rows.check_complete(effects.row_keys, "a custom rate")
+    (rows.check_numbers if model.network else rows.check_complete)(
+        effects.row_keys, "a custom rate"
+    )
     formulas, records = effects.of_role(RATES), rows.records(effects.row_keys)
     terms, numbers = [effect.coding(rows) for effect in formulas], dict[tuple[object, ...], int]()
     kinds = [numbers.setdefault(tuple(row.values()), len(numbers)) for row in records]

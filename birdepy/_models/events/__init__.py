@@ -1,0 +1,1 @@
+"""Models of several types, given as events with their rates."""

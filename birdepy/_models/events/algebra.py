@@ -1,0 +1,98 @@
+"""Products, derivatives and values of expressions."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from .expressions import NAME, NUMBER, Node, apply, name, number
+
+ZERO, ONE = number(0), number(1)
+# Two operators that users cannot write.
+GUARD = "guard"  # A product that is 0 if its first factor is, even if the second is NaN.
+LESS = "less"  # 1 or 0.
+
+_IN_NUMPY: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.divide,
+    "^": np.power,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+
+
+def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
+    if not tree.arguments:
+        return tree.value if tree.kind == NUMBER else values[tree.value]
+    with np.errstate(all="ignore"):
+        return _IN_NUMPY[tree.kind](*(evaluate(argument, values) for argument in tree.arguments))
+
+
+def factors(tree: Node) -> list[Node]:
+    """Those whose product is `tree`. A divisor appears as its reciprocal."""
+    if tree.kind == "*":
+        return factors(tree.arguments[0]) + factors(tree.arguments[1])
+    if tree.kind == "/":
+        return [*factors(tree.arguments[0]), apply("/", ONE, tree.arguments[1])]
+    return [tree]
+
+
+def _times(a: Node, b: Node, kind: str = "*") -> Node:
+    if ZERO in (a, b):
+        return ZERO
+    return a if b == ONE else b if a == ONE else apply(kind, a, b)
+
+
+def _plus(a: Node, b: Node) -> Node:
+    return a if b == ZERO else b if a == ZERO else apply("+", a, b)
+
+
+def _minus(a: Node, b: Node) -> Node:
+    return a if b == ZERO else apply("-", a, b)
+
+
+def product(parts: list[Node]) -> Node:
+    return reduce(_times, parts, ONE)
+
+
+def guarded(guard: Node, tree: Node) -> Node:
+    return _times(guard, tree, GUARD)
+
+
+def gate(kind: str, least: int) -> Node:
+    """0 with fewer than `least` of this type, and 1 with as many. Between two sizes it is linear."""
+    return apply("min", apply("max", _minus(name(kind), number(least - 1)), ZERO), ONE)
+
+
+def _partials(tree: Node) -> list[Node]:
+    """The derivative with respect to each argument."""
+    a, b = tree.arguments[0], tree.arguments[-1]
+    is_first = apply(LESS, a, b) if tree.kind == "min" else apply(LESS, b, a)
+    reciprocal = apply("/", ONE, b)
+    return {
+        "+": [ONE, ONE],
+        "-": [ONE, number(-1)],
+        "*": [b, a],
+        GUARD: [b, a],
+        "/": [reciprocal, _minus(ZERO, _times(tree, reciprocal))],
+        "^": [_times(b, apply("^", a, _minus(b, ONE))), guarded(tree, apply("log", a))],
+        "exp": [tree],
+        "log": [reciprocal],
+        "sqrt": [apply("/", number(0.5), tree)],
+        "min": [is_first, _minus(ONE, is_first)],
+        "max": [is_first, _minus(ONE, is_first)],
+    }[tree.kind]
+
+
+def derivative(tree: Node, variable: str) -> Node:
+    if not tree.arguments:
+        return ONE if tree.kind == NAME and tree.value == variable else ZERO
+    inner = [derivative(argument, variable) for argument in tree.arguments]
+    return reduce(_plus, map(guarded, inner, _partials(tree)))

@@ -1,0 +1,153 @@
+"""A network: types of individual, and the events that take and give them."""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._support import checks
+from ..._support.arrays import Floats, Ints
+from .expressions import FUNCTIONS, NAME_PATTERN, Node, parse, pointed_error
+
+Group = tuple[tuple[str, int], ...]  # How many individuals of each of some types.
+_ARROW = re.compile("->|→")
+_TERM = re.compile(rf"\s*(?:([1-9]\d{{0,8}})\s*\*?\s*)?({NAME_PATTERN})\s*")
+_EXAMPLE = '{"S -> I": "beta*S*I", "I -> R": "alpha*I"}'
+
+
+class Event(NamedTuple):
+    text: str
+    takes: Group
+    gives: Group
+    rate: Node
+
+    def change(self, kind: str) -> int:
+        return dict(self.gives).get(kind, 0) - dict(self.takes).get(kind, 0)
+
+
+def read_group(subject: str, text: str, begin: int = 0, end: int | None = None) -> Group:
+    """A sum of types, such as ``A + 2 B``, from a part of `text`. It may be empty."""
+    end, counts = len(text) if end is None else end, dict[str, int]()
+    if text[begin:end].strip() in ("", "0", "∅"):
+        return ()
+    while True:
+        if not (term := _TERM.match(text, begin, end)) or term[2] in FUNCTIONS:
+            place = end - len(text[begin:end].lstrip())
+            raise pointed_error(subject, text, place, "expected the name of a type.")
+        counts[term[2]] = counts.get(term[2], 0) + int(term[1] or 1)
+        if term.end() == end:
+            return tuple(counts.items())
+        if text[term.end()] != "+":
+            raise pointed_error(subject, text, term.end(), "expected + between two types.")
+        begin = term.end() + 1
+
+
+def _read_event(text: Any, rate: Any) -> Event:
+    if not isinstance(text, str):
+        raise TypeError(f"Each key of events is a text, as in {_EXAMPLE}; got {text!r}.")
+    subject, arrows = f"The event {text!r}", list(_ARROW.finditer(text))
+    if len(arrows) != 1:
+        stray = re.search(r"[^\w\s+]|$", text)
+        place = arrows[1].start() if arrows else stray.start() if stray else 0
+        complaint = 'an event has one arrow, as in "S -> I", "I ->" or "-> X".'
+        raise pointed_error(subject, text, place, complaint)
+    takes = read_group(subject, text, 0, arrows[0].start())
+    gives = read_group(subject, text, arrows[0].end())
+    if dict(takes) == dict(gives):
+        raise ValueError(f'{subject} changes nothing. A birth is written "A -> A + A".')
+    return Event(text, takes, gives, parse(f"The rate of {text!r}", rate))
+
+
+def read_events(given: Any) -> tuple[Event, ...]:
+    if not (isinstance(given, Mapping) and given):
+        raise TypeError(
+            f"events must be a dict from events to their rates, such as {_EXAMPLE}; got {given!r}."
+        )
+    return tuple(_read_event(text, rate) for text, rate in given.items())
+
+
+@dataclass(frozen=True)
+class Network:
+    """`first_sizes` are a fit's ``z0``. `row` holds the covariates, once one row is chosen."""
+
+    events: tuple[Event, ...]
+    first_sizes: tuple[tuple[str, Node], ...] = ()
+    columns: tuple[str, ...] = ()  # The names of all covariates.
+    row: Mapping[str, Any] = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def types(self) -> tuple[str, ...]:
+        """In order of first appearance."""
+        pairs = (pair for event in self.events for pair in event.takes + event.gives)
+        return tuple(dict(pairs))
+
+    @cached_property
+    def needed(self) -> tuple[str, ...]:
+        """The types that affect some rate."""
+        read = {word for event in self.events for word in [*event.rate.names, *dict(event.takes)]}
+        return tuple(kind for kind in self.types if kind in read)
+
+    def _other_names(self, trees: Iterable[Node]) -> list[str]:
+        words = dict.fromkeys(word for tree in trees for word in tree.names)
+        return [word for word in words if word not in self.types]
+
+    @cached_property
+    def parameters(self) -> list[str]:
+        trees = [*(event.rate for event in self.events), *dict(self.first_sizes).values()]
+        return [word for word in self._other_names(trees) if word not in self.columns]
+
+    @cached_property
+    def rate_columns(self) -> list[str]:
+        words = self._other_names(event.rate for event in self.events)
+        return [word for word in words if word in self.columns]
+
+    @cached_property
+    def first_columns(self) -> list[str]:
+        words = self._other_names(dict(self.first_sizes).values())
+        return [word for word in words if word in self.columns]
+
+    def under(self, row: Mapping[str, Any]) -> "Network":
+        return replace(self, row=row)
+
+    def inputs(self, param: Floats) -> Floats:
+        """What the rates read: parameters, then covariates. For columns of `param`, a row each."""
+        own, values = param[: len(self.parameters)].T, [self.row[key] for key in self.rate_columns]
+        inputs = np.empty((*own.shape[:-1], own.shape[-1] + len(values)))
+        inputs[..., : own.shape[-1]], inputs[..., own.shape[-1] :] = own, values
+        return inputs
+
+    def read_sum(self, argument: str, key: Any) -> Group:
+        """A type or a sum of types, as a key of `argument` names it."""
+        if not isinstance(key, str):
+            raise TypeError(
+                f"{argument} goes by the types {list(self.types)}; got the key {key!r}."
+            )
+        group = read_group(f"The key {key!r} of {argument}", key)
+        for kind in dict(group) or [key]:
+            self.check_type(argument, kind)
+        return group
+
+    def check_type(self, argument: str, kind: Any) -> None:
+        if kind not in self.types:
+            advice = checks.suggestion(str(kind), self.types)
+            raise ValueError(f"{argument} has {kind!r}, which is no type of the model. {advice}")
+
+    def followed(self, argument: str, given: Collection[str]) -> tuple[str, ...]:
+        """The `given` types in the model's order. They must include all that affect a rate."""
+        for kind in given:
+            self.check_type(argument, kind)
+        if lacking := [kind for kind in self.needed if kind not in given]:
+            raise ValueError(
+                f"{argument} lacks {', '.join(lacking)}, on which the rates depend. Give a size "
+                f"for each of {list(self.needed)}."
+            )
+        return tuple(kind for kind in self.types if kind in given)
+
+
+def weights_of(groups: Sequence[Group], types: Sequence[str]) -> Ints:
+    """A row for each sum: how often it counts each of `types`."""
+    rows = [[dict(group).get(kind, 0) for kind in types] for group in groups]
+    return np.array(rows, dtype=np.int64).reshape(len(groups), len(types))
