@@ -13,6 +13,7 @@ from .sampler import equal_blocks
 from .variates import binomial, negative_binomial, poisson
 
 _LEAPS_PER_CALL = 10**6
+CEILING = MAX_COUNT // 2
 _EXPLODED = -1
 _OWN_ROW = -1  # In place of a table's floor: row k is for path k, and good for one leap.
 
@@ -52,7 +53,10 @@ def _leap(
 
 
 class LeapingSampler:
-    """Leaps by `law`. `param` may hold a column for each path of a single block."""
+    """Leaps by `law`. `param` may hold a column for each path of a single block.
+
+    Such paths stop growing at `CEILING`, so that one wild draw does not spoil the rest.
+    """
 
     def __init__(self, law: Law, model: Model, param: Floats, tau: float) -> None:
         self._law, self._model, self._param, self._tau = law, model, param, tau
@@ -110,7 +114,7 @@ class _Block:
         if param.ndim == 1:
             self._limits[:] = growth_limit(model, param, float(starts.min()))
         else:
-            self._limits[:] = growth_limits(model, param, starts.astype(float))
+            self._limits[:] = np.minimum(growth_limits(model, param, starts.astype(float)), CEILING)
 
     def advance(self, whole: Ints, rest: Floats, stop: Flags) -> Ints:
         """The sizes after `whole` leaps of full length and one of length `rest`."""
