@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._models.noise import COUNT_OPTIONS, read_counting, refuse_environment
 from ._models.outlook import Outlook
-from ._simulation.exact import EventSampler
-from ._simulation.methods import SIMULATORS, TAU, make_sampler
-from ._simulation.paths import Start, simulate_paths
+from ._simulation.methods import SIMULATORS, TAU
+from ._simulation.paths import simulate_paths
+from ._simulation.populations import read_population
 from ._simulation.sampler import MAX_EVENTS
 from ._simulation.scheduled import scheduled
 from ._support import checks, seeds
@@ -25,7 +25,7 @@ __all__ = ["continuous", "discrete"]
 def discrete(
     param: ArrayLike | Mapping[str, float] | None,
     model: str,
-    z0: int | Callable[[], int],
+    z0: int | Mapping[str, int] | Callable[[], Any],
     times: ArrayLike,
     k: int = 1,
     method: str = "exact",
@@ -46,9 +46,10 @@ def discrete(
     param : array_like or dict
         The model's parameters, in their order or by name.
     model : str
-        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
-    z0 : int or callable
-        The size at time `t0`, or a function of no arguments that draws one for each path.
+        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``, or ``events``.
+    z0 : int, dict or callable
+        The size at time `t0`, or a function of no arguments that draws one for each path. With
+        several types it is a dict by type.
     times : array_like
         The times of observation, in order.
     k : int
@@ -78,6 +79,8 @@ def discrete(
     -------
     list of int or numpy.ndarray
         The sizes as a list if `k` is 1, and otherwise as an array with a row for each path.
+        With several types it is always an array, whose last axis has the types of `z0` in the
+        model's order.
 
     Examples
     --------
@@ -88,20 +91,24 @@ def discrete(
     given = Options(discrete, options, MODEL_OPTIONS | COUNT_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
-    start, paths = Start.read(z0), checks.whole("k", k)
+    population, paths = read_population(process, z0, survival), checks.whole("k", k)
     moments = checks.ordered_times("times", times)
     origin = 0.0 if t0 is None else checks.number("t0", t0)
     if moments[0] < origin:
         raise ValueError(
             f"times[0] is {moments[0]:g}, before t0={origin:g}, the time of z0. Set t0."
         )
-    checks.output_size(paths * moments.size, "Ask for fewer paths or times at once.")
+    checks.output_size(
+        paths * moments.size * population.width, "Ask for fewer paths or times at once."
+    )
     tau = checks.positive("tau", TAU if tau is None else tau)
     outlook, most = (
         Outlook.read(process, given, moments - origin),
         checks.whole("max_events", max_events),
     )
-    sampler = scheduled(outlook.schedule(), lambda one: make_sampler(label, one, values, tau, most))
+    sampler = scheduled(
+        outlook.schedule(), lambda one: population.sampler(label, one, values, tau, most)
+    )
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")
     if t0 is None and moments.size > 1 and moments[0] > moments[-1] - moments[0]:
@@ -110,16 +117,18 @@ def discrete(
             f"z0 is the size at time 0, long before the first time. If the times are calendar "
             f"years, pass t0={moments[0]:g}; to start at 0 without this warning, pass t0=0.",
         )
-    sizes = simulate_paths(sampler, start, moments - origin, paths, rng, survival, n_jobs, display)
+    sizes = simulate_paths(
+        sampler, population.start, moments - origin, paths, rng, survival, n_jobs, display
+    )
     if counting := read_counting(given):
         sizes = counting.counts(sizes, outlook.counted(), values, rng)
-    return sizes[0].tolist() if paths == 1 else sizes
+    return population.shown(sizes[0]) if paths == 1 else sizes
 
 
 def continuous(
     param: ArrayLike | Mapping[str, float] | None,
     model: str,
-    z0: int | Callable[[], int],
+    z0: int | Mapping[str, int] | Callable[[], Any],
     t_max: float,
     k: int = 1,
     survival: bool = False,
@@ -146,7 +155,8 @@ def continuous(
     -------
     jump_times, pop_sizes : list
         `t0` and the time of each event; `z0` and the size after each event. If `k` is more than
-        1, each is a list with such a list for each path.
+        1, each is a list with such a list for each path. With several types, a path's sizes are
+        an array with a column for each.
 
     Examples
     --------
@@ -162,16 +172,20 @@ def continuous(
             "count_error does not work with simulate.continuous. Use simulate.discrete."
         )
     process, values = read_model_and_param(model, param, given)
-    start, paths, origin = Start.read(z0), checks.whole("k", k), checks.number("t0", t0)
+    population, paths, origin = (
+        read_population(process, z0, survival),
+        checks.whole("k", k),
+        checks.number("t0", t0),
+    )
     if checks.number("t_max", t_max) < origin:
         raise ValueError(f"t_max is {t_max:g}, before t0={origin:g}, the time of z0.")
     checks.output_size(2 * paths, "Ask for fewer paths at once.")
     [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
-    sampler = EventSampler(process, values, checks.whole("max_events", max_events))
+    sampler = population.recorder(process, values, checks.whole("max_events", max_events))
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")
     horizon = checks.vector("t_max", t_max) - origin
-    rows = simulate_paths(sampler, start, horizon, paths, rng, survival, n_jobs, display)
+    rows = simulate_paths(sampler, population.start, horizon, paths, rng, survival, n_jobs, display)
     jump_times = [(moments + origin).tolist() for moments in rows[:, 0]]
-    pop_sizes = [sizes.tolist() for sizes in rows[:, 1]]
+    pop_sizes = [population.shown(sizes) for sizes in rows[:, 1]]
     return (jump_times[0], pop_sizes[0]) if paths == 1 else (jump_times, pop_sizes)

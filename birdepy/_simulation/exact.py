@@ -9,7 +9,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import Explosion
 from .._support.jit import call_with_generator, kernel
-from .sampler import MAX_EVENTS, too_many_events
+from .sampler import MAX_EVENTS, growing_blocks, too_many_events
 
 _DONE, _PAUSED, _OFF_TABLE, _BAD_RATE, _TOO_MANY = range(5)
 _PATH, _SIZE, _SEEN, _EVENTS, _RECORDED = range(5)  # Positions in the cursor.
@@ -103,12 +103,7 @@ class ExactSampler:
         self._latest: tuple[int, Floats] = 0, np.empty((0, 3))
 
     def block_sizes(self, paths: int) -> list[int]:
-        # Sizes depend only on position, so asking for more paths leaves the earlier ones alone.
-        sizes, done = [], 0
-        while done < paths:
-            sizes.append(min(max(_FIRST_BLOCK, done // 3), 2**18, paths - done))
-            done += sizes[-1]
-        return sizes
+        return growing_blocks(paths, _FIRST_BLOCK)
 
     def _cover(self, floor: int, table: Floats, size: int) -> tuple[int, Floats]:
         """A table that holds `size`: twice as wide if that is near, or else a new small one."""

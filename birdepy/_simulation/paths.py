@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from .._support.threads import map_threads, never_stop
 from .sampler import Sampler
 
 _TRIES_PER_SURVIVOR = 10**5
+
+
+class Starts(Protocol):
+    @property
+    def z0(self) -> Any:
+        """As the caller gave it."""
+
+    def draw(self, count: int) -> Ints:
+        """A size, or a row of sizes by type, for each path."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +41,20 @@ class Start:
         return np.full(count, self.z0, dtype=np.int64)
 
 
+@dataclass
+class Drawn:
+    """Starts that are drawn already, and are handed out in turn."""
+
+    z0: Ints
+
+    def draw(self, count: int) -> Ints:
+        taken, self.z0 = np.split(self.z0, [count])
+        return np.ascontiguousarray(taken, dtype=np.int64)
+
+
 def _survivors(
     sampler: Sampler,
-    start: Start,
+    start: Starts,
     wanted: int,
     times: Floats,
     rng: np.random.Generator,
@@ -58,7 +78,7 @@ def _survivors(
 
 def simulate_paths(
     sampler: Sampler,
-    start: Start,
+    start: Starts,
     times: Floats,
     paths: int,
     rng: np.random.Generator,

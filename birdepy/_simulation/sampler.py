@@ -24,6 +24,15 @@ def equal_blocks(paths: int, size: int) -> list[int]:
     return [min(size, paths - done) for done in range(0, paths, size)]
 
 
+def growing_blocks(paths: int, first: int) -> list[int]:
+    """Sizes depend only on position, so asking for more paths leaves the earlier ones alone."""
+    sizes, done = [], 0
+    while done < paths:
+        sizes.append(min(max(first, done // 3), 2**18, paths - done))
+        done += sizes[-1]
+    return sizes
+
+
 def too_many_events(max_events: int, size: int, elapsed: float) -> Explosion:
     return Explosion(
         f"A path reached max_events={max_events:.3g} after {elapsed:.4g} time units, at size "

@@ -1,0 +1,116 @@
+"""The samplers for several types. A size becomes a row of sizes, so results gain a last axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._models.events.program import System
+from ..._support import checks
+from ..._support.arrays import Flags, Floats, Ints
+from ..._support.diagnostics import Explosion
+from ..._support.jit import call_with_generator
+from ..sampler import MAX_EVENTS, Sampler, equal_blocks, growing_blocks
+from .exact import WORK_PER_CALL, run_exactly
+from .leaping import run_in_leaps
+from .walk import BAD_RATE, DONE, EXPLODED, PATH, RECORDED, TOO_MANY, Walk
+
+_LEAPING_BLOCK = 250
+
+
+def _raise_if_failed(status: int, system: System, walk: Walk, max_events: int = 0) -> None:
+    state = walk.registers[: len(system.types)]
+    if status == BAD_RATE:
+        raise system.rate_error(walk.inputs[min(walk.cursor[PATH], len(walk.inputs) - 1)], state)
+    if status in (TOO_MANY, EXPLODED):
+        place = f"after {walk.clock[0]:.4g} time units, at {system.describe(state)}"
+        raise Explosion(
+            f"A path exploded past size 2**53 {place}. Shorten the time."
+            if status == EXPLODED
+            else f"A path reached max_events={max_events:.3g} {place}. If the population is "
+            'exploding, shorten the time; otherwise use method "ma", or raise max_events.'
+        )
+
+
+@dataclass(frozen=True)
+class _Exact:
+    system: System
+    inputs: Floats  # A row for each path, or one for all.
+    max_events: int
+
+    def block_sizes(self, paths: int) -> list[int]:
+        return growing_blocks(paths, first=2)
+
+    def run(
+        self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags, record: bool
+    ) -> tuple[Ints, Floats, Ints, Ints]:
+        """The sizes at `times`. With `record`, each event's time and kind, and each path's count."""
+        walk = Walk.of(self.system.program, self.inputs, starts, times)
+        counts = np.zeros(len(starts), dtype=np.int64)
+        moments, kinds, total, status = [], [], 0, None
+        while status != DONE and not stop[0]:
+            room = min(1024 + total, WORK_PER_CALL // len(self.system.network.events)) * record
+            buffers = np.empty(room), np.empty(room, dtype=np.int64)
+            case = self.system.program, walk, self.max_events, rng, *buffers, counts
+            status = call_with_generator(run_exactly, *case)
+            _raise_if_failed(status, self.system, walk, self.max_events)
+            total += (recorded := walk.cursor[RECORDED])
+            checks.output_size(
+                total * (starts.shape[1] + 1), "Use simulate.discrete, or ask for fewer paths."
+            )
+            moments.append(buffers[0][:recorded].copy())
+            kinds.append(buffers[1][:recorded].copy())
+        return (
+            walk.sizes,
+            np.concatenate([[], *moments]),
+            np.concatenate([counts[:0], *kinds]),
+            counts,
+        )
+
+    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
+        return self.run(starts, times, rng, stop, record=False)[0]
+
+
+class WholePaths(_Exact):
+    """A row of its sample is: the event times, and the states."""
+
+    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
+        _, moments, kinds, counts = self.run(starts, times, rng, stop, record=True)
+        paths, ends = np.empty((len(starts), 2), dtype=object), np.cumsum(counts)
+        for path, (begin, end) in enumerate(zip(ends - counts, ends)):
+            jumps = np.vstack([starts[path], self.system.program.changes[kinds[begin:end]]])
+            paths[path, 0], paths[path, 1] = (
+                np.append(0.0, moments[begin:end]),
+                jumps.cumsum(axis=0),
+            )
+        return paths
+
+
+@dataclass(frozen=True)
+class _Leaping:
+    system: System
+    inputs: Floats
+    tau: float
+    at_midpoint: bool
+
+    def block_sizes(self, paths: int) -> list[int]:
+        return equal_blocks(paths, _LEAPING_BLOCK)
+
+    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
+        walk, status = Walk.of(self.system.program, self.inputs, starts, times), None
+        while status != DONE and not stop[0]:
+            case = self.system.program, walk, float(self.tau), self.at_midpoint, rng
+            status = call_with_generator(run_in_leaps, *case)
+            _raise_if_failed(status, self.system, walk)
+        return walk.sizes
+
+
+def network_sampler(
+    label: str, system: System, inputs: Floats, tau: float, max_events: int = MAX_EVENTS
+) -> Sampler:
+    if label == "gwa":
+        raise ValueError(
+            'Method "gwa" does not work with events or several types. Use "ma" to leap, or "exact".'
+        )
+    if label == "exact":
+        return _Exact(system, inputs, max_events)
+    return _Leaping(system, inputs, tau, label == "ma")
