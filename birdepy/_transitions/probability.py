@@ -14,11 +14,12 @@ from .._support.options import Options
 from .approximate.diffusion import is_density
 from .grid import Grid
 from .methods import METHOD_OPTIONS, METHODS, configure
+from .several.probability import probabilities
 
 
 def probability(
-    z0: ArrayLike,
-    zt: ArrayLike,
+    z0: ArrayLike | Mapping[str, ArrayLike],
+    zt: ArrayLike | Mapping[str, ArrayLike],
     t: ArrayLike,
     param: ArrayLike | Mapping[str, float] | None,
     model: str = "Verhulst",
@@ -31,15 +32,16 @@ def probability(
 
     Parameters
     ----------
-    z0, zt : int or array_like
+    z0, zt : int, array_like or dict
         Population sizes at time 0 and at time `t`. Methods ``"da"`` and ``"oua"`` give
-        densities, and also take fractional sizes.
+        densities, and also take fractional sizes. With several types each is a dict or a frame by
+        type, with a row a state, and `zt` may give only some types, or sums such as ``"A + B"``.
     t : float or array_like
         Elapsed time, or several.
     param : array_like or dict
         The model's parameters, in their order or by name.
     model : str
-        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
+        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``, or ``events``.
     method : str
         ``"expm"`` is exact and picks its own algorithm. The others are ``"uniform"``,
         ``"Erlang"``, ``"ilt"``, ``"da"``, ``"oua"``, ``"gwa"``, ``"gwasa"`` and ``"sim"``.
@@ -72,6 +74,12 @@ def probability(
     process, values = read_model_and_param(model, param, given)
     [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
     label = checks.label("method", method, METHODS)
+    if process.network:
+        if label != "expm" or "z_trunc" in given.given:
+            refused = "z_trunc" if label == "expm" else f"Method {label!r}"
+            raise ValueError(f"{refused} does not work with events or several types. Leave it out.")
+        given.warn_unused(f"model {process.label!r}")
+        return probabilities(process, values, z0, zt, t, log)
     make_method = configure(label, given)
     grid = Grid.read(z0, zt, t, fractional=is_density(make_method))
     given.warn_unused(f"method {label!r} with model {process.label!r}")

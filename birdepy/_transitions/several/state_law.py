@@ -1,0 +1,74 @@
+"""A state of several types that is known only in law."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._support.arrays import Floats, Ints
+from ..law import Law
+
+_NORMAL_POINTS = 512
+_NORMAL_BINS, _NORMAL_REACH = 2000, 9.0
+
+
+class StateLaw(NamedTuple):
+    """Distinct states, a row each, and their masses."""
+
+    states: Ints
+    masses: Floats
+
+    @classmethod
+    def of_draws(cls, draws: Ints) -> "StateLaw":
+        states, repeats = np.unique(draws, axis=0, return_counts=True)
+        return cls(states, repeats / len(draws))
+
+    @classmethod
+    def of_masses(cls, states: Ints, masses: Floats) -> "StateLaw":
+        """Those with a positive mass, which is scaled to sum to 1."""
+        return cls(states[masses > 0], masses[masses > 0] / masses[masses > 0].sum())
+
+    @property
+    def mean(self) -> Floats:
+        return self.masses @ self.states
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        """A state that is certain leaves `rng` as it is."""
+        if len(self.states) == 1:
+            return np.tile(self.states, (count, 1))
+        return self.states[rng.choice(len(self.states), count, p=self.masses)]
+
+    def of_sum(self, weights: Ints) -> Law:
+        sizes = self.states @ weights
+        masses = np.bincount(sizes - sizes.min(), self.masses)
+        return Law.of(sizes.min() + np.arange(masses.size + 1.0), masses)
+
+    def as_normal(self) -> "Normal":
+        spread = self.states - self.mean
+        return Normal(self.mean, spread.T * self.masses @ spread)
+
+
+class Normal(NamedTuple):
+    """A normal law, rounded to whole sizes of 0 or more."""
+
+    mean: Floats
+    covariance: Floats
+
+    def of_sum(self, weights: Ints) -> Law:
+        from scipy.special import ndtr
+
+        mean = float(weights @ self.mean)
+        spread = max(float(weights @ self.covariance @ weights), 1e-6) ** 0.5
+        reach = _NORMAL_REACH * spread + 1
+        edges = np.unique(
+            np.rint(np.linspace(max(mean - reach, 0), mean + reach + 1, _NORMAL_BINS))
+        )
+        return Law(edges, np.append(0.0, ndtr((edges[1:] - 0.5 - mean) / spread)))
+
+    def as_states(self) -> StateLaw:
+        """Fixed points with this mean and covariance, so that no seed is needed."""
+        scores = np.random.default_rng(0).standard_normal((_NORMAL_POINTS // 2, self.mean.size))
+        scores = np.linalg.qr(scores)[0] * len(scores) ** 0.5
+        values, vectors = np.linalg.eigh(self.covariance)
+        moves = scores @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
+        points = np.rint(np.maximum(self.mean + np.vstack([moves, -moves]), 0.0))
+        return StateLaw.of_draws(points.astype(np.int64))
