@@ -4,7 +4,8 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from .._transitions.law import Law
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import MethodFactory
 from .conditions import Span, rows_of
+from .guesses import guesses
 from .impossible import check_steps_possible
 
 
@@ -37,7 +39,7 @@ class SizesAtRows(NamedTuple):
     """One series' rows in order of time, and the law of the true size at each, if it has one."""
 
     times: Floats
-    laws: list[Law | None]
+    laws: list[Law | None]  # With several types, each of those in turn for each row.
 
 
 class Scheme(ABC):
@@ -49,6 +51,10 @@ class Scheme(ABC):
     label: ClassVar[str]  # As the argument ``scheme`` spells it.
     rules: ClassVar[SeriesRules] = SeriesRules()  # What the reader asks of each series.
     counting: Counting | None = None  # How a count arises from the size, if not as itself.
+    # With several types: those that are followed, and the keys of the counts. Results then have a
+    # last axis of the one or the other.
+    types: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
 
     def __init__(self, series: tuple[Series, ...]) -> None:
         self.series = series
@@ -96,6 +102,21 @@ class Scheme(ABC):
         """Raise if no parameters in `space` can give these observations."""
         check_steps_possible(self.transitions, space, guess)
 
+    def guesses(self, space: ParameterSpace) -> Floats:
+        """Candidate values of the unknowns, one row each."""
+        return guesses(self.transitions, space)
+
+    def suited(
+        self, space: ParameterSpace, estimate: Callable[[], Floats], is_sampled: bool = False
+    ) -> "Scheme":
+        """This scheme with its likelihood chosen, if that depends on a rough `estimate`."""
+        return self
+
+    @property
+    def chosen_options(self) -> dict[str, Any]:
+        """The options that would repeat that choice."""
+        return {}
+
     @abstractmethod
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
         """The label of the likelihood, and the method for its transition probabilities."""
@@ -123,8 +144,8 @@ class Scheme(ABC):
     ) -> OneStep:
         """Residuals, with ties broken by `uniforms`, and any central ranges of this `level`."""
 
-    def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
-        """For each column of `params`, the law of one series' true size at its last count."""
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
+        """For each column of `params`, the `SizeLaw` or `StateLaw` of a series at its last count."""
         return [SizeLaw.certain(self.series[index].counts[-1])] * params.shape[1]
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:

@@ -3,9 +3,12 @@
 from functools import partial
 from typing import Any
 
+from .._data.by_type import count_columns
 from .._data.clock import Clock
-from .._data.observations import read_series
+from .._data.observations import read_series, read_series_by_type
 from .._models.custom import reads_covariates
+from .._models.events.labels import read_network
+from .._models.events.network import Network
 from .._models.noise import read_counting, refuse_environment
 from .._support import checks
 from .._support.options import Options
@@ -16,6 +19,7 @@ from .fractional import FractionalCensuses
 from .noisy.counts import NoisyCounts, rules_for
 from .paths import Paths
 from .scheme import Scheme
+from .several.counts import EXACT, NORMAL, CountsByType
 from .varying_censuses import VaryingCensuses
 from .varying_paths import VaryingPaths
 
@@ -44,13 +48,55 @@ def _exact_scheme(scheme: type[Scheme], options: Options) -> type[Scheme]:
     return scheme
 
 
+def _refuse_with_types(scheme: type[Scheme], options: Options) -> None:
+    given, label = options.given, options.given.get("likelihood", EXACT)
+    for is_given, option, remedy in (
+        (scheme is Paths, 'scheme="continuous"', 'Use "discrete".'),
+        (label not in (EXACT, NORMAL), f"likelihood={label!r}", 'Use "expm" or "lna".'),
+        ("z_trunc" in given, "z_trunc", "Leave it out, as the states are chosen."),
+        ("count_se" in given, "count_se", "Leave it out, and count_sd is estimated."),
+        (given.get("initial") == "poisson", 'initial="poisson"', "Give z0."),
+    ):
+        if is_given:
+            raise ValueError(f"{option} does not work with events or several types. {remedy}")
+
+
+def _read_by_type(
+    t_data: Any, p_data: Any, network: Network, options: Options, clock: Clock | None
+) -> Scheme:
+    counting, initial = read_counting(options), options.get("initial", "diffuse")
+    labels = options.given.get("series")
+    others = [
+        getattr(t_data, "name", None),
+        getattr(labels, "name", None),
+        *getattr(labels, "columns", ()),
+        *network.columns,
+    ]
+    by_type = count_columns(p_data, network.types, others)
+    for key in by_type:
+        network.read_sum("p_data", key)
+    columns = options.get("covariates") if reads_covariates(options, network) else None
+    rules = rules_for(counting.law, initial) if counting else Scheme.rules
+    series = read_series_by_type(t_data, by_type, rules, options, clock, columns)
+    return CountsByType(
+        series, network, counting, not counting or initial == "exact", options.get("likelihood")
+    )
+
+
 def read_observations(
-    t_data: Any, p_data: Any, scheme: Any, options: Options, clock: Clock | None = None
+    t_data: Any, p_data: Any, scheme: Any, model: Any, options: Options, clock: Clock | None = None
 ) -> Scheme:
     """The user's data, checked, with the way in which they were observed."""
     chosen = SCHEMES[checks.label("scheme", scheme, SCHEMES)]
     _refuse_mixtures(chosen, options)
-    columns = options.get("covariates") if reads_covariates(options) else None
+    if network := read_network(model, options):
+        _refuse_with_types(chosen, options)
+        return _read_by_type(t_data, p_data, network, options, clock)
+    if options.given.get("likelihood") == NORMAL:
+        raise ValueError(
+            'likelihood="lna" is for several types. For one, leave it out or use "da".'
+        )
+    columns = options.get("covariates") if reads_covariates(options, None) else None
     read = partial(read_series, t_data, p_data, options=options, clock=clock, columns=columns)
     if counting := read_counting(options):
         initial = options.get("initial", "diffuse")

@@ -9,14 +9,14 @@ from .factors import COUNT, PARAMETER
 from .filter import Filter
 from .posterior import laws_before_counts
 
-_FARTHEST = 1e-13  # A tail smaller than this is below the filter's rounding.
+FARTHEST = 1e-13  # A tail smaller than this is below the filter's rounding.
 
 
-class _CountLaw:
+class CountLaw:
     """The counting law, mixed over the sizes."""
 
     def __init__(self, law: CountingLaw, parameter: float, sizes: Floats, masses: Floats) -> None:
-        kept = (sizes > 0) & (masses > _FARTHEST / masses.size)
+        kept = (sizes > 0) & (masses > FARTHEST / masses.size)
         self._law, self._parameter, self._empty = law, parameter, masses[sizes == 0].sum()
         self._sizes, self._masses = sizes[kept], masses[kept]
 
@@ -41,11 +41,11 @@ def place_counts(sieve: Filter, param: Floats, uniforms: Floats, level: float | 
 
     times, quantiles, ranges = [], [], []
     for u, (moment, factor, sizes, masses) in zip(uniforms, laws_before_counts(sieve, param)):
-        law = _CountLaw(sieve.counting.law, factor[PARAMETER], sizes, masses)
+        law = CountLaw(sieve.counting.law, factor[PARAMETER], sizes, masses)
         below = law.up_to(factor[COUNT] - 1)
         quantiles.append(below + u * (law.up_to(factor[COUNT]) - below))
         times.append(sieve.moments.times[moment])
         if level is not None:
             ranges.append([law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)])
-    scores = ndtri(np.clip(quantiles, _FARTHEST, 1 - _FARTHEST))
+    scores = ndtri(np.clip(quantiles, FARTHEST, 1 - FARTHEST))
     return OneStep(np.array(times), scores, np.transpose(ranges) if ranges else None)

@@ -1,0 +1,37 @@
+"""Counts simulated at the stages of the observed series."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._simulation.scheduled import scheduled
+from ..._simulation.several.samplers import network_sampler
+from ..._support.arrays import Floats
+from ..._support.threads import never_stop
+from ..._transitions.several.ahead import choose_simulation
+from ..._transitions.several.state_law import StateLaw
+from ..noisy.factors import PARAMETER
+from .stages import Stages
+
+
+def simulate_counts(
+    stages: Stages, param: Floats, firsts: list[StateLaw], rng: np.random.Generator
+) -> Floats:
+    """A value for each count. Those that are not scored stay as they are."""
+    system, counts, sizes = stages.system, stages.counts, []
+    for index, (law, schedule) in enumerate(zip(firsts, stages.conditions.schedules)):
+        times = stages.times[stages.of_series(index)]
+        ahead, elapsed = replace(schedule, times=schedule.times - times[0]), times - times[0]
+        label, tau = choose_simulation(system, ahead, param, law, elapsed[-1], len(firsts))
+        sampler = scheduled(
+            ahead,
+            lambda model, label=label, tau=tau: network_sampler(
+                label, system, model.inputs(param), tau
+            ),
+        )  # type: ignore[misc]
+        sizes.append(sampler.sample(law.draw(1, rng), elapsed, rng, never_stop())[0])
+    states = np.repeat(np.concatenate(sizes), np.diff(stages.timing.first_counts), axis=0)
+    values = np.sum(states * counts.sums[counts.columns], axis=1)
+    if stages.counting:
+        values = stages.counting.law.draw(values, stages.factors(param)[:, PARAMETER], rng)
+    return np.where(counts.is_scored, values, counts.values)
