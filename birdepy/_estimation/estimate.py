@@ -53,6 +53,7 @@ def estimate(
         Times and counts of one series, or a list of series each. Several series may share one
         list of times, or come as long columns with ``series=`` labels. A missed census is NaN or
         None. Dates and durations need ``time_unit=``. The manual's page on data lists every form.
+        With several types, `p_data` is a dict or a frame by type, or by sums such as ``"A + B"``.
     p0 : array_like or dict, optional
         Starting values of the unknown parameters, in their order or by name. Starts are also
         drawn from the data.
@@ -64,7 +65,7 @@ def estimate(
         the posterior, with the options ``priors`` (a dict from names to frozen `scipy.stats`
         laws) and ``ess`` (the effective sample size to reach).
     model : str
-        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``.
+        A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``, or ``events``.
     scheme : {"discrete", "continuous"}
         Whether the data are censuses, or every birth and death.
     con : dict, constraint object or list of them
@@ -89,6 +90,7 @@ def estimate(
         ``count_se`` and ``initial``; see the manual's page on noisy counts.
         ``covariates``, a table with a row for each row of the data, and ``effects``, such as
         ``{"gamma": "rain"}``, make parameters depend on them; see the page on covariates.
+        ``z0`` gives the first sizes of types that are not counted; see the page on several types.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
 
@@ -117,7 +119,7 @@ def estimate(
     """
     given = Options(estimate, options, FIT_OPTIONS | _OWN_OPTIONS)
     se_type = checks.label("se_type", se_type, SE_TYPES)
-    data = read_observations(t_data, p_data, scheme, given)
+    data = read_observations(t_data, p_data, scheme, model, given)
     problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
     if problem.framework.is_posterior and se_type == "simulated":
         warn(UsageWarning, 'Ignoring se_type="simulated": the fit reports a posterior covariance.')

@@ -38,7 +38,7 @@ def take_fingerprint(problem: Problem, point: Point) -> Fingerprint:
     """Nothing for a built-in model with no constraints."""
     space, nudged = problem.space, _nudged(problem.space, point)
     found: Fingerprint = {}
-    if space.model.is_custom:
+    if space.model.has_functions:
         observed = np.unique(problem.data.transitions.starts).astype(float)
         observed = observed[:: 1 + observed.size // 256]
         probes = (point.x, _SIZES), (point.x, observed), (nudged, _SIZES[::_BLOCK])

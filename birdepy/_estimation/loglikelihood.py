@@ -50,7 +50,7 @@ def loglikelihood(
     -48.938
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
-    data = read_observations(t_data, p_data, scheme, given)
+    data = read_observations(t_data, p_data, scheme, model, given)
     space, x = read_space(
         model,
         given,
@@ -61,9 +61,10 @@ def loglikelihood(
     )
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
+    data = data.suited(space, x.copy)
     label, method = data.read_method(given)
     given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
-    if not space.model.is_custom:
+    if not space.model.has_functions:
         data.check_possible(space, x)
     value, notes = data.likelihood(space, method).report(x)
     for note in notes:

@@ -100,7 +100,7 @@ class Origin:
         """The only check for a pickle that holds no fingerprint."""
         framework, x = problem.framework, self.point.x
         is_exact = framework.is_likelihood and framework.is_direct and not framework.approximation
-        if not (problem.space.model.is_custom and is_exact):
+        if not (problem.space.model.has_functions and is_exact):
             return True
         objective = framework.objective(problem.data, problem.space).sharpened(x)
         return abs(objective(x) - self.point.value) < _SAME_LIKELIHOOD
@@ -116,7 +116,7 @@ class Origin:
         arguments, extras = to_plain(self._problem)
         model = self._problem.space.model
         own = [name for name in model.names if model.parameters[name] is Kind.UNKNOWN]
-        if model.is_custom:  # The stored lists would not tell the names that dicts gave.
+        if model.has_functions:  # The stored lists would not tell the names that dicts gave.
             extras["options"] = extras["options"] | {"param_names": own}
         blob = failure = None
         try:

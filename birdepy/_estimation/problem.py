@@ -1,6 +1,7 @@
 """The arguments that define a fit, checked and bundled."""
 
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from .._data.series import Series
 from .._likelihood.censuses import Censuses
 from .._likelihood.scheme import Scheme
 from .._likelihood.schemes import read_observations
+from .._likelihood.several.counts import NORMAL
 from .._models.centring import centred, check_separable, internal, reported
 from .._models.custom import MODEL_OPTIONS
 from .._models.effects import ROLES
+from .._models.events.labels import FIRST_SIZE_OPTIONS
 from .._models.noise import FILTER_OPTIONS
 from .._models.parameters import ParameterSpace, read_space
 from .._optimise.feasible import constraint_units
@@ -30,6 +33,7 @@ from .frameworks.dnm import DirectMaximisation
 from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
 from .frameworks.framework import Framework
 from .frameworks.lse import LSE_OPTIONS, LeastSquares
+from .starts import complete_guess, starting_points
 
 FRAMEWORKS: dict[str, type[Framework]] = {
     "dnm": DirectMaximisation,
@@ -41,7 +45,7 @@ FRAMEWORKS: dict[str, type[Framework]] = {
 
 
 def _check_likelihood(name: str, value: Any) -> str:
-    label = checks.label(name, value, METHODS)
+    label = checks.label(name, value, [*METHODS, NORMAL])
     if label == "sim":
         raise ValueError(
             'Simulated frequencies are too rough to serve as a likelihood. Use likelihood="expm", '
@@ -54,6 +58,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **DATA_OPTIONS,
     **MODEL_OPTIONS,
     **FILTER_OPTIONS,
+    **FIRST_SIZE_OPTIONS,
     **METHOD_OPTIONS,
     "likelihood": _check_likelihood,
 }
@@ -86,6 +91,10 @@ class Problem:
         )
 
 
+def _rough_estimate(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats:
+    return starting_points(data.sketch(space), data, complete_guess(data, space, guess))[0].x
+
+
 def pose(
     data: Scheme,
     options: Options,
@@ -99,8 +108,8 @@ def pose(
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
-    if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates):
-        option = "count_error" if data.counting else "covariates"
+    if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates or data.types):
+        option = "several types" if data.types else "count_error" if data.counting else "covariates"
         raise ValueError(f'Framework {label!r} does not work with {option}; use framework="dnm".')
     if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
@@ -113,6 +122,11 @@ def pose(
     guess = None if guess is None else internal(space, guess)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
+    if data.types:  # Its errors must come before the search for a rough estimate.
+        data.check_possible(space, guess)
+    data = data.suited(
+        space, partial(_rough_estimate, data, space, guess), FRAMEWORKS[label].is_posterior
+    )
     solver = FRAMEWORKS[label](options, space, data)
     data.check_possible(space, guess)
     kept = {
@@ -120,7 +134,7 @@ def pose(
         for name, value in options.given.items()
         if name in FIT_OPTIONS and name not in ("series", "count_se", "covariates", "n_jobs")
     }
-    return Problem(data, space, guess, label, solver, con, kept)
+    return Problem(data, space, guess, label, solver, con, kept | data.chosen_options)
 
 
 def _row_times(one: Series) -> list[float]:
@@ -142,9 +156,12 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     """The problem as lists and labels, and apart from these whatever may hold functions."""
     space, series = problem.space, problem.data.series
     fixed = np.flatnonzero(~np.isnan(space.known))
+    by_type = {
+        key: [_with_gaps(one.by_type[key], one) for one in series] for key in problem.data.columns
+    }
     plain = {
         "t_data": [_row_times(one) for one in series],
-        "p_data": [_with_gaps(one.counts, one) for one in series],
+        "p_data": by_type or [_with_gaps(one.counts, one) for one in series],
         "scheme": problem.data.label,
         "model": space.model.label,
         "framework": problem.framework_label,
@@ -183,7 +200,7 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
         arguments["p0"] = None  # At 0 its values may have overflowed, and no analysis needs them.
     t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
     clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
-    data = read_observations(t_data, p_data, scheme, options, clock)
+    data = read_observations(t_data, p_data, scheme, arguments["model"], options, clock)
     if labels := arguments.pop("labels", None):
         data.series = tuple(replace(one, label=label) for one, label in zip(data.series, labels))
     return pose(data, options, con=extras["con"], **arguments)

@@ -61,7 +61,10 @@ class EstimationResult(Printable, Record):
     notes : list of str
         The warnings that the fit gave, and a remark on any noise that is estimated at 0.
     model, framework, method, scheme : str
-        What was fitted, and how.
+        What was fitted, and how. For several types, `method` is ``"expm"`` if the likelihood is
+        exact, and ``"lna"`` if it is the linear-noise approximation.
+    types : list of str
+        The types that the fit follows, in the model's order; empty for a model of one type.
     iterations : list of list of float
         The estimate at each iteration of EM or ABC.
     samples, sample_weights : list of numpy.ndarray
@@ -115,6 +118,7 @@ class EstimationResult(Printable, Record):
     figure: Any = field(default=None)
     log_evidence: Any = field(default_factory=list)
     ess: Any = field(default_factory=list)
+    types: list[str] = field(default_factory=list)
 
     def __eq__(self, other: object) -> bool:
         return self is other  # Mapping's comparison cannot handle arrays.
@@ -191,7 +195,7 @@ class EstimationResult(Printable, Record):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This result was saved by a later birdepy. Upgrade to open it.")
-        vars(self).update(log_evidence=[], ess=[])
+        vars(self).update(log_evidence=[], ess=[], types=[])
         vars(self).update(state["fields"], figure=None, _origin=Origin.restore(state["origin"]))
         for name in _ARRAYS:
             setattr(self, name, np.array(getattr(self, name), dtype=float))

@@ -110,6 +110,7 @@ def solve(
         framework=problem.framework_label,
         method=framework.method,
         scheme=data.label,
+        types=list(data.types),
         iterations=[iterate.tolist() for iterate in fit.iterations],
         sample_weights=fit.sample_weights,
         n_failed=failed,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.transitions import Transitions
 from .._likelihood.census_likelihood import CensusLikelihood
-from .._likelihood.guesses import guesses, values_with_noise
+from .._likelihood.guesses import values_with_noise
 from .._likelihood.impossible import impossible_step_error
 from .._likelihood.noisy.objectives import NoisySketch
 from .._likelihood.scheme import Scheme
@@ -58,7 +58,7 @@ def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     usual = values_with_noise(data.transitions)
     return np.where(
         [kind.is_spread for kind in space.kinds],
-        [usual[kind][0] / 3 for kind in space.kinds],
+        [usual[kind][0] / 3 if kind.is_spread else 0.0 for kind in space.kinds],
         typical,
     )
 
@@ -84,7 +84,7 @@ def complete_guess(data: Scheme, space: ParameterSpace, guess: Floats | None) ->
     """`guess`, with each NaN replaced by the value from the data that best suits the rest."""
     if guess is None or not np.isnan(guess).any():
         return guess
-    candidates = np.where(np.isnan(guess), guesses(data.transitions, space), space.clip(guess))
+    candidates = np.where(np.isnan(guess), data.guesses(space), space.clip(guess))
     best = min(np.unique(candidates, axis=0), key=data.sketch(space))
     data.check_possible(space, best)  # With NaN in it, the guess ruled nothing out.
     return best
@@ -94,7 +94,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     """Distinct points at which `objective` is finite, best first."""
     space = objective.space
     sketch = data.sketch(space)
-    candidates = _promising(sketch, guesses(data.transitions, space))
+    candidates = _promising(sketch, data.guesses(space))
     rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
     rough[1:1] = _by_the_means(sketch, data)
     points = []
@@ -115,9 +115,13 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
             improved = minimise(sketch, start, tolerance=1e-3, iterations=40)
             if all(abs(improved.value - other) > 0.02 for other in optima):
                 optima.append(improved.value)
-                points.append(replace(improved, value=objective(improved.x), converged=False))
+                points.append(replace(improved, converged=False))
         if tried == most or (is_simple and tried > len(optima)):
             break
+    # The likeliest comes first, as an objective may lay its grids for the first point that it sees.
+    points = [
+        replace(one, value=objective(one.x)) for one in sorted(points, key=lambda one: one.value)
+    ]
     # On wild counts the sketch can lead far astray, and the plain guess is then the better start.
     plain = allowed_point(objective, *rough[guess is not None])
     points += [plain] if all(plain.value < point.value for point in points) else []

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ..._likelihood.scheme import Scheme
+from ..._likelihood.several.counts import NORMAL
 from ..._models.parameters import ParameterSpace
 from ..._optimise.newton import Point, minimise
 from ..._optimise.objective import Objective
@@ -19,7 +20,7 @@ _MOST_LOSS = 2.0  # In exact log-likelihood: about two standard errors.
 
 def approximation(label: str) -> str | None:
     """The label of a likelihood if it is only a rough one."""
-    return label if label in METHODS and METHODS[label].is_rough else None
+    return label if label == NORMAL or (label in METHODS and METHODS[label].is_rough) else None
 
 
 def _exact_loss(data: Scheme, space: ParameterSpace, point: Point) -> float:
@@ -51,7 +52,7 @@ class DirectMaximisation(Framework):
         return data.likelihood(space, self._probabilities)
 
     def review(self, data: Scheme, space: ParameterSpace, point: Point) -> list[Note]:
-        if self.approximation and (loss := _exact_loss(data, space, point)) > _MOST_LOSS:
+        if self.approximation in METHODS and (loss := _exact_loss(data, space, point)) > _MOST_LOSS:
             text = (
                 f"The approximation {self.method!r} distorts this fit: other parameters are better "
                 f'by at least {loss:.3g} in exact log-likelihood. Use likelihood="expm".'

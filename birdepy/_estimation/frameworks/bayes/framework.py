@@ -101,7 +101,9 @@ class Bayes(Framework):
         self.method, self._probabilities = data.read_method(options)
         self.approximation = approximation(self.method)
         self._given = given_laws(space, options.get("priors", {}))
-        self._ess = options.get("ess", _ESS_OF_FILTER if self.method == "filter" else _ESS)
+        self._ess = options.get(
+            "ess", _ESS_OF_FILTER if self.method == "filter" or data.counting else _ESS
+        )
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
         return data.likelihood(space, self._probabilities)

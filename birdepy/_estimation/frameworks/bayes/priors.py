@@ -89,7 +89,7 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         effect, spread = model.effects.spreads()[space.free[index]]
         unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
         return stats.norm(0, (unit or 1.0) / spread)
-    if kind is Kind.UNKNOWN:  # Only its rough value tells its unit.
+    if kind in (Kind.UNKNOWN, Kind.POSITIVE):  # Only its rough value tells its unit.
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
     # With noise, counts say little of the rates, and absurd ones must not mimic the noise.
