@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .._models.models import MODELS
+from .._models.events.labels import LABELS
 from .._support import checks
 
 Candidates = dict[str, dict[str, Any]]
@@ -32,7 +32,7 @@ def read_candidates(models: Any) -> Candidates:
                 raise ValueError(
                     "Candidates share one framework; leave framework out, or give it to compare."
                 )
-            label = checks.label("model", entry.get("model"), [*MODELS, "custom"])
+            label = checks.label("model", entry.get("model"), LABELS)
             details = [f" {entry['known_p']}" if "known_p" in entry else ""]
             details += [", env_noise" if entry.get("env_noise") else ""]
             details += [
@@ -42,7 +42,7 @@ def read_candidates(models: Any) -> Candidates:
                 f", {name} ~ {text}" for name, text in dict(entry.get("effects") or {}).items()
             ]
             return label + "".join(details), dict(entry)
-        name = checks.label("model", entry, _CANDIDATES | MODELS)
+        name = checks.label("model", entry, [*_CANDIDATES, *LABELS[:-1]])
         return name, _CANDIDATES.get(name, {"model": name})
 
     if isinstance(models, Mapping):

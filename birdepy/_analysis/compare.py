@@ -18,6 +18,7 @@ from .._likelihood.schemes import read_observations
 from .._models.custom import reads_covariates
 from .._models.effects import COVARIATE_OPTIONS
 from .._models.equilibria import carrying_capacity, round_up
+from .._models.events.labels import FIRST_SIZE_OPTIONS, read_network
 from .._models.noise import ENVIRONMENT_OPTIONS, FILTER_OPTIONS
 from .._models.parameters import read_space
 from .._optimise.newton import minimise
@@ -31,7 +32,7 @@ from .comparison import Comparison
 from .fits import Fitted, check_comparable, check_same_counts
 
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
-_SHARED_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS | COVARIATE_OPTIONS
+_SHARED_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS | COVARIATE_OPTIONS | FIRST_SIZE_OPTIONS
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
 _LEVEL_ITERATIONS, _LEVEL_GAIN = (
@@ -89,15 +90,26 @@ class _Reader:
         self._scheme, self._given = scheme, given.given
         self.readings: dict[tuple[Any, ...], Scheme] = {}
 
-    def read(self, settings: Mapping[str, Any]) -> Scheme:
-        own = {name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate"]}
+    def read(self, settings: Mapping[str, Any], model: str = "linear") -> Scheme:
+        own = {
+            name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate", "events"]
+        }
         options = Options(compare, self._given | own, FIT_OPTIONS)
-        covariates = own["covariates"] if reads_covariates(options) else None
-        key = own["count_error"], own["initial"], id(own["count_se"]), covariates
+        network = read_network(model, options)
+        covariates = own["covariates"] if reads_covariates(options, network) else None
+        likelihood = settings.get("likelihood") if network else None
+        key = (
+            own["count_error"],
+            own["initial"],
+            id(own["count_se"]),
+            covariates,
+            network,
+            likelihood,
+        )
         if key not in self.readings:
-            self.readings[key] = read_observations(
-                self._data[0], self._data[1], self._scheme, options
-            )
+            options = Options(compare, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
+            t_data, p_data = self._data
+            self.readings[key] = read_observations(t_data, p_data, self._scheme, model, options)
         return self.readings[key]
 
 
@@ -120,7 +132,7 @@ def _own_priors(
             key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry
         }
         options = Options(compare, shared | settings, FIT_OPTIONS)
-        limits["rows"] = reader.read(options.given).covariates
+        limits["rows"] = reader.read(options.given, entry["model"]).covariates
         unknowns = []
         with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
             unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[
@@ -204,9 +216,9 @@ def compare(
         Show a progress bar.
     **options
         ``series`` and ``time_unit``, as for `estimate`. ``env_noise``, ``count_error``,
-        ``count_se``, ``initial``, ``covariates`` and ``effects``
-        apply to every candidate that does not give its own, and so
-        do ``ess`` and each entry of ``priors`` that names one of its unknowns.
+        ``count_se``, ``initial``, ``covariates``, ``effects`` and ``z0`` apply to every candidate
+        that does not give its own, and so do ``ess`` and each entry of ``priors`` that names
+        one of its unknowns.
 
     Returns
     -------
@@ -245,7 +257,12 @@ def compare(
         settings = Options(compare, own, FIT_OPTIONS)
         arguments = {key: value for key, value in entry.items() if key in _ARGUMENTS}
         tasks.append(
-            (reader.read(settings.given), arguments | {"framework": framework}, settings, stream)
+            (
+                reader.read(settings.given, entry["model"]),
+                arguments | {"framework": framework},
+                settings,
+                stream,
+            )
         )
     check_same_counts(list(reader.readings.values()), "The candidates")
     outcomes = collect(_fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")

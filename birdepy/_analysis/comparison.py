@@ -116,3 +116,11 @@ def read_fits(result: Any, name: str = "result") -> tuple[list[Fitted], Floats]:
 def share_out(count: int, weights: Floats) -> Ints:
     """Whole numbers that sum to `count`, in proportion to `weights`."""
     return np.diff(np.rint(count * np.cumsum([0.0, *weights]))).astype(np.int64)
+
+
+def shared_types(labels: list[tuple[str, ...]]) -> tuple[list[str], list[list[int]]]:
+    """The types that all the fits follow, and where each fit has them."""
+    shared = [kind for kind in labels[0] if all(kind in own for own in labels)]
+    if any(labels) and not shared:
+        raise ValueError("The candidates follow no type in common. Analyse one of its fits.")
+    return shared, [[own.index(kind) for kind in shared] for own in labels]

@@ -16,22 +16,20 @@ from .._models.noise import COUNT_OPTIONS
 from .._models.regimes import Schedule
 from .._support import checks, seeds
 from .._support.arrays import Flags, Floats, Ints, Seed
-from .._support.diagnostics import AccuracyWarning, warn
+from .._support.diagnostics import AccuracyWarning, each_once, warn
 from .._support.options import Options
 from .._support.workers import collect
 from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer
 from .changing import risks
 from .comparison import Comparison, share_out
-from .scenario import Scenario, read_scenarios
+from .scenario import Scenario, StartReader, read_scenarios
+from .several.risk import TypeLoss
 from .timeline import Dated, no_dates
 
 # So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
 _POINTS, _ROUGH_POINTS = 16, 3
 
-Case = tuple[
-    Schedule, Floats, SizeLaw
-]  # The rates, their parameters, and the law of the first size.
 # A reported risk uses every size of a law below this, where one individual matters to a small risk.
 _SMALL_SIZE = 1000
 
@@ -61,6 +59,8 @@ class Extinction(Dated):
         The coverage of the intervals.
     dates : numpy.ndarray
         For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
+    type : str
+        With several types, the one or the sum that may be lost; otherwise empty.
     """
 
     times: Floats
@@ -71,6 +71,7 @@ class Extinction(Dated):
     threshold: int
     level: float
     dates: np.ndarray = field(default_factory=no_dates)
+    type: str = ""
 
     def _table(self) -> Table:
         columns = [self.probability, *self.probability_interval]
@@ -80,7 +81,10 @@ class Extinction(Dated):
         footer = f"mean time {self.mean_time:.5g}"
         if self.mean_time_interval.size:
             footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
-        return Table(f"Risk of falling to size {self.threshold}", header, some_rows(rows), [footer])
+        subject = f"{self.type} " if self.type else ""
+        return Table(
+            f"Risk of {subject}falling to size {self.threshold}", header, some_rows(rows), [footer]
+        )
 
 
 def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
@@ -89,12 +93,33 @@ def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
     return (law.compressed(points, threshold) if law.sizes.size > 1 else law).on_whole_sizes()
 
 
-def _risk(threshold: int, elapsed: Floats, case: Case, rough: bool) -> tuple[Floats, Flags, float]:
-    """The log chances, which of them are doubtful, and the mean time, from one start."""
-    schedule, param, law = case
-    start = _from(law, _ROUGH_POINTS if rough else _POINTS, threshold)
-    log_p, doubtful, mean_time = risks(schedule, param, start, threshold, elapsed, rough)
-    return log_p, doubtful | (rough and law.sizes.size > _ROUGH_POINTS), mean_time
+class _Loss(NamedTuple):
+    """The loss of a population of one type."""
+
+    threshold: int
+    type: str = ""
+
+    def risk(
+        self, schedule: Schedule, param: Floats, law: SizeLaw, times: Floats, rough: bool
+    ) -> tuple[Floats, Flags, float]:
+        """The log chances, which of them are doubtful, and the mean time, from one start."""
+        start = _from(law, _ROUGH_POINTS if rough else _POINTS, self.threshold)
+        log_p, doubtful, mean_time = risks(schedule, param, start, self.threshold, times, rough)
+        return log_p, doubtful | (rough and law.sizes.size > _ROUGH_POINTS), mean_time
+
+
+def _read_loss(threshold: Any, scenario: Scenario) -> _Loss | TypeLoss:
+    if scenario.system:
+        return TypeLoss.read(threshold, scenario)
+    return _Loss(checks.whole("threshold", threshold, least=0))
+
+
+# What may be lost, the rates, their parameters, and the law of the first size.
+Case = tuple[_Loss | TypeLoss, Schedule, Floats, Any]
+
+
+def _risk(elapsed: Floats, case: Case, rough: bool) -> tuple[Floats, Flags, float]:
+    return case[0].risk(*case[1:], elapsed, rough)
 
 
 class _Cases(NamedTuple):
@@ -108,18 +133,18 @@ class _Cases(NamedTuple):
 
 
 def _assess(
-    scenarios: list[Scenario], xs: list[Floats], weights: Floats, threshold: int, run: Run | None
+    scenarios: list[Scenario], xs: list[Floats], weights: Floats, losses: list[Any], run: Run | None
 ) -> _Cases:
     """The risks at each scenario's rows of `xs`. With a `run` they are many, and only rough."""
     cases, shares = [], []
-    for scenario, rows, weight in zip(scenarios, xs, weights):
+    for scenario, rows, weight, loss in zip(scenarios, xs, weights, losses):
         distinct, repeats = np.unique(rows, axis=0, return_counts=True)
         params = scenario.space.expand(distinct)
         laws = scenario.start.laws(params) if len(rows) else []
         schedule = scenario.outlook.schedule(for_ever=True)
-        cases += [(schedule, *case) for case in zip(params.T.copy(), laws)]
+        cases += [(loss, schedule, *case) for case in zip(params.T.copy(), laws)]
         shares += list(weight * repeats / max(len(rows), 1))
-    task = partial(_risk, threshold, scenarios[0].elapsed, rough=run is not None)
+    task = partial(_risk, scenarios[0].elapsed, rough=run is not None)
     found = collect(task, cases, run.n_jobs, run.display, "Extinction") if run else map(task, cases)
     return _Cases(cases, np.array(shares) / sum(shares), *map(np.array, zip(*found)))
 
@@ -131,14 +156,17 @@ def _places(values: Floats, weights: Floats, levels: list[float]) -> Ints:
     return order[np.minimum(ranks, order.size - 1)]
 
 
-def _limits(drawn: _Cases, threshold: int, elapsed: Floats, tails: list[float]) -> Answer:
+def _limits(drawn: _Cases, elapsed: Floats, tails: list[float]) -> Answer:
     """Quantiles of the draws' log chances. Rough values rank the draws, but are never reported."""
     chosen = np.transpose([_places(column, drawn.weights, tails) for column in drawn.log_p.T])
     columns = np.arange(elapsed.size)
     log_p, doubtful = drawn.log_p[chosen, columns], drawn.doubtful[chosen, columns]
-    for side, time in np.argwhere(doubtful & (elapsed > 0)):
-        exact = _risk(threshold, elapsed[time : time + 1], drawn.cases[chosen[side, time]], False)
-        log_p[side, time], doubtful[side, time] = exact[0][0], exact[1][0]
+    is_open = doubtful & (elapsed > 0)
+    for case in np.unique(chosen[is_open]).tolist():
+        times, sides = np.nonzero((is_open & (chosen == case)).T)
+        log_p[sides, times], doubtful[sides, times], _ = _risk(
+            elapsed[times], drawn.cases[case], False
+        )
     return Answer(np.sort(log_p, axis=0), doubtful & (elapsed > 0))
 
 
@@ -146,12 +174,13 @@ def _chances(log_p: Floats) -> Floats:
     return np.maximum.accumulate(np.exp(log_p), axis=-1)  # Rounding must not make a risk fall.
 
 
+@each_once()
 def extinction(
     model: str | EstimationResult | Comparison,
-    z0: int | None = None,
+    z0: int | Mapping[str, int] | None = None,
     times: ArrayLike | None = None,
     param: ArrayLike | Mapping[str, float] | None = None,
-    threshold: int = 0,
+    threshold: int | Mapping[str, int] = 0,
     *,
     cov: ArrayLike | None = None,
     p_bounds: Any = None,
@@ -172,8 +201,9 @@ def extinction(
     model, z0, times, param
         As for `forecast`: a fit, a comparison, or a label with a size at ``times[0]`` and
         parameters, in their order or by name.
-    threshold : int
-        The population counts as lost once it has been at or below this size.
+    threshold : int or dict
+        The population counts as lost once it has been at or below this size. With several types,
+        it names one or a sum, as in ``{"I": 0}``.
     cov, p_bounds, con, known_p, idx_known_p
         As for `forecast`.
     level : float
@@ -187,8 +217,9 @@ def extinction(
     display : bool
         Show a progress bar.
     **options
-        ``b_rate``, ``d_rate`` and ``param_names``, for a custom model, and ``env_noise``.
-        ``covariates``, with a row for each of `times` or one for all; the last holds from then on.
+        ``b_rate``, ``d_rate`` and ``param_names``, or ``events``, for a custom model, and
+        ``env_noise``. ``covariates``, with a row for each of `times` or one for all; the last holds
+        from then on.
 
     Returns
     -------
@@ -206,14 +237,14 @@ def extinction(
     mean time 1.5
     """
     given = Options(extinction, options, MODEL_OPTIONS | COUNT_OPTIONS)
-    threshold, level = (
-        checks.whole("threshold", threshold, least=0),
-        checks.fraction("level", level),
-    )
+    level = checks.fraction("level", level)
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    scenarios, weights = read_scenarios(model, z0, times, param, cov, given, **limits)
+    scenarios, weights = read_scenarios(
+        model, z0, times, param, cov, given, StartReader(), **limits
+    )
     scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
+    losses = [_read_loss(threshold, one) for one in scenarios]
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
     means: Floats = np.empty(0)
@@ -224,14 +255,14 @@ def extinction(
             one.draw(share, rng) if one.draw and share else one.x[None][:share]
             for one, share in zip(scenarios, shares)
         ]
-        central = drawn = _assess(scenarios, xs, weights, threshold, Run(rng, n_jobs, display))
+        central = drawn = _assess(scenarios, xs, weights, losses, Run(rng, n_jobs, display))
         tails = [(1 - level) / 2, (1 + level) / 2]
-        ends, means = _limits(drawn, threshold, scenario.elapsed, tails), drawn.mean_times
+        ends, means = _limits(drawn, scenario.elapsed, tails), drawn.mean_times
         extremes = means[_places(means, drawn.weights, tails)]
         bounds = [_chances(ends.log_p), np.where(np.isnan(extremes), np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
     if not scenario.is_posterior:
-        central = _assess(scenarios, [one.x[None] for one in scenarios], weights, threshold, None)
+        central = _assess(scenarios, [one.x[None] for one in scenarios], weights, losses, None)
         doubtful, means = (
             doubtful or bool(central.doubtful.any()),
             np.append(means, central.mean_times),
@@ -252,7 +283,8 @@ def extinction(
         float(mean),
         bounds[0],
         bounds[1],
-        threshold,
+        losses[0].threshold,
         level,
         scenario.timeline.dates,
+        losses[0].type,
     )

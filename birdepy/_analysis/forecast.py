@@ -21,9 +21,10 @@ from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import UsageWarning, each_once, warn
 from .._support.options import Options
-from .comparison import Comparison, share_out
-from .projection import MEANS, Projection, check_fluid_limit, choose_leaps
-from .scenario import read_scenarios
+from .comparison import Comparison, share_out, shared_types
+from .projection import MEANS, Projection
+from .scenario import StartReader, read_scenarios
+from .several.projection import SeveralProjection
 from .timeline import Dated, no_dates
 
 _DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
@@ -58,6 +59,9 @@ class Forecast(Dated):
         For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
     observed : bool
         Whether the samples are counts, and not true sizes.
+    types : list of str
+        With several types, the labels of a last axis that `samples` and `percentiles` then have.
+        A forecast of counts adds any sums that the fit's data had.
     """
 
     times: Floats
@@ -68,15 +72,23 @@ class Forecast(Dated):
     figure: Any = None
     dates: np.ndarray = field(default_factory=no_dates)
     observed: bool = False
+    types: Sequence[str] = ()
 
     def _table(self) -> Table:
         heading, moments = self._time_column()
-        rows = list(zip(moments, *self.percentiles.values()))
         title = _QUANTITIES[self.interval, self.observed]
         title += f": percentiles of {len(self.samples)} samples"
-        return Table(
-            title, [heading, *(f"{level:g}%" for level in self.percentiles)], some_rows(rows)
+        header, curves = (
+            [heading, *(f"{level:g}%" for level in self.percentiles)],
+            self.percentiles.values(),
         )
+        if not self.types:
+            return Table(title, header, some_rows(list(zip(moments, *curves))))
+        tables = (zip(moments, *(curve[:, k] for curve in curves)) for k in range(len(self.types)))
+        rows = [
+            (kind, *row) for kind, own in zip(self.types, tables) for row in some_rows(list(own), 6)
+        ]
+        return Table(title, ["type", *header], rows)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
@@ -91,7 +103,7 @@ def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
 
 def forecast(
     model: str | EstimationResult | Comparison,
-    z0: float | Callable[[], int] | None = None,
+    z0: float | Mapping[str, int] | Callable[[], Any] | None = None,
     times: ArrayLike | None = None,
     param: ArrayLike | Mapping[str, float] | None = None,
     cov: ArrayLike | None = None,
@@ -128,9 +140,10 @@ def forecast(
         A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
         and by default `z0`: its last count, or with ``count_error`` the law of the true size then.
         A comparison shares the samples among its fits by weight.
-    z0 : int or callable
+    z0 : int, dict or callable
         The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
         its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
+        With several types it is a dict by type.
     times : array_like
         The times of the forecast, in order. With a fit, start them at its last census, or at 0 to
         count from there. A fit with a ``time_unit`` also takes dates and durations.
@@ -147,7 +160,8 @@ def forecast(
         For confidence the default is ``"expm"``, the true mean; ``"fm"`` is the deterministic
         path, and the others average simulated paths. For prediction it is ``"gwa"``, or
         ``"exact"`` where accurate leaps would outnumber the events, or ``"ma"`` for a population
-        so large and steady that the bias of ``"gwa"`` would show.
+        so large and steady that the bias of ``"gwa"`` would show. The page on several types
+        has their defaults.
     percentiles : array_like
         The levels to compute. The figure pairs them from the outside in.
     labels : sequence of str, optional
@@ -173,7 +187,7 @@ def forecast(
     plot : bool
         Whether to draw the figure. It is never shown for you.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        Where to draw; with several types, a sequence with one for each.
     n_jobs : int, optional
         The number of threads; by default one for each core.
     **options
@@ -209,13 +223,19 @@ def forecast(
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
-    read_starts = partial(_read_starts, count=per_mean or count, is_fluid=method in MEANS)
+    starts = per_mean or count
+    reader = StartReader(partial(_read_starts, count=starts, is_fluid=method in MEANS), starts)
     scenarios, weights = read_scenarios(
-        model, z0, times, param, cov, given, read_starts, allows_one_time=True, **limits
+        model, z0, times, param, cov, given, reader, allows_one_time=True, **limits
     )
     scenario = scenarios[0]  # All have the same times and counts.
     timeline = scenario.timeline
-    checks.output_size(max(count, paths) * scenario.times.size, remedy)
+    checks.output_size(
+        max(count, paths)
+        * scenario.times.size
+        * (len(scenario.system.types) if scenario.system else 1),
+        remedy,
+    )
     ticks = None if isinstance(xticks, str) else timeline.read_ticks(xticks)
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
     path = export_path(export, "forecast")
@@ -225,30 +245,37 @@ def forecast(
     max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
     given.warn_unused(f"this forecast ({method})")
 
-    parts, methods = [], []
+    kind = SeveralProjection if scenario.system else Projection
+    parts, projections = [], []
     with each_once():
         for one, share in zip(scenarios, share_out(count, weights).tolist()):
             if share:
-                label, leap = (
-                    choose_leaps(one, method, is_default) if tau is None else (method, tau)
+                projections.append(
+                    kind.choose(one, method, is_default, tau, share, per_mean, max_events)
                 )
-                parts.append(
-                    Projection(one, label, per_mean, leap, max_events).samples(share, run, observed)
-                )
-                methods.append(label)
-    if method == "fm":
-        check_fluid_limit(scenario)
+                parts.append(projections[-1].samples(share, run, observed))
+    projections[0].check()
+    types, places = shared_types([one.labels(observed) for one in projections])
+    parts = [part[..., own] if types else part for part, own in zip(parts, places)]
     samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))
-    method = ", ".join(dict.fromkeys(methods))
+    method = ", ".join(dict.fromkeys(one.method for one in projections))
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
     result = Forecast(
-        scenario.times, samples, curves, interval, method, dates=timeline.dates, observed=observed
+        scenario.times,
+        samples,
+        curves,
+        interval,
+        method,
+        dates=timeline.dates,
+        observed=observed,
+        types=types,
     )
     if plot:
         from .._display.coordinates import small_coordinates
-        from .._display.figures import fan_figure
+        from .._display.figures import fan_figure, fans_by_type
 
-        result.figure = fan_figure(
+        draw: Any = partial(fans_by_type, types) if types else fan_figure
+        result.figure = draw(
             scenario.times,
             curves,
             scenario.observed,

@@ -9,13 +9,14 @@ import numpy as np
 from .._estimation.frameworks.framework import Run
 from .._models.models import Model
 from .._models.regimes import Regimes
+from .._simulation.leaping import CEILING
 from .._simulation.methods import leap_length, make_sampler
-from .._simulation.paths import Start, simulate_paths
+from .._simulation.paths import Drawn, simulate_paths
 from .._simulation.sampler import Sampler
 from .._simulation.scheduled import scheduled
 from .._support import seeds
 from .._support.arrays import Flags, Floats
-from .._support.diagnostics import AccuracyWarning, UnusableParameters, warn
+from .._support.diagnostics import AccuracyWarning, Explosion, UnusableParameters, warn
 from .._support.progress import progress
 from .._support.threads import map_threads, never_stop
 from .._transitions.approximate.fluid import fluid_moments
@@ -43,6 +44,29 @@ class Projection:
     paths_per_mean: int | None  # None asks for single paths.
     tau: float
     max_events: int
+
+    @classmethod
+    def choose(
+        cls,
+        scenario: Scenario,
+        method: str,
+        is_default: bool,
+        tau: float | None,
+        count: int,
+        per_mean: int | None,
+        max_events: int,
+    ) -> "Projection":
+        """For `count` samples. Without a `tau`, the leaps are chosen, and perhaps the method."""
+        method, tau = choose_leaps(scenario, method, is_default) if tau is None else (method, tau)
+        return cls(scenario, method, per_mean, tau, max_events)
+
+    def check(self) -> None:
+        if self.method == "fm":
+            _check_fluid_limit(self.scenario)
+
+    def labels(self, observed: bool) -> tuple[str, ...]:
+        """Of the samples' last axis, if they have one for types."""
+        return ()
 
     def _starts(self, params: Floats, rng: np.random.Generator) -> Sequence[Any]:
         """For each column of `params`, a law for a computed mean, or else the sizes of its paths.
@@ -82,15 +106,14 @@ class Projection:
         if self.paths_per_mean:
             mean = self._curves(params, self._starts(params, run.rng), run.rng, never_stop())
             return np.repeat(mean, count, axis=0)
-        drawn = scenario.start.draw(params, count, run.rng)[0].tolist()
-        start = Start(drawn[0] if len(set(drawn)) == 1 else iter(drawn).__next__)
+        start = Drawn(scenario.start.draw(params, count, run.rng)[0])
         settings = run.rng, False, run.n_jobs, run.display
         sampler = self._sampler(params[:, 0].copy())
         return simulate_paths(sampler, start, scenario.elapsed, count, *settings) * 1.0
 
     def samples(self, count: int, run: Run, observed: bool) -> Floats:
         """`count` curves, one row each, of the true size or of what is `observed`."""
-        sizes, params = self._sizes(count, run)
+        sizes, params = self._sizes(count, run, observed)
         if not (observed and (counting := self.scenario.counting)):
             return sizes
         case = sizes, self.scenario.outlook.counted(), params
@@ -98,7 +121,7 @@ class Projection:
             counting.means(*case) if self.paths_per_mean else counting.counts(*case, run.rng) * 1.0
         )
 
-    def _sizes(self, count: int, run: Run) -> tuple[Floats, Floats]:
+    def _sizes(self, count: int, run: Run, observed: bool) -> tuple[Floats, Floats]:
         """`count` curves, one row each, and their parameters, in one column or one each."""
         scenario, space = self.scenario, self.scenario.space
         if scenario.draw is None:
@@ -120,7 +143,24 @@ class Projection:
                 advance(len(curves))
                 return curves
 
-            return np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs)), params
+            curves = np.concatenate(map_threads(chunk, range(len(streams)), run.n_jobs))
+        _check_explosions(curves)
+        return curves, params
+
+
+def _check_explosions(curves: Floats) -> None:
+    exploded = int((curves == CEILING).reshape(len(curves), -1).any(axis=1).sum())
+    if exploded > len(curves) / 2:
+        raise Explosion(
+            "The population explodes: most paths would pass 2**53 (9e15), the largest count that "
+            "can be followed. Shorten the time."
+        )
+    if exploded:
+        warn(
+            AccuracyWarning,
+            f"Under some draws of the parameters the population explodes, and is held at "
+            f"{CEILING:.2g}. Percentiles below those paths hold, but the samples' mean does not.",
+        )
 
 
 def _leaps_for(
@@ -177,7 +217,7 @@ def choose_leaps(scenario: Scenario, method: str, may_switch: bool) -> tuple[str
     return method, max(tau, horizon / _MOST_LEAPS)
 
 
-def check_fluid_limit(scenario: Scenario) -> None:
+def _check_fluid_limit(scenario: Scenario) -> None:
     """Warn if the deterministic path is far from the true mean."""
     param = scenario.space.expand(scenario.x)
     case = scenario.schedule, param, _points(scenario, param), scenario.elapsed

@@ -18,12 +18,15 @@ def _one_step(fit: Fitted, seed: Seed, level: float | None) -> OneStep:
     return fit.data.one_step(fit.space.model, fit.param, uniforms, level, z_trunc)
 
 
-def _true_sizes(fit: Fitted, level: float) -> list[tuple[Floats, Floats]]:
-    """For each series, its times and three rows: lower limits, medians and upper limits."""
-    levels, found = [(1 - level) / 2, 0.5, (1 + level) / 2], []
-    for times, laws in fit.data.smooth(fit.space.model, fit.param):
-        known = [law.quantiles(levels) for law in laws if law is not None]
-        found.append((times[[law is not None for law in laws]], np.transpose(known)))
+def _true_sizes(fit: Fitted, level: float) -> dict[str, list[tuple[Floats, Floats]]]:
+    """By type, for each series, its times and three rows: lower limits, medians and upper limits."""
+    levels, types = [(1 - level) / 2, 0.5, (1 + level) / 2], fit.data.types or ("",)
+    found: dict[str, list[tuple[Floats, Floats]]] = {kind: [] for kind in types}
+    for times, every in fit.data.smooth(fit.space.model, fit.param) if fit.data.counting else ():
+        for k, kind in enumerate(types):
+            laws = every[k :: len(types)]
+            known = [law.quantiles(levels) for law in laws if law is not None]
+            found[kind].append((times[[law is not None for law in laws]], np.transpose(known)))
     return found
 
 
@@ -45,6 +48,7 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     -------
     numpy.ndarray
         One for each of the fit's ``n_obs`` counts, series after series, each in order of time.
+        With several types there is a column for each of the data's, with NaN where it has no count.
 
     Examples
     --------
@@ -72,7 +76,8 @@ def plot_fit(
     seed : int or numpy.random.Generator, optional
         As for `residuals`.
     ax : sequence of three matplotlib.axes.Axes, optional
-        Where to draw the three panels.
+        Where to draw the three panels. With several types, each column of the data has a panel of
+        counts, and these come first.
 
     Returns
     -------
@@ -87,20 +92,30 @@ def plot_fit(
     """
     from scipy.special import ndtri
 
-    from .._display.figures import Band, fit_figure
+    from .._display.figures import Band, Counted, fit_figure
 
-    if ax is not None and np.size(ax) != 3:
-        raise ValueError("ax must hold three axes: for the counts, the residuals and the QQ plot.")
     fit = read_fit(result)
+    keys = fit.data.columns or ("",)
+    if ax is not None and np.size(ax) != len(keys) + 2:
+        counts = f"each of {list(keys)}" if fit.data.columns else "the counts"
+        wanted = len(keys) + 2 if keys[1:] else "three"
+        raise ValueError(
+            f"ax must hold {wanted} axes: for {counts}, the residuals and the QQ plot."
+        )
     times, scores, ranges = _one_step(fit, seed, checks.fraction("level", level))
-    label = f"{100 * level:g}% range, given earlier counts"
-    return fit_figure(
-        [(one.times, one.counts) for one in fit.data.series],
-        times,
-        None if ranges is None else Band(ranges[0], ranges[1], label),
-        scores,
-        ndtri((np.arange(scores.size) + 0.5) / scores.size),
-        None if ax is None else np.ravel(ax),
-        DateScale.of(fit.data.clock),
-        _true_sizes(fit, level) if fit.data.counting else (),
-    )
+    label, true_sizes = f"{100 * level:g}% range, given earlier counts", _true_sizes(fit, level)
+    panels = [
+        Counted(
+            key,
+            [(one.times, one.by_type.get(key, one.counts)) for one in fit.data.series],
+            None
+            if ranges is None
+            else Band(*ranges.reshape(2, times.size, -1)[:, :, k], label=label),
+            scores.reshape(times.size, -1)[:, k],
+            true_sizes.get(key, ()),
+        )
+        for k, key in enumerate(keys)
+    ]
+    normal_scores = ndtri((np.arange(count := np.sum(~np.isnan(scores))) + 0.5) / count)
+    axes = None if ax is None else np.ravel(ax)
+    return fit_figure(panels, times, normal_scores, axes, DateScale.of(fit.data.clock))

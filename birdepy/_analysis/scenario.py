@@ -3,19 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._data.series import Series
 from .._estimation.result import EstimationResult
 from .._models.counting import Counting
+from .._models.events.program import System, compile_system
+from .._models.events.states import FirstState
+from .._models.models import Model
 from .._models.noise import read_counting
 from .._models.outlook import Outlook
 from .._models.parameters import ParameterSpace, read_space
 from .._models.regimes import Schedule
 from .._support import checks
-from .._support.arrays import Floats, Ints
+from .._support.arrays import Floats
 from .._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from .._support.options import Options
 from .comparison import Comparison, read_fits
@@ -24,7 +27,18 @@ from .fits import Fitted
 from .starts import GivenStart, LastSize, Start
 from .timeline import Timeline, fit_timeline, free_timeline, is_last_census
 
-ReadStarts = Callable[[Any], np.ndarray]  # From the argument ``z0`` to one size or draws of it.
+
+class StartReader(NamedTuple):
+    """How to read the argument ``z0``."""
+
+    one_type: Callable[[Any], np.ndarray] = lambda z0: np.array([checks.whole("z0", z0, least=0)])
+    draws: int = 200  # From a function, for several types.
+
+    def read(self, model: Model, z0: Any) -> tuple[Start, System | None]:
+        if model.network is None:
+            return GivenStart(self.one_type(z0)), None
+        first = FirstState.read(z0, model.network)
+        return GivenStart(first.draw(self.draws if callable(z0) else 1)), first.system
 
 
 @dataclass(frozen=True)
@@ -34,10 +48,11 @@ class Scenario:
     draw: Draw | None  # None if the parameters are certain.
     start: Start  # The size at the first time.
     timeline: Timeline
-    observed: list[tuple[Floats, Ints]]
+    observed: list[tuple[Floats, Any]]  # Each series' times, and its counts or a dict of them.
     counting: Counting | None
     outlook: Outlook  # Its times count from the first.
     is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
+    system: System | None = None  # With several types.
 
     @property
     def times(self) -> Floats:
@@ -52,24 +67,20 @@ class Scenario:
         return self.times - self.times[0]
 
 
-def _one_size(z0: Any) -> Ints:
-    return np.array([checks.whole("z0", z0, least=0)])
-
-
 def _warn_of_doubtful_start(series: tuple[Series, ...], latest: Series, timeline: Timeline) -> None:
     """Warn if the last count is not the only one, or is not from the first time."""
-    last_counts = {one.counts[-1] for one in series if one.times[-1] == latest.times[-1]}
+    last_counts = {one.last_count for one in series if one.times[-1] == latest.times[-1]}
     if len(last_counts) > 1:
         warn(
             UsageWarning,
-            f"Several series end at the last time; starting from {latest.counts[-1]}, the count "
+            f"Several series end at the last time; starting from {latest.last_count}, the count "
             f"of series {latest.name}. Give z0 to choose.",
         )
     first, describe = timeline.times[0] + timeline.origin, timeline.clock.describe
     if not is_last_census(first, latest):
         warn(
             UsageWarning,
-            f"The last count, {latest.counts[-1]}, is from time {describe(latest.times[-1])} but "
+            f"The last count, {latest.last_count}, is from time {describe(latest.times[-1])} but "
             f"is placed at times[0]={describe(first)}. Start the times there or at 0, or give z0.",
         )
 
@@ -79,7 +90,7 @@ def _from_fits(
     z0: Any,
     times: Any,
     options: Options,
-    read_starts: ReadStarts,
+    reader: StartReader,
     allows_one_time: bool,
 ) -> list[Scenario]:
     """The fits are all to the same counts."""
@@ -88,22 +99,19 @@ def _from_fits(
     timeline = fit_timeline(times, series[index], z0 is not None, allows_one_time)
     if z0 is None:
         _warn_of_doubtful_start(series, series[index], timeline)
-    given = None if z0 is None else GivenStart(read_starts(z0))
-    observed = [(one.times - timeline.origin, one.counts) for one in series]
-    return [
-        Scenario(
-            fit.space,
-            fit.x,
-            draws_of_fit(fit),
-            given or LastSize(partial(fit.data.last_sizes, index, fit.space.model)),
-            timeline,
-            observed,
-            fit.data.counting,
-            Outlook.read(fit.space.model, options, timeline.times - timeline.times[0]),
-            fit.problem.framework.has_evidence,
-        )
-        for fit in fits
-    ]
+    observed = [(one.times - timeline.origin, one.by_type or one.counts) for one in series]
+
+    def of_fit(fit: Fitted) -> Scenario:
+        model, network = fit.space.model, fit.space.model.network
+        start: Start = LastSize(partial(fit.data.last_sizes, index, model))
+        system = network and compile_system(network, fit.data.types)
+        if z0 is not None:
+            start, system = reader.read(model, z0)
+        outlook = Outlook.read(model, options, timeline.times - timeline.times[0])
+        known = timeline, observed, fit.data.counting, outlook, fit.problem.framework.has_evidence
+        return Scenario(fit.space, fit.x, draws_of_fit(fit), start, *known, system)
+
+    return [of_fit(fit) for fit in fits]
 
 
 def read_scenarios(
@@ -113,7 +121,7 @@ def read_scenarios(
     param: Any,
     cov: Any,
     options: Options,
-    read_starts: ReadStarts = _one_size,
+    reader: StartReader,
     allows_one_time: bool = False,
     **limits: Any,
 ) -> tuple[list[Scenario], Floats]:
@@ -132,7 +140,7 @@ def read_scenarios(
             )
         fits, weights = read_fits(model, "model")
         with each_once():
-            return _from_fits(fits, z0, times, options, read_starts, allows_one_time), weights
+            return _from_fits(fits, z0, times, options, reader, allows_one_time), weights
     timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:
@@ -146,8 +154,7 @@ def read_scenarios(
             'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
             "Fit with standard errors, or leave cov out.",
         )
-    start = GivenStart(read_starts(z0))
+    start, system = reader.read(space.model, z0)
     outlook = Outlook.read(space.model, options, timeline.times - timeline.times[0])
-    return [
-        Scenario(space, x, draw, start, timeline, [], read_counting(options), outlook)
-    ], np.ones(1)
+    known = timeline, list[Any](), read_counting(options), outlook, False, system
+    return [Scenario(space, x, draw, start, *known)], np.ones(1)

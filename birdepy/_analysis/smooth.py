@@ -14,7 +14,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._transitions.law import Law
 from .._transitions.size_law import SizeLaw
-from .comparison import Comparison, read_fits
+from .comparison import Comparison, read_fits, shared_types
 from .draws import spread_evenly
 from .fits import Fitted
 from .timeline import no_dates
@@ -39,6 +39,8 @@ class Smoothed(Printable):
         From each level to the percentiles of the true size.
     dates : numpy.ndarray
         For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
+    types : list of str
+        With several types, the labels of a last axis that `mean` and `percentiles` then have.
     """
 
     series: list[Any]
@@ -46,11 +48,18 @@ class Smoothed(Printable):
     mean: Floats
     percentiles: dict[float, Floats]
     dates: np.ndarray = field(default_factory=no_dates)
+    types: Sequence[str] = ()
 
     def _columns(self) -> dict[str, Any]:
-        dates = {"date": self.dates} if self.dates.size else {}
-        curves = {f"{level:g}%": curve for level, curve in self.percentiles.items()}
-        return {"series": self.series, "time": self.times, **dates, "mean": self.mean, **curves}
+        width = len(self.types) or 1
+        columns = {
+            "series": [label for label in self.series for _ in range(width)],
+            "time": self.times.repeat(width),
+        }
+        columns |= {"date": self.dates.repeat(width)} if self.dates.size else {}
+        columns |= {"type": list(self.types) * self.times.size} if self.types else {}
+        curves = {f"{level:g}%": curve.ravel() for level, curve in self.percentiles.items()}
+        return {**columns, "mean": self.mean.ravel(), **curves}
 
     def to_frame(self) -> Any:
         """The table as a pandas ``DataFrame``.
@@ -67,7 +76,8 @@ class Smoothed(Printable):
         return pandas.DataFrame(self._columns())
 
     def _table(self) -> Table:
-        columns = self._columns() | {"time": [f"{time:.10g}" for time in self.times]}
+        columns = self._columns()
+        columns["time"] = [f"{time:.10g}" for time in columns["time"]]
         return Table(
             "True size, given all counts", list(columns), some_rows(list(zip(*columns.values())))
         )
@@ -122,15 +132,17 @@ def smooth(
     """
     levels, (fits, weights) = checks.percentiles("percentiles", percentiles), read_fits(result)
     fit, parts, shares = fits[0], [], []
-    for one, weight in zip(fits, weights):
-        xs = _standing_for(one, weight)
-        parts += [one.data.smooth(one.space.model, one.space.expand(x)) for x in xs]
-        shares += [weight / len(xs)] * len(xs)
-    found, chances = parts[0], np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
-    by_row = zip(*([law for sizes in part for law in sizes.laws] for part in parts))
-    rows = [_summary(laws, np.array(shares), chances) for laws in by_row]
-    mean, *curves = np.transpose(rows)
+    types, places = shared_types([one.data.types for one in fits])
+    for one, weight, own in zip(fits, weights, places):
+        for x in (xs := _standing_for(one, weight)):
+            found = one.data.smooth(one.space.model, one.space.expand(x))
+            laws, width = [law for sizes in found for law in sizes.laws], len(one.data.types) or 1
+            parts.append([laws[row + k] for row in range(0, len(laws), width) for k in own or [0]])
+            shares.append(weight / len(xs))
+    chances = np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
+    rows = np.transpose([_summary(laws, np.array(shares), chances) for laws in zip(*parts)])
+    mean, *curves = rows.reshape(len(rows), -1, len(types)) if types else rows
     times = np.concatenate([one.times for one in found])
     dates = fit.data.clock.dates(times) if fit.data.clock.is_dated else no_dates()
     labels = [one.label for one, sizes in zip(fit.data.series, found) for _ in sizes.times]
-    return Smoothed(labels, times, mean, dict(zip(levels, curves)), dates)
+    return Smoothed(labels, times, mean, dict(zip(levels, curves)), dates, types)

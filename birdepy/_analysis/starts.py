@@ -2,19 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._support.arrays import Floats, Ints
+from .._transitions.several.state_law import StateLaw
 from .._transitions.size_law import SizeLaw
 
 
 class Start(Protocol):
-    def law(self, param: Floats) -> SizeLaw:
-        """The law of the size under these parameters."""
+    def law(self, param: Floats) -> Any:
+        """The `SizeLaw`, or with several types the `StateLaw`, under these parameters."""
 
-    def laws(self, params: Floats) -> list[SizeLaw]:
+    def laws(self, params: Floats) -> list[Any]:
         """Likewise for each column."""
 
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
@@ -23,18 +24,18 @@ class Start(Protocol):
 
 @dataclass(frozen=True)
 class GivenStart:
-    """One size, or draws of it, which are used in turn."""
+    """One size, or draws of it, which are used in turn. With several types, a size is a row."""
 
     sizes: np.ndarray
 
-    def law(self, param: Floats) -> SizeLaw:
-        return SizeLaw.of_draws(self.sizes)
+    def law(self, param: Floats) -> Any:
+        return (StateLaw if self.sizes.ndim > 1 else SizeLaw).of_draws(self.sizes)
 
-    def laws(self, params: Floats) -> list[SizeLaw]:
-        return [SizeLaw.of_draws(self.sizes)] * params.shape[1]
+    def laws(self, params: Floats) -> list[Any]:
+        return [self.law(params)] * params.shape[1]
 
     def draw(self, params: Floats, paths: int, rng: np.random.Generator) -> Ints:
-        return np.resize(self.sizes, (params.shape[1], paths))
+        return np.resize(self.sizes, (params.shape[1], paths, *self.sizes.shape[1:]))
 
 
 @dataclass(frozen=True)

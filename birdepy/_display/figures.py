@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
@@ -20,6 +21,16 @@ class Band(NamedTuple):
     low: Array
     high: Array
     label: str | None
+
+
+class Counted(NamedTuple):
+    """The counts of one population, or with a `key`, of one type or sum."""
+
+    key: str
+    observed: Sequence[tuple[Array, Array]]
+    band: Band | None
+    residuals: Array
+    true_sizes: Sequence[tuple[Array, Array]]
 
 
 class Marginal(NamedTuple):
@@ -145,21 +156,47 @@ def fan_figure(
     return ax.figure
 
 
-def fit_figure(
-    observed: Sequence[tuple[Array, Array]],
+def _panels(count: int, size: tuple[float, float] = (3.2, 2.6)) -> list[Any]:
+    """Axes in rows of at most three."""
+    rows = -(-count // 3)
+    columns = -(-count // rows)
+    width, height = size
+    figure = plt.figure(figsize=(width * columns, height * rows + 0.3), layout="constrained")
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def fans_by_type(
+    types: Sequence[str],
     times: Array,
-    band: Band | None,
-    residuals: Array,
-    normal_scores: Array,
-    axes: Any,
-    calendar: Calendar | None = None,
-    true_sizes: Sequence[tuple[Array, Array]] = (),
+    curves: dict[float, Array],
+    observed: Sequence[tuple[Array, dict[str, Array]]],
+    *,
+    ax: Any,
+    ylabel: str,
+    **look: Any,
 ) -> Any:
-    """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
-    if axes is None:
-        layout: Any = [["counts", "counts"], ["time", "qq"]]
-        axes = plt.subplot_mosaic(layout, figsize=(8, 6), layout="constrained")[1].values()
-    counts_ax, time_ax, qq_ax = axes
+    """A `fan_figure` for each type, with one legend for all."""
+    if ax is not None and np.size(ax) != len(types):
+        raise ValueError(f"ax must hold {len(types)} axes, one for each of {list(types)}.")
+    axes, entries = _panels(len(types), size=(3.9, 3.4)) if ax is None else np.ravel(ax), {}
+    for k, (kind, own) in enumerate(zip(types, axes)):
+        counts = [
+            (t[~np.isnan(y[kind])], y[kind][~np.isnan(y[kind])]) for t, y in observed if kind in y
+        ]
+        fans = {level: curve[:, k] for level, curve in curves.items()}
+        fan_figure(times, fans, counts, ax=own, ylabel="" if k % 3 else ylabel, **look)
+        own.set_title(kind)
+        entries |= dict(zip(*own.get_legend_handles_labels()[::-1]))
+        if own.get_legend() and (ax is None or k):
+            own.get_legend().remove()
+    if ax is None and entries:
+        place = {"loc": "outside lower center", "ncols": min(len(entries), 3 * len(types))}
+        axes[0].figure.legend(entries.values(), entries, frameon=False, **place)
+    return axes[0].figure
+
+
+def _draw_counts(counts_ax: Any, times: Array, panel: Counted) -> None:
+    key, observed, band, _, true_sizes = panel
     shade = _shades(None, 3)[1]
     for index, (moments, (low, median, high)) in enumerate(true_sizes):
         if len(true_sizes) <= _MOST_RIBBONS:
@@ -175,30 +212,54 @@ def fit_figure(
         counts_ax.plot(
             moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed"
         )
-    counts_ax.set(xlabel="Time", ylabel="Population size")
-    counts_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    counts_ax.set(xlabel="Time", ylabel=key or "Population size")
+
+
+def fit_figure(
+    panels: Sequence[Counted],
+    times: Array,
+    normal_scores: Array,
+    axes: Any,
+    calendar: Calendar | None = None,
+) -> Any:
+    """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
+    if axes is None:
+        layout: Any = [*([k, k] for k in range(len(panels))), ["time", "qq"]]
+        size = 8, min(6 + 1.6 * (len(panels) - 1), 16)
+        axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")[1].values()
+    *counts_axes, time_ax, qq_ax = axes
+    shade = _shades(None, 3)[1]
     for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
         time_ax.axhline(level, color=shade, linestyle=style)
-    time_ax.plot(times, residuals, "o", color=_INK, markersize=3)
+    for ax, panel, marker in zip(counts_axes, panels, cycle("os^vD")):
+        _draw_counts(ax, times, panel)
+        time_ax.plot(
+            times,
+            panel.residuals,
+            marker,
+            color=_INK if not panels[1:] else None,
+            markersize=3,
+            label=panel.key,
+        )
+    counts_axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
+    if panels[1:]:
+        time_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
     time_ax.set(xlabel="Time", ylabel="Residual")
+    ranked = np.sort(np.concatenate([panel.residuals for panel in panels]))[: normal_scores.size]
     qq_ax.plot(normal_scores[[0, -1]], normal_scores[[0, -1]], color=shade)
-    qq_ax.plot(normal_scores, np.sort(residuals), "o", color=_INK, markersize=3)
+    qq_ax.plot(normal_scores, ranked, "o", color=_INK, markersize=3)
     qq_ax.set(xlabel="Normal quantile", ylabel="Residual")
-    for ax in (counts_ax, time_ax):
+    for ax in (*counts_axes, time_ax):
         set_time_ticks(ax, times, calendar)
         if calendar is not None:
             ax.tick_params(axis="x", labelrotation=30)
             plt.setp(ax.get_xticklabels(), horizontalalignment="right")
-    return counts_ax.figure
+    return time_ax.figure
 
 
 def posterior_figure(marginals: Sequence[Marginal], axes: Any) -> Any:
     """A panel for each parameter, with its prior drawn over its posterior."""
-    if axes is None:
-        rows = -(-len(marginals) // 3)
-        columns = -(-len(marginals) // rows)
-        figure = plt.figure(figsize=(3.2 * columns, 2.6 * rows + 0.3), layout="constrained")
-        axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(marginals))]
+    axes = _panels(len(marginals)) if axes is None else axes
     for ax, one in zip(axes, marginals):
         ax.stairs(one.posterior, one.edges, fill=True, color=_shades(None, 3)[1], label="Posterior")
         ax.stairs(one.prior, one.edges, baseline=None, color=_INK, label="Prior")

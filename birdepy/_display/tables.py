@@ -96,7 +96,11 @@ def fit_table(fit: Mapping[str, Any]) -> Table:
     capacity = [f"{size:.0f}" for size in fit["capacity"] if size != 0]
     if capacity:
         facts.append(f"capacity {', '.join(capacity)}")
-    unit = "counts" if fit["method"] == "filter" else "transitions"
+    unit = "counts" if fit["method"] == "filter" or fit["types"] else "transitions"
+    if fit["types"]:
+        unit += f"; types {', '.join(fit['types'])}"
+    if fit["method"] == "lna":
+        facts.append("by the linear-noise approximation")
     return Table(
         f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} {unit}"
         + ("" if fit["success"] else ": FIT FAILED"),

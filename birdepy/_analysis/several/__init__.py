@@ -1,0 +1,1 @@
+"""Projections of several types."""
