@@ -19,7 +19,7 @@ def _one_step(fit: Fitted, seed: Seed, level: float | None) -> OneStep:
 
 
 def _true_sizes(fit: Fitted, level: float) -> dict[str, list[tuple[Floats, Floats]]]:
-    """By type, for each series, its times and three rows: lower limits, medians and upper limits."""
+    """By type, for each series, its times and rows of lower limits, medians and upper limits."""
     levels, types = [(1 - level) / 2, 0.5, (1 + level) / 2], fit.data.types or ("",)
     found: dict[str, list[tuple[Floats, Floats]]] = {kind: [] for kind in types}
     for times, every in fit.data.smooth(fit.space.model, fit.param) if fit.data.counting else ():
@@ -104,13 +104,15 @@ def plot_fit(
         )
     times, scores, ranges = _one_step(fit, seed, checks.fraction("level", level))
     label, true_sizes = f"{100 * level:g}% range, given earlier counts", _true_sizes(fit, level)
+    bands: list[Band | None] = [None] * len(keys)
+    if ranges is not None:
+        by_column = np.moveaxis(ranges.reshape(2, times.size, -1), -1, 0)
+        bands = [Band(low, high, label) for low, high in by_column]
     panels = [
         Counted(
             key,
             [(one.times, one.by_type.get(key, one.counts)) for one in fit.data.series],
-            None
-            if ranges is None
-            else Band(*ranges.reshape(2, times.size, -1)[:, :, k], label=label),
+            bands[k],
             scores.reshape(times.size, -1)[:, k],
             true_sizes.get(key, ()),
         )

@@ -104,7 +104,7 @@ def _from_fits(
     def of_fit(fit: Fitted) -> Scenario:
         model, network = fit.space.model, fit.space.model.network
         start: Start = LastSize(partial(fit.data.last_sizes, index, model))
-        system = network and compile_system(network, fit.data.types)
+        system = compile_system(network, fit.data.types) if network else None
         if z0 is not None:
             start, system = reader.read(model, z0)
         outlook = Outlook.read(model, options, timeline.times - timeline.times[0])

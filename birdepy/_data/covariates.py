@@ -106,7 +106,8 @@ class Columns:
         self.check_complete(keys, user)
         if texts := [key for key in keys if self.values[key].dtype == object]:
             raise ValueError(
-                f"covariates, column {texts[0]!r}: {user} needs numbers. For categories, use effects."
+                f"covariates, column {texts[0]!r}: {user} needs numbers. For categories, use "
+                "effects."
             )
 
     def records(self, keys: Sequence[str]) -> list[dict[str, Any]]:

@@ -36,7 +36,7 @@ class Series:
     errors: Floats | None = None  # A standard error for each count.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
-    # With several types, the counts under each key, with NaN for gaps. `counts` are then their sums.
+    # With several types, the counts under each key, with NaN for gaps. `counts` are their sums.
     by_type: dict[str, Floats] = field(default_factory=dict)
 
     @property

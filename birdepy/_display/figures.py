@@ -178,7 +178,8 @@ def fans_by_type(
     """A `fan_figure` for each type, with one legend for all."""
     if ax is not None and np.size(ax) != len(types):
         raise ValueError(f"ax must hold {len(types)} axes, one for each of {list(types)}.")
-    axes, entries = _panels(len(types), size=(3.9, 3.4)) if ax is None else np.ravel(ax), {}
+    axes = _panels(len(types), size=(3.9, 3.4)) if ax is None else np.ravel(ax)
+    entries: dict[str, Any] = {}
     for k, (kind, own) in enumerate(zip(types, axes)):
         counts = [
             (t[~np.isnan(y[kind])], y[kind][~np.isnan(y[kind])]) for t, y in observed if kind in y

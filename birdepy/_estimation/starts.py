@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.transitions import Transitions
 from .._likelihood.census_likelihood import CensusLikelihood
-from .._likelihood.guesses import values_with_noise
+from .._likelihood.guesses import guesses, values_with_noise
 from .._likelihood.impossible import impossible_step_error
 from .._likelihood.noisy.objectives import NoisySketch
 from .._likelihood.scheme import Scheme

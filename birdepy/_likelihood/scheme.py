@@ -145,7 +145,7 @@ class Scheme(ABC):
         """Residuals, with ties broken by `uniforms`, and any central ranges of this `level`."""
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
-        """For each column of `params`, the `SizeLaw` or `StateLaw` of a series at its last count."""
+        """For each column of `params`, the `SizeLaw` or `StateLaw` at a series' last count."""
         return [SizeLaw.certain(self.series[index].counts[-1])] * params.shape[1]
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:

@@ -90,7 +90,7 @@ class Valley:
         return scale[..., None] * (left * inverted[..., None, :]) @ right
 
     def pair(self, centre: Floats, shifts: Floats) -> tuple[Floats, Floats]:
-        """The points c ± d - J⁺ r''[d, d] / 2, for each row d of short `shifts` from the `centre` c."""
+        """The points c ± d - J⁺ r''[d, d] / 2, for each row d of short `shifts` from c."""
         ahead, behind = centre + shifts, centre - shifts
         if not self.is_needed:
             return ahead, behind

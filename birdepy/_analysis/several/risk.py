@@ -1,4 +1,4 @@
-"""The risk that a named type falls to a threshold: computed if that is affordable, else simulated."""
+"""The risk that a named type falls to a threshold: computed if affordable, else simulated."""
 
 from collections.abc import Mapping
 from contextlib import suppress

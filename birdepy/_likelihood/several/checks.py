@@ -24,8 +24,8 @@ def check_bounds_allow(stages: Stages, origins: Sequence[Origin], series: Sequen
     for origin, one in zip(origins, series):
         if any(count % 1 for _, _, count in origin.exact):
             raise ValueError(
-                f'p_data, {one.place.cells(one.rows[0])}: with initial="exact" the first counts are '
-                'the sizes, which are whole numbers. Use "diffuse".'
+                f'p_data, {one.place.cells(one.rows[0])}: with initial="exact" the first counts '
+                'are the sizes, which are whole numbers. Use "diffuse".'
             )
     if stages.counting:
         return
@@ -38,7 +38,7 @@ def check_bounds_allow(stages: Stages, origins: Sequence[Origin], series: Sequen
                 pair, flip = rows[falls[0] : falls[0] + 2], 1 if signs.max() > 0 else -1
                 raise ValueError(
                     f"p_data, {one.place.cells(*one.rows[pair])}: {_spelled(flip * signs, keys)} "
-                    f"goes from {flip * values[pair[0]]:.15g} to {flip * values[pair[1]]:.15g}, but "
-                    f"no event can {'lower' if flip > 0 else 'raise'} it. Correct the counts or "
-                    "the events, or allow for count_error."
+                    f"goes from {flip * values[pair[0]]:.15g} to {flip * values[pair[1]]:.15g}, "
+                    f"but no event can {'lower' if flip > 0 else 'raise'} it. Correct the counts "
+                    "or the events, or allow for count_error."
                 )

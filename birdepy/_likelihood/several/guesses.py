@@ -90,7 +90,7 @@ def guesses(tempered: Objective, centre: Floats) -> Floats:
     scatter[0], scatter[:, is_error] = 1.0, 1.0
     points = _inside(centre * scatter, space)
     points = points[np.argsort(tempered.many(points), kind="stable")[:_IMPROVED]]
-    for index in np.flatnonzero(is_error):
+    for index in np.flatnonzero(is_error).tolist():
         tempered = tempered.within(tempered.space.pinned(index, points[0, index]))
     ends = []
     for x in points:

@@ -119,7 +119,7 @@ class LatticeFilter:
         return found
 
     def predictions(self, param: Floats) -> list[tuple[Law, Law]]:
-        """For each scored count, its sum's law given earlier times, and given all earlier counts."""
+        """For each scored count, its sum's law given earlier times, and all earlier counts."""
         case = Case.of(self.stages, param)
 
         def of_all(stop: Flags) -> list[tuple[Law, Law]]:

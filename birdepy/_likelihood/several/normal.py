@@ -1,4 +1,4 @@
-"""The filter of the linear-noise approximation, restarted at each count (Fearnhead and others 2014)."""
+"""The linear-noise approximation, restarted at each count (Fearnhead and others 2014)."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -175,9 +175,8 @@ class NormalFilter:
         system = self.stages.system
         needed = [kind in system.network.needed for kind in system.types]
         means = np.array([law.mean[needed] for law in self._trace(param)[0]])
-        return float(
-            ((means > 0.01) & (means < _FEW)).any(axis=1)[self.stages.timing.lengths > 0].mean()
-        )
+        at_ends = means[self.stages.timing.lengths > 0]
+        return float(((at_ends > 0.01) & (at_ends < _FEW)).any(axis=1).mean())
 
     def first_laws(self, param: Floats) -> list[StateLaw]:
         after = self._trace(param)[1]
@@ -187,7 +186,7 @@ class NormalFilter:
         return [self._trace(param)[1][-1].as_states() for param in params.T.copy()]
 
     def predictions(self, param: Floats) -> list[tuple[Law, Law]]:
-        """For each scored count, its sum's law given earlier times, and given all earlier counts."""
+        """For each scored count, its sum's law given earlier times, and all earlier counts."""
         (before, _, sums), counts, one = (
             self._trace(param),
             self.stages.counts,

@@ -16,8 +16,8 @@ from .survey import Impossible
 
 _MOST_FEW = 0.2  # The share of the intervals that may end with few individuals, unremarked.
 _FEW = (
-    "The likelihood is the linear-noise approximation, but in {:.0%} of the intervals some type has "
-    "fewer than 10 individuals, where that is rough. Leave those counts out, or try "
+    "The likelihood is the linear-noise approximation, but in {:.0%} of the intervals some type "
+    "has fewer than 10 individuals, where that is rough. Leave those counts out, or try "
     'likelihood="expm", which is exact but may be slow.'
 )
 # Errors in log-likelihood: of a stencil, of a trial step, and of a posterior draw's weight.

@@ -1,7 +1,7 @@
 """Each series' sizes at its first time: from ``z0``, from exact counts, or diffuse.
 
 An expression may give a fraction. On the lattice that is shared among four whole sizes with the
-weights of Catmull-Rom interpolation, so that the likelihood is smooth in it and exact at whole sizes.
+weights of Catmull-Rom interpolation, so the likelihood is smooth in it and exact at whole sizes.
 """
 
 from collections.abc import Sequence
@@ -94,9 +94,9 @@ class Origin:
             kind for k, kind in enumerate(system.types) if k not in trees | solved | diffuse
         ]:
             raise ValueError(
-                f"Series {one.name} has no count of {' or '.join(unknown)} alone at its first time, "
-                f"so give z0, such as z0={{{unknown[0]!r}: 100}}, or {{{unknown[0]!r}: 'N'}} to "
-                "estimate it."
+                f"Series {one.name} has no count of {' or '.join(unknown)} alone at its first "
+                f"time, so give z0, such as z0={{{unknown[0]!r}: 100}}, or "
+                f"{{{unknown[0]!r}: 'N'}} to estimate it."
             )
         row = (
             one.timetable.columns[:1].records(system.network.first_columns)[0]
@@ -119,14 +119,14 @@ class Origin:
         for key, weights, count in self.exact:
             if is_sound and abs(weights @ sizes - count) > _AGREEMENT * count:
                 raise UnusableParameters(
-                    f"Series {self.name} starts from {stages.system.describe(sizes)}, but its first "
-                    f"count of {key} is {count:.15g}. Leave one of those types out of z0, so that "
-                    "the count gives it, or allow for count_error."
+                    f"Series {self.name} starts from {stages.system.describe(sizes)}, but its "
+                    f"first count of {key} is {count:.15g}. Leave one of those types out of z0, so "
+                    "that the count gives it, or allow for count_error."
                 )
         if not is_sound:
             raise UnusableParameters(
-                f"Series {self.name} would start from {stages.system.describe(sizes)}. Make z0 give "
-                "sizes that are 0 or more, and that the first counts allow."
+                f"Series {self.name} would start from {stages.system.describe(sizes)}. Make z0 "
+                "give sizes that are 0 or more, and that the first counts allow."
             )
         return sizes
 

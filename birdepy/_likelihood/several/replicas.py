@@ -1,9 +1,13 @@
 """Counts simulated at the stages of the observed series."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from ..._models.events.program import System
+from ..._models.models import Model
+from ..._simulation.sampler import Sampler
 from ..._simulation.scheduled import scheduled
 from ..._simulation.several.samplers import network_sampler
 from ..._support.arrays import Floats
@@ -12,6 +16,10 @@ from ..._transitions.several.ahead import choose_simulation
 from ..._transitions.several.state_law import StateLaw
 from ..noisy.factors import PARAMETER
 from .stages import Stages
+
+
+def _sampler(label: str, system: System, param: Floats, tau: float, model: Model) -> Sampler:
+    return network_sampler(label, system, model.inputs(param), tau)
 
 
 def simulate_counts(
@@ -23,12 +31,7 @@ def simulate_counts(
         times = stages.times[stages.of_series(index)]
         ahead, elapsed = replace(schedule, times=schedule.times - times[0]), times - times[0]
         label, tau = choose_simulation(system, ahead, param, law, elapsed[-1], len(firsts))
-        sampler = scheduled(
-            ahead,
-            lambda model, label=label, tau=tau: network_sampler(
-                label, system, model.inputs(param), tau
-            ),
-        )  # type: ignore[misc]
+        sampler = scheduled(ahead, partial(_sampler, label, system, param, tau))
         sizes.append(sampler.sample(law.draw(1, rng), elapsed, rng, never_stop())[0])
     states = np.repeat(np.concatenate(sizes), np.diff(stages.timing.first_counts), axis=0)
     values = np.sum(states * counts.sums[counts.columns], axis=1)

@@ -20,7 +20,7 @@ def place_counts(
     times: Floats,
     is_scored: Flags,
 ) -> OneStep:
-    """The results have a column for each of the data's, and a row for each that has a scored count."""
+    """The results have the data's columns, and those of its rows that have a scored count."""
     from scipy.special import ndtri
 
     table, tails = stages.factors(param), [(1 - level) / 2, (1 + level) / 2] if level else []

@@ -1,13 +1,14 @@
 """The exact filter of one series, on a fixed window for each interval, with a check of its error.
 
-A pass forward gives the likelihood and each state's visits. A pass backward gives the most that each
-state can contribute to the later counts. Their product over the likelihood is the state's
+A pass forward gives the likelihood and each state's visits. A pass backward gives the most that
+each state can contribute to the later counts. Their product over the likelihood is the state's
 occupancy: roughly, how often the paths that make the counts pass through it. The occupancy of a
 window's shell estimates the relative error of the likelihood.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class Pass(NamedTuple):
     visits: list[Floats]
 
 
-def _moved(values: Floats, sources: Ints, targets: Ints, size: int) -> Floats:
+def _moved(values: Floats, sources: Ints | Flags, targets: Ints, size: int) -> Floats:
     moved = np.zeros(size)
     moved[targets] = values[sources]
     return moved
@@ -113,7 +114,7 @@ class Route:
     def __init__(self, stages: Stages, origin: Origin, legs: list[Leg]) -> None:
         self.stages, self.origin, self.legs = stages, origin, legs
         self._joints = []  # The states that each window shares with the next.
-        for leg, following in zip(legs, legs[1:]):
+        for leg, following in pairwise(legs):
             places = leg.window.locate(following.window.states)
             self._joints.append((places[places >= 0], np.flatnonzero(places >= 0)))
 
@@ -140,15 +141,17 @@ class Route:
             before, (chances, scale) = masses.copy(), leg.sighting.chances(case.table)
             flow.forward(masses, visits, stop)
             masses, terms[k + 1] = weigh(masses, chances, scale)
-            for kept, value in zip(met[2:], (flow, before, masses, chances, visits)):
+            records: Sequence[list[Any]] = met[2:]
+            for kept, value in zip(records, (flow, before, masses, chances, visits)):
                 kept[len(kept) * keep :] = [value]
             if k < len(self._joints):
                 masses = _moved(masses, *self._joints[k], len(self.legs[k + 1].window))
         return met
 
     def backward(self, met: Pass, stop: Flags) -> tuple[list[Floats], list[Floats]]:
-        """On each leg, the occupancies, and the chance of all later counts from each first state."""
-        occupancies, futures, values = list[Floats](), list[Floats](), np.ones(met.chances[-1].size)
+        """On each leg, the occupancies, and the chance of the later counts from each start."""
+        occupancies, futures = list[Floats](), list[Floats]()
+        values: Floats = np.ones(met.chances[-1].size)
         for k in reversed(range(len(self.legs))):
             values = values * met.chances[k]
             values /= values.max() or 1.0

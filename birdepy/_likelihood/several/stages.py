@@ -1,4 +1,4 @@
-"""The observed series as flat arrays. A stage is a time at which there are counts or the rates change."""
+"""The observed series as flat arrays. A stage is a time with counts or a change of rates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -57,11 +57,11 @@ class Stages:
         scored: Sequence[Flags],
         every_row: bool,
     ) -> "Stages":
-        """`scored` has a row and a column for those of each series. With `every_row`, missed ones too."""
+        """`scored` has each series' rows and columns. `every_row` makes stages of missed rows."""
         if every_row:
             spans = [(span[0], last_known(one, model)) for one, span in zip(series, spans)]
         conditions = Conditions.of(model, series, spans)
-        times, regimes, stages, counts = [], [], [], []
+        times, regimes, stages, counts = list[Floats](), [], [], []
         for one, span, schedule, flags, groups in zip(
             series, spans, conditions.schedules, scored, conditions.counts.groups
         ):
@@ -69,7 +69,9 @@ class Stages:
             own = np.union1d([*span, *one.times], extra[(span[0] < extra) & (extra < span[1])])
             table = np.column_stack(list(one.by_type.values()))
             rows, columns = np.nonzero(~np.isnan(table))
-            stages.append(sum(map(len, times)) + np.searchsorted(own, one.times[rows]))
+            stages.append(
+                sum(earlier.size for earlier in times) + np.searchsorted(own, one.times[rows])
+            )
             counts.append((columns, table[rows, columns], flags[rows, columns], groups[rows]))
             times.append(own)
             regimes.append(schedule.before(own))

@@ -1,7 +1,7 @@
 """Choose a series' windows: explore until the shells are all but empty, and keep what matters."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -182,7 +182,7 @@ class Survey:
         raise out_of_reach()
 
     def _as_pass(self, route: Route, found: list[_Scouted]) -> Pass:
-        starts = []
+        starts: list[Any] = []
         for one in found:
             places = one.leg.window.locate(one.start.states)
             starts.append(

@@ -67,7 +67,7 @@ def guarded(guard: Node, tree: Node) -> Node:
 
 
 def gate(kind: str, least: int) -> Node:
-    """0 with fewer than `least` of this type, and 1 with as many. Between two sizes it is linear."""
+    """0 with fewer than `least` of this type, and 1 with as many. It is linear between."""
     return apply("min", apply("max", _minus(name(kind), number(least - 1)), ZERO), ONE)
 
 

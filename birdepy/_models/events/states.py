@@ -28,7 +28,7 @@ def read_sizes(argument: str, given: Any, network: Network) -> tuple[list[Any], 
     if len({one.size for one in sizes} - {1}) > 1:
         lengths = {key: one.size for key, one in zip(columns, sizes)}
         raise ValueError(
-            f"The columns of {argument} must be equally long, as each row is a state; got {lengths}."
+            f"The columns of {argument} must be equally long, as a row is a state; got {lengths}."
         )
     return list(columns), np.column_stack(np.broadcast_arrays(*sizes))
 

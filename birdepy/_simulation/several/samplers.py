@@ -43,7 +43,7 @@ class _Exact:
     def run(
         self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags, record: bool
     ) -> tuple[Ints, Floats, Ints, Ints]:
-        """The sizes at `times`. With `record`, each event's time and kind, and each path's count."""
+        """The sizes at `times`. With `record`, the events' times, kinds and number a path."""
         walk = Walk.of(self.system.program, self.inputs, starts, times)
         counts = np.zeros(len(starts), dtype=np.int64)
         moments, kinds, total, status = [], [], 0, None

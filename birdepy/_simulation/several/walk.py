@@ -27,8 +27,9 @@ class Walk(NamedTuple):
     def of(cls, program: Program, inputs: Floats, starts: Ints, times: Floats) -> "Walk":
         sizes = np.zeros((len(starts), times.size, starts.shape[1]), dtype=np.int64)
         cursor = np.array([-1, times.size, 0, 0])  # As at the end of a path before the first.
-        given = (np.ascontiguousarray(one) for one in (np.atleast_2d(inputs), starts, times))
-        return cls(*given, sizes, program.registers.copy(), cursor, np.zeros(1))
+        inputs, starts = np.ascontiguousarray(np.atleast_2d(inputs)), np.ascontiguousarray(starts)
+        times = np.ascontiguousarray(times)
+        return cls(inputs, starts, times, sizes, program.registers.copy(), cursor, np.zeros(1))
 
 
 @inner

@@ -70,7 +70,8 @@ class Prospect(NamedTuple):
     def of(
         cls, system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float
     ) -> "Prospect":
-        law, laws, totals, pace = start.as_normal(), [], np.zeros(3), 0.0
+        law, totals, pace = start.as_normal(), np.zeros(3), 0.0
+        laws = [law][:0]
         try:
             for inputs, length in pieces(schedule, param, np.array([horizon]))[0]:
                 own = list(
@@ -100,7 +101,8 @@ class Prospect(NamedTuple):
             return cls(0.0, np.inf, np.inf, 0.0, np.inf)  # Exact simulation will say what is wrong.
         peaks = np.max([one.mean for one in laws or [law]], axis=0) + 1
         spread = np.max([np.diag(one.covariance) for one in laws or [law]], axis=0)
-        return cls(*totals, pace, float(np.max(spread / peaks**2)))
+        events, states, work = totals
+        return cls(events, states, work, pace, float(np.max(spread / peaks**2)))
 
     def leap(self, horizon: float) -> float:
         return (

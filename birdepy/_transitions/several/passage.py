@@ -1,4 +1,4 @@
-"""The chance that a sum of types has fallen to a threshold by each time, and the mean time to that."""
+"""The chance that a sum of types has fallen to a threshold by each time, and the mean time."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The weights of uniformisation: a chain that ticks at a steady pace takes a Poisson number of steps."""
+"""The weights of uniformisation, in which a chain takes a Poisson number of steps."""
 
 import math
 

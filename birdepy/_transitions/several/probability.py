@@ -24,7 +24,8 @@ _TAIL_WORK, _TAIL_FACTOR = 1e9, 5
 
 def _masses_at(sizes: Ints, masses: Floats, ends: Ints) -> Floats:
     places = np.unique(np.vstack([ends, sizes]), axis=0, return_inverse=True)[1].ravel()
-    return np.bincount(places[len(ends) :], masses, places.max() + 1)[places[: len(ends)]]
+    totals = np.bincount(places[len(ends) :], masses, places.max() + 1).astype(float)
+    return totals[places[: len(ends)]]
 
 
 def _row(

@@ -39,7 +39,7 @@ class StateLaw(NamedTuple):
 
     def of_sum(self, weights: Ints) -> Law:
         sizes = self.states @ weights
-        masses = np.bincount(sizes - sizes.min(), self.masses)
+        masses = np.bincount(sizes - sizes.min(), self.masses).astype(float)
         return Law.of(sizes.min() + np.arange(masses.size + 1.0), masses)
 
     def as_normal(self) -> "Normal":
