@@ -1,23 +1,63 @@
 """The one way in which CPU kernels are compiled."""
 
-import contextlib
+import gc
+import multiprocessing
 import signal
+import sys
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
+from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No fastmath: with it, freshly compiled and cached code round differently.
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
+_LINKS = (0, 61) <= numba.version_info.short <= (0, 68) and not numba.config.DISABLE_JIT
+_NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
+
+if _LINKS:
+    from . import linking
+
+
+@cache
+def _announce() -> None:
+    """Once, and only to a person at a terminal."""
+    with suppress(AttributeError, OSError, ValueError):  # There may be no stream.
+        if sys.stderr.isatty() and multiprocessing.parent_process() is None:
+            print(_NOTICE, file=sys.stderr, flush=True)
+
+
+class _Pipeline(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        """The compiler makes many objects, and collecting them as it goes is a tenth of its time."""
+        _announce()
+        was_collecting = gc.isenabled()
+        gc.disable()
+        try:
+            with linking.parts_unfinished(self.state.targetctx) if _LINKS else nullcontext():
+                return super().compile_extra(func)
+        finally:
+            if was_collecting:
+                gc.enable()
+
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
-    # No fastmath: with it, freshly compiled and cached code round differently.
-    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    options: dict[str, Any] = _OPTIONS | {"nogil": True}
+    compiled: Any = (
+        linking.Kernel(function, {}, options, _Pipeline)
+        if _LINKS
+        else numba.jit(function, pipeline_class=_Pipeline, **options)
+    )
     # There may be no writable folder or no source file, or Numba may have changed its cache.
-    with contextlib.suppress(ImportError, AttributeError, TypeError, OSError, RuntimeError):
+    with suppress(ImportError, AttributeError, TypeError, OSError, RuntimeError):
         from .kernel_cache import KernelCache
 
         compiled._cache = KernelCache(function)
@@ -27,11 +67,14 @@ def kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """A part of kernels, which Python never calls, and which neither makes nor returns an array.
 
-    It then needs no wrapper and counts no references. With tuples of arrays as arguments, the
-    wrapper is most of the time to compile, and the counting most of the time to run.
+    It then counts no references, which with tuples of arrays would be most of its time.
     """
-    jitable: Any = register_jitable(error_model="numpy", _nrt=False)
-    return jitable(function)
+    if not _LINKS:
+        jitable: Any = register_jitable(error_model="numpy", _nrt=False)
+        return jitable(function)
+    part = linking.part_of(function, _OPTIONS | {"_nrt": False})
+    vars(function).update(_part=part, _numba_type_=part._numba_type_)  # The type is a weak link.
+    return function
 
 
 def interpreted(compiled: Function) -> Function:

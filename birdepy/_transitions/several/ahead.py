@@ -71,7 +71,7 @@ class Prospect(NamedTuple):
         cls, system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float
     ) -> "Prospect":
         law, totals, pace = start.as_normal(), np.zeros(3), 0.0
-        laws = [law][:0]
+        laws: list[Normal] = []
         try:
             for inputs, length in pieces(schedule, param, np.array([horizon]))[0]:
                 own = list(
