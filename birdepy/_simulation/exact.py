@@ -10,6 +10,7 @@ from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import Explosion
 from .._support.jit import call_with_generator, kernel
 from .sampler import MAX_EVENTS, growing_blocks, too_many_events
+from .stream import Stream, exponential, lent, uniform
 
 _DONE, _PAUSED, _OFF_TABLE, _BAD_RATE, _TOO_MANY = range(5)
 _PATH, _SIZE, _SEEN, _EVENTS, _RECORDED = range(5)  # Positions in the cursor.
@@ -36,7 +37,7 @@ def _run(
     starts: Ints,
     times: Floats,
     max_events: int,
-    rng: np.random.Generator,
+    stream: Stream,
     cursor: Ints,
     clock: Floats,
     sizes: Ints,
@@ -54,7 +55,7 @@ def _run(
             break
         total, following = table[row, 1], np.inf
         if total > 0:
-            following = now + rng.standard_exponential() * table[row, 2]
+            following = now + exponential(stream) * table[row, 2]
         elif total != 0:
             status = _BAD_RATE
             break
@@ -73,7 +74,7 @@ def _run(
         if events == max_events:
             status = _TOO_MANY
             break
-        rises = rng.random() * total <= table[row, 0]
+        rises = uniform(stream) * total <= table[row, 0]
         z, events, now = z + 2 * rises - 1, events + 1, following
         if event_times.size:
             event_times[recorded], event_rises[recorded] = now, rises
@@ -134,20 +135,9 @@ class ExactSampler:
                 floor, table = self._cover(floor, table, int(cursor[_SIZE]))
             room = min(1024 + total, _EVENTS_PER_CALL) if record else 0
             buffers = np.empty(room), np.empty(room, dtype=np.bool_)
-            status = call_with_generator(
-                _run,
-                table,
-                floor,
-                starts,
-                times,
-                self._max_events,
-                rng,
-                cursor,
-                clock,
-                sizes,
-                *buffers,
-                counts,
-            )
+            with lent(rng) as stream:
+                case = table, floor, starts, times, self._max_events, stream
+                status = call_with_generator(_run, *case, cursor, clock, sizes, *buffers, counts)
             if status == _BAD_RATE:
                 raise self._model.rate_error(cursor[_SIZE], self._param)
             if status == _TOO_MANY:

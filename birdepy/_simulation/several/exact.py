@@ -5,6 +5,7 @@ import numpy as np
 from ..._models.events.program import Program, run_on_sizes
 from ..._support.arrays import Floats, Ints
 from ..._support.jit import kernel
+from ..stream import Stream, exponential, uniform
 from .walk import (
     BAD_RATE,
     DONE,
@@ -27,7 +28,7 @@ def run_exactly(
     program: Program,
     walk: Walk,
     max_events: int,
-    rng: np.random.Generator,
+    stream: Stream,
     event_times: Floats,
     event_kinds: Ints,
     event_counts: Ints,
@@ -46,7 +47,7 @@ def run_exactly(
                 break
             path, seen, events, now = path + 1, 0, 0, 0.0
             begin_path(program, walk, path)
-        wait, uniform = rng.standard_exponential(), rng.random()
+        wait, share = exponential(stream), uniform(stream)
         if has_instructions:
             run_on_sizes(program, registers)
         total = 0.0
@@ -67,7 +68,7 @@ def run_exactly(
             status = TOO_MANY
             break
         # Counting has no branch for the processor to mispredict, as a search would.
-        level, chosen = uniform * total, np.uint64(0)
+        level, chosen = share * total, np.uint64(0)
         for kind in range(kinds - 1):
             chosen += np.uint64(sums[kind] <= level)
         for k in range(types):

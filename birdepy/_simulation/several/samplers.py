@@ -10,6 +10,7 @@ from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import Explosion
 from ..._support.jit import call_with_generator
 from ..sampler import MAX_EVENTS, Sampler, equal_blocks, growing_blocks
+from ..stream import lent
 from .exact import WORK_PER_CALL, run_exactly
 from .leaping import run_in_leaps
 from .walk import BAD_RATE, DONE, EXPLODED, PATH, RECORDED, TOO_MANY, Walk
@@ -50,8 +51,9 @@ class _Exact:
         while status != DONE and not stop[0]:
             room = min(1024 + total, WORK_PER_CALL // len(self.system.network.events)) * record
             buffers = np.empty(room), np.empty(room, dtype=np.int64)
-            case = self.system.program, walk, self.max_events, rng, *buffers, counts
-            status = call_with_generator(run_exactly, *case)
+            with lent(rng) as stream:
+                case = self.system.program, walk, self.max_events, stream, *buffers, counts
+                status = call_with_generator(run_exactly, *case)
             _raise_if_failed(status, self.system, walk, self.max_events)
             total += (recorded := walk.cursor[RECORDED])
             checks.output_size(
