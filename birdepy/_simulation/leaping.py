@@ -38,9 +38,9 @@ def _leap(
                 break
             a, b, c, d = laws[row, 0], laws[row, 1], laws[row, 2], laws[row, 3]
             if branching:
-                rarer = binomial(rng, float(z), min(a, b))
+                rarer = binomial(rng, float(z), min(a, b), laws[row, 4])
                 survivors = z - rarer if a < b else rarer
-                following = survivors + negative_binomial(rng, survivors * c + d, c)
+                following = survivors + negative_binomial(rng, survivors * c + d, c, laws[row, 5])
             else:
                 following = z + (poisson(rng, a, c) - poisson(rng, b, d))
             following = min(max(following, 0.0), max(limits[path], z))

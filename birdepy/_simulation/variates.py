@@ -41,12 +41,17 @@ def poisson(rng: np.random.Generator, mean: float, zero_mass: float) -> float:
 
 
 @kernel
-def binomial(rng: np.random.Generator, trials: float, p: float) -> float:
+def binomial_zero_mass(trials: float, p: float) -> float:
+    return math.exp(trials * math.log1p(-p))
+
+
+@kernel
+def binomial(rng: np.random.Generator, trials: float, p: float, zero_mass: float) -> float:
     """The number of successes, for p up to a half."""
     mean = trials * p
     if mean < _SMALL_MEAN:
         odds = p / (1 - p)
-        count = _invert(rng.random(), math.exp(trials * math.log1p(-p)), trials * odds, -odds)
+        count = _invert(rng.random(), zero_mass, trials * odds, -odds)
         return min(count, trials)
     if mean < _NORMAL_VARIANCE:
         return float(rng.binomial(int(trials), p))
@@ -54,11 +59,13 @@ def binomial(rng: np.random.Generator, trials: float, p: float) -> float:
 
 
 @kernel
-def negative_binomial(rng: np.random.Generator, mean: float, odds: float) -> float:
-    """A count with this mean and variance mean·(1 + odds); Poisson if `odds` is 0."""
+def negative_binomial(
+    rng: np.random.Generator, mean: float, odds: float, log_ratio: float
+) -> float:
+    """A count with this mean and variance mean·(1 + odds). `log_ratio` is log(1 + odds)."""
     if odds < 1e-15 or mean == 0:
         return poisson(rng, mean, math.exp(-mean))
     if mean < _SMALL_MEAN and odds < 1:
-        zero_mass = math.exp(-mean / odds * math.log1p(odds))
+        zero_mass = math.exp(-mean / odds * log_ratio)
         return _invert(rng.random(), zero_mass, mean / (1 + odds), odds / (1 + odds))
     return _large_poisson(rng, rng.standard_gamma(mean / odds) * odds)
