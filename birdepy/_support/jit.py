@@ -36,7 +36,7 @@ def _announce() -> None:
 
 class _Pipeline(Compiler):
     def compile_extra(self, func: Any) -> Any:
-        """The compiler makes many objects, and collecting them as it goes is a tenth of its time."""
+        """The compiler makes many objects, and collecting them meanwhile is a tenth of its time."""
         _announce()
         was_collecting = gc.isenabled()
         gc.disable()

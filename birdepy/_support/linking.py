@@ -46,7 +46,7 @@ class _Library(codegen.JITCodeLibrary):
 
 @contextmanager
 def parts_unfinished(target: Any) -> Iterator[None]:
-    """For one kernel's compilation. That holds Numba's lock, so all else compiled is a part of it."""
+    """For one kernel's compilation. That holds Numba's lock, so all else is a part of it."""
     generator = target.codegen()
     usual, generator._library_class = generator._library_class, _Library
     try:

@@ -1,10 +1,11 @@
 import errno
 import importlib
+import os
 import sys
 
 import pytest
 from numba.core import caching
-from truth import ROOT
+from truth import ROOT, run_python
 
 from birdepy._support import sources
 
@@ -125,3 +126,17 @@ def test_leaping_depends_on_its_variates_and_on_no_higher_layer():
     found = sources.dependencies(ROOT, "birdepy._simulation.leaping")
     assert {"birdepy._simulation.variates", "birdepy._support.jit"} <= found
     assert not any(name.startswith(("birdepy._estimation", "birdepy._analysis")) for name in found)
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_compiling_is_announced_once_and_only_on_a_terminal(is_terminal, tmp_path):
+    code = f"""
+import gc, io, sys, birdepy as bd
+sys.stderr = type("Stream", (io.StringIO,), {{"isatty": lambda self: {is_terminal}}})()
+bd.simulate.discrete([1], "pure-death", 3, [9])
+bd.probability(5, 4, 1, [0.3, 0.2], "linear", "gwa")
+print(sys.stderr.getvalue().count("compiling"), gc.isenabled())
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert run_python(code, env).split() == [str(int(is_terminal)), "True"]
+    assert run_python(code, env).split() == ["0", "True"]
