@@ -137,3 +137,11 @@ def test_turnover_that_noise_hides_asks_for_the_life_span():
         bd.estimate(range(25), counts, **options)
     assert any("life span" in str(one.message) for one in caught)
     assert bd.estimate(range(25), counts, known_p={"nu": 0.2}, **options).success
+
+
+def test_a_posterior_finds_counts_that_are_mostly_error():
+    options = {"env_noise": True, "count_error": "negative-binomial", "model": "linear"}
+    y = bd.simulate.discrete([0.3, 0.3, 0.05, 0.9], z0=2000, times=range(80), seed=1, **options)
+    found = bd.estimate(range(80), y, framework="bayes", ess=100, seed=1, **options)
+    assert found.success and len(found.samples[-1]) < 800
+    assert found.p[-1] == pytest.approx(0.9, abs=0.25)

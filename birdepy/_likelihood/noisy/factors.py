@@ -174,6 +174,7 @@ def complete(table: Floats) -> None:
             constant += _peak(shape) - _peak(shape + y) - math.log1p(y / shape)
             size += (y + 1) * math.expm1(min(parameter**2, 2.0) / 2)
             variance = (size + 0.5) + (size + 1) ** 2 * parameter**2 * (1 + parameter**2 / 2)
+            gain = (1 + y) / (1 + size)  # The curve's area is 1/y, wherever its centre lies.
         elif law == BINOMIAL:
             gain = max(parameter, 1e-9)
             size, variance = (y + (1 - gain) / 2) / gain, (y + 0.5) * (1 - gain) / gain**2
