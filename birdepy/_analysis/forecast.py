@@ -37,6 +37,13 @@ _QUANTITIES = {
 _OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
 
+class _DefaultAngle(int):
+    """The paper's angle, told apart from the same one when the caller gives it."""
+
+
+_IF_CROWDED = _DefaultAngle(45)
+
+
 @dataclass(eq=False, repr=False)
 class Forecast(Dated):
     """The result of `forecast`.
@@ -122,7 +129,7 @@ def forecast(
     xlabel: str = "Time",
     ylabel: str = "default",
     xticks: ArrayLike | str = "default",
-    rotation: float = 45,
+    rotation: float = _IF_CROWDED,
     display: bool = False,
     export: str | bool = False,
     *,
@@ -177,7 +184,7 @@ def forecast(
     seed : int or numpy.random.Generator, optional
         The source of randomness.
     colormap, xlabel, ylabel, xticks, rotation
-        The look of the figure.
+        The look of the figure. By default, the ticks' labels are rotated only if they would touch.
     display : bool
         Show a progress bar.
     export : str or bool
@@ -284,7 +291,7 @@ def forecast(
             xlabel=xlabel,
             ylabel=_QUANTITIES[interval, observed] if ylabel == "default" else ylabel,
             xticks=ticks,
-            rotation=rotation,
+            rotation=None if rotation is _IF_CROWDED else rotation,
             ax=ax,
             calendar=timeline.scale,
         )

@@ -9,11 +9,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
 
-from .time_axis import Calendar, set_time_ticks
+from .time_axis import Calendar, are_ticks_crowded, set_time_ticks
 
 Array = NDArray[Any]
 _INK, _TRUE = "#222222", "#d95f02"
 _RATE_COLOURS = "#1b9e77", _TRUE, "#6a51a3"
+# The range of all samples is far wider than any band, and if filled would be all that one sees.
+_OUTLINE = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0.7, "linestyle": ":"}
+_CROWDED_ROTATION = 45
 _MOST_RIBBONS = 6  # With more series, their true sizes are thin lines.
 
 
@@ -120,7 +123,7 @@ def fan_figure(
     xlabel: str,
     ylabel: str,
     xticks: Array | None,
-    rotation: float,
+    rotation: float | None,
     ax: Any,
     calendar: Calendar | None = None,
 ) -> Any:
@@ -134,7 +137,9 @@ def fan_figure(
     bands = _bands(curves, labels)
     for band, shade in zip(bands, _shades(colormap, len(bands))):
         low, high = np.minimum(band.low, top), np.minimum(band.high, top)
-        ax.fill_between(times, low, high, color=shade, linewidth=0, label=band.label)
+        is_range = band is bands[0] and len(bands) > 1 and levels[-1] - levels[0] == 100
+        look = _OUTLINE if is_range else {"color": shade, "linewidth": 0}
+        ax.fill_between(times, low, high, label=band.label, **look)
     if len(levels) % 2:
         middle = levels[len(bands)]
         label = "Median" if middle == 50 else f"Percentile {middle:g}"
@@ -146,6 +151,8 @@ def fan_figure(
     set_time_ticks(ax, times, calendar)
     if xticks is not None:
         ax.set_xticks(xticks)
+    if rotation is None:
+        rotation = _CROWDED_ROTATION * are_ticks_crowded(ax)
     ax.tick_params(axis="x", labelrotation=rotation)
     if calendar is not None and rotation and isinstance(rotation, int | float):
         plt.setp(ax.get_xticklabels(), horizontalalignment="right" if rotation > 0 else "left")

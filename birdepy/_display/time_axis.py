@@ -71,3 +71,15 @@ def set_time_ticks(ax: Any, times: Array, calendar: Calendar | None) -> None:
     formatter = ax.xaxis.get_major_formatter()
     if isinstance(formatter, ScalarFormatter):
         formatter.set_useOffset(False)
+
+
+def are_ticks_crowded(ax: Any) -> bool:
+    """Whether the labels of the time axis would touch, were they level."""
+    (low, high), ticks = ax.get_xlim(), ax.get_xticks()
+    labels = ax.xaxis.get_major_formatter().format_ticks(ticks)
+    if len(labels) < 2:
+        return False
+    points = ax.get_position().width * ax.figure.get_figwidth() * 72
+    gap = points * np.abs(np.diff(ticks)).min() / abs(high - low)
+    digit = 0.65 * ax.xaxis.get_major_ticks()[0].label1.get_fontsize()
+    return bool((max(map(len, labels)) + 0.5) * digit > gap)

@@ -180,3 +180,26 @@ def test_a_single_time_is_the_start(interval):
     with pytest.warns(bd.UsageWarning, match=r"\[0, 5\]"):
         ahead = bd.forecast("linear", 10, [5], [0.3, 0.2], interval=interval, k=5)
     assert ahead.samples.tolist() == [[10]] * 5
+
+
+def test_the_range_of_all_samples_is_only_outlined():
+    figure = bd.forecast("linear", 20, range(9), [0.5, 0.4], interval="prediction", seed=1).figure
+    fills = {one.get_label(): len(one.get_facecolor()) for one in figure.axes[0].collections}
+    assert fills == {"All samples": 0, "95%": 1, "80%": 1, "50%": 1}
+
+
+@pytest.mark.parametrize(
+    ("look", "angle"), [({}, 0), ({"rotation": 45}, 45), ({"xticks": range(2000, 2031)}, 45)]
+)
+def test_tick_labels_turn_only_if_crowded_or_asked(look, angle):
+    figure = bd.forecast("linear", 20, range(2000, 2031), [0.5, 0.4], **look).figure
+    assert {label.get_rotation() for label in figure.axes[0].get_xticklabels()} == {angle}
+
+
+def test_one_exploding_draw_does_not_spoil_a_forecast():
+    case = {"interval": "prediction", "method": "gwa", "seed": 1, "plot": False, "tau": 1}
+    with pytest.warns(bd.AccuracyWarning, match="explodes"):
+        ahead = bd.forecast("linear", 1000, [0, 40], [2, 2], np.diag([0.25, 1e-8]), **case)
+    assert ahead.percentiles[25][-1] < 10 and ahead.percentiles[100][-1] > 1e15
+    with pytest.raises(ValueError, match="explodes"):
+        bd.forecast("linear", 1000, [0, 40], [4, 2], np.diag([0.25, 1e-8]), **case)
