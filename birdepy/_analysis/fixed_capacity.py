@@ -10,6 +10,8 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .._support.diagnostics import UnusableParameters
 
+_MOST_SECANTS = 40
+
 
 def balancing_unknown(space: ParameterSpace, x: Floats, size: float) -> int:
     """The unknown that can best balance any size: one that scales the death or the birth rate."""
@@ -25,23 +27,30 @@ def balancing_unknown(space: ParameterSpace, x: Floats, size: float) -> int:
 
 
 def _solve_for(whole: ParameterSpace, index: int, guess: float, size: float, x: Floats) -> Floats:
-    """All unknowns, with the one at `index` chosen so that `size` is a stable equilibrium."""
-    full, sizes = np.insert(x, index, guess), np.array([size, size * 0.999])
-    previous, before = None, 0.0
-    for _ in range(40):  # The secant method, which is done in one step for a factor of a rate.
-        birth, death = whole.model.rates(sizes, whole.expand(full))
-        value, (miss, below) = full[index], birth - death
-        if abs(miss) <= 1e-14 * (birth[0] + death[0]):
-            if below >= -1e-12 * death[1] and whole.lower[index] <= value <= whole.upper[index]:
-                return full
-            break
-        if not np.isfinite(miss) or (previous is not None and miss == before):
-            break
-        full[index] = (
-            0.9 * value if previous is None else value - miss * (value - previous) / (miss - before)
-        )
-        previous, before = value, miss
-    raise UnusableParameters(f"No allowed {whole.names[index]} gives a capacity of {size:g}.")
+    """All unknowns, with the one at `index` chosen so that `size` is a stable equilibrium.
+
+    It is the secant method, which is done in one step for a factor of a rate. Several `x` are
+    rows, and those with no solution get NaN.
+    """
+    rows, sizes = np.atleast_2d(x), np.array([size, size * 0.999])
+    full = np.concatenate([rows[:, :index], np.full((len(rows), 1), guess), rows[:, index:]], 1)
+    value, previous, before = full[:, index], None, np.zeros(len(rows))
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_SECANTS):
+            birth, death = whole.model.rates_under(sizes, whole.expand(full))
+            miss, below = (birth - death).T
+            is_solved = np.abs(miss) <= 1e-14 * (birth[:, 0] + death[:, 0])
+            step = 0.1 * value if previous is None else miss * (value - previous) / (miss - before)
+            if not (moving := ~is_solved & np.isfinite(step + miss)).any():
+                break
+            previous, before = value.copy(), miss
+            value[moving] -= step[moving]
+    is_stable = below >= -1e-12 * death[:, 1]
+    is_allowed = (whole.lower[index] <= value) & (value <= whole.upper[index])
+    value[~(is_solved & is_stable & is_allowed)] = np.nan
+    if x.ndim == 1 and np.isnan(value[0]):
+        raise UnusableParameters(f"No allowed {whole.names[index]} gives a capacity of {size:g}.")
+    return full if x.ndim > 1 else full[0]
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from .fixed_capacity import FixedCapacity, balancing_unknown
 
 _FARTHEST = 1e4  # Times the estimate's magnitude; beyond it a side counts as unbounded.
 _TINY_CAPACITY, _HUGE_CAPACITY = 1e-3, 1e7  # The second is times the largest count.
+_NEAR_ENOUGH = 2e-5  # To the cutoff, in standard errors.
 _SHARES = np.geomspace(1e-5, 3, 12)
 
 # From a value of the quantity, and a nearby value with its fit, to a space and starts in it.
@@ -55,7 +56,8 @@ class Profile:
         return optimum
 
     def _best_start(self, space: ParameterSpace, starts: Floats) -> Floats:
-        return min(space.clip(starts), key=self.problem.data.sketch(space))
+        starts = space.clip(starts)
+        return starts[np.argmin(self.problem.data.sketch(space).many(starts))]
 
     def _doubt_if_better(self, optimum: Optimum) -> None:
         if optimum.point.value < self._lowest - 0.01:
@@ -98,14 +100,14 @@ class Profile:
                 solved[value] = optimum.point.x
                 excesses[value] = min(self.root_deviance(optimum) - self.cutoff, 0.99 * self.cutoff)
                 unsure.update([] if optimum.success else [value])
-            return excesses[value]
+            return 0.0 if abs(excesses[value]) < _NEAR_ENOUGH else excesses[value]
 
         if excess(inside) > 0:
             return inside
         tolerance, growth = 1e-5 * step, 1.0
         while inside != end:
             outside = float(np.clip(end, inside - step, inside + step))
-            if excess(outside) > 0:
+            if excess(outside) >= 0:
                 crossing = float(brentq(excess, inside, outside, xtol=tolerance, rtol=1e-9))
                 may_jump = excesses[outside] == self.cutoff or self.problem.space.is_stepped.any()
                 if crossing in unsure or (abs(excess(crossing)) > 0.01 and not may_jump):

@@ -8,8 +8,9 @@ import numpy as np
 from .._likelihood.scheme import Scheme
 from .._models.models import Kind
 from .._optimise.curvature import Curvature, inspect
-from .._optimise.newton import CHECKED, Point, minimise
+from .._optimise.newton import CHECKED, Point, minimise, minimise_again
 from .._optimise.objective import Objective
+from .._optimise.quadratic import Quadratic
 from .._optimise.scipy_methods import EVOLUTION, Optimiser
 from .._support.arrays import Floats
 from .._support.progress import progress
@@ -17,6 +18,7 @@ from .starts import allowed_point, starting_points
 
 # Another start is worth following if it begins this close to the best optimum so far.
 _RIVAL_GAP = 3.0
+_TRIAL_ITERATIONS, _TRIAL_MARGIN = 10, 5
 _SPREADS = np.array([0.03, 0.1, 0.3, 1.0, 2.0])  # Times a noise's typical size.
 _FACTORS = np.array([0.01, 0.1, 0.5, 0.8, 1.25, 2.0, 10.0, 100.0])
 
@@ -51,9 +53,22 @@ def local_optimum(
 ) -> Optimum:
     """Go to a local minimum, on the accurate objective where that matters, and examine it."""
     point = minimise(objective, start, move=move, advance=advance)
-    sharp = objective.sharpened(point.x)
-    if sharp is not objective:
-        point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
+    if point.converged and not move:  # On an endless ridge, only moving shows what is left.
+        gain = point.value - minimise(objective, point, iterations=_TRIAL_ITERATIONS).value
+        point = replace(point, converged=gain < _TRIAL_MARGIN * _unnoticed(objective))
+    return _examined(objective, point, None, move, advance)
+
+
+def _examined(
+    objective: Objective,
+    point: Point,
+    known: Quadratic | None,
+    move: bool = True,
+    advance: Callable[[], object] = lambda: None,
+) -> Optimum:
+    if (sharp := objective.sharpened(point.x)) is objective:
+        return Optimum(point, inspect(objective, point, known))
+    point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
     return Optimum(point, inspect(sharp, point))
 
 
@@ -229,7 +244,8 @@ def search_near(objective: Objective, data: Scheme, near: Point, worst: float = 
     """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
     start = allowed_point(objective, near.x, near.typical)
     if start.value < worst and not objective.space.is_stepped.any():
-        optimum = local_optimum(objective, replace(start, basis=near.basis))
+        point, known = minimise_again(objective, replace(start, basis=near.basis))
+        optimum = _examined(objective, point, known)
         if optimum.success:
             return _settle_spreads(objective, optimum, lambda: None)
     return search(objective, data, near.x, None, np.random.default_rng(0))[0]

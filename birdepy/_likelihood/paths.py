@@ -8,7 +8,7 @@ from .._data.series import Missed, Series, SeriesRules
 from .._data.transitions import Transitions
 from .._models.models import Model
 from .._models.parameters import ParameterSpace
-from .._optimise.objective import Objective
+from .._optimise.objective import BatchedObjective, Objective
 from .._simulation.exact import EventSampler
 from .._support.arrays import Floats
 from .._support.options import Options
@@ -18,7 +18,7 @@ from .._transitions.steps import MethodFactory
 from .scheme import OneStep, Scheme
 
 
-class PathLikelihood(Objective):
+class PathLikelihood(BatchedObjective):
     """Whole paths, through the births, deaths and time spent at each size: one term a size."""
 
     def __init__(
@@ -38,6 +38,9 @@ class PathLikelihood(Objective):
     def _rates(self, param: Floats) -> tuple[Floats, Floats]:
         return self.space.model.finite_rates(self.sizes, param)
 
+    def _rates_under(self, params: Floats) -> tuple[Floats, Floats]:
+        return self.space.model.finite_rates_under(self.sizes, params)
+
     @classmethod
     def observed(cls, data: Transitions, space: ParameterSpace) -> "PathLikelihood":
         sizes, positions = np.unique(data.starts, return_inverse=True)
@@ -46,9 +49,14 @@ class PathLikelihood(Objective):
         return cls(space, sizes.astype(float), births, deaths, held)
 
     def _terms(self, param: Floats) -> Floats:
+        return self._from_rates(*self._rates(param))
+
+    def _terms_under(self, params: Floats) -> Floats:
+        return self._from_rates(*self._rates_under(params))
+
+    def _from_rates(self, birth: Floats, death: Floats) -> Floats:
         from scipy.special import xlogy
 
-        birth, death = self._rates(param)
         jumps = xlogy(self.births, birth + self._least[0])
         jumps += xlogy(self.deaths, death + self._least[1])
         return (birth + death) * self.held - jumps

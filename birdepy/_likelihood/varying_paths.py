@@ -62,6 +62,10 @@ class _VaryingLikelihood(PathLikelihood):
             raise self._regimes[self._chosen[k]].rate_error(self.sizes[k], param)
         return birth, death
 
+    def _rates_under(self, params: Floats) -> tuple[Floats, Floats]:
+        birth, death = np.swapaxes([self._rates(param) for param in params.T.copy()], 0, 1)
+        return birth, death
+
 
 class VaryingPaths(Paths):
     """A row with no size only changes the covariates."""

@@ -125,6 +125,23 @@ class Model:
         death[sizes <= 0] = 0.0
         return birth, death
 
+    def rates_under(self, sizes: Floats, params: Floats) -> tuple[Floats, Floats]:
+        """`rates`, with a row for each column of `params`."""
+        if self.has_functions:  # A user's function may take arrays of sizes but not of parameters.
+            birth, death = np.swapaxes([self.rates(sizes, one) for one in params.T.copy()], 0, 1)
+            return birth.copy(), death.copy()
+        count = params.shape[1]
+        tiled = sizes[None].repeat(count, axis=0).ravel()
+        birth, death = self.rates(tiled, params.repeat(sizes.size, axis=1))
+        return birth.reshape(count, -1), death.reshape(count, -1)
+
+    def finite_rates_under(self, sizes: Floats, params: Floats) -> tuple[Floats, Floats]:
+        birth, death = self.rates_under(sizes, params)
+        if not (finite := np.isfinite(birth) & np.isfinite(death)).all():
+            column, place = np.argwhere(~finite)[0]
+            raise self.rate_error(sizes[place], params[:, column])
+        return birth, death
+
     def finite_rates(self, sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
         """`rates` at sizes that are known to matter, where NaN or infinity is an error."""
         birth, death = self.rates(sizes, param)

@@ -14,7 +14,7 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Flags, Floats
 from .newton import Point
 from .objective import Objective
-from .quadratic import STEP, TINY, differences, expand, magnitudes
+from .quadratic import STEP, TINY, Quadratic, differences, expand, magnitudes
 from .secant import is_many
 from .valley import relative
 
@@ -24,6 +24,7 @@ _ACTIVE = 1e-5  # In standard errors. An inequality this close to 0 holds with e
 _NO_INFORMATION = 1e-7  # Summed squared slopes of the terms: none of them changes.
 _SPURIOUS_CURVATURE = 0.3  # What a bent ridge may show along its tangent, though no term changes.
 _NO_CURVATURE = 1e-4  # A standard error of a hundred times the parameters' magnitude.
+_CLEAR_CURVATURE = 0.01
 _LEAST_SHARE = 1e-3  # Of a unit flat direction. A parameter with less takes no part in it.
 # The curvature at twice the step, over the extrapolated one. It is 1 if f is smooth, 3/7 at a kink,
 # and less in noise. A steep quartic term raises it, and does little harm.
@@ -107,8 +108,20 @@ def _flat_directions(hessian: Floats, information: Floats) -> Floats:
     return np.hstack([flat, rest @ vectors[:, np.abs(values) < _NO_CURVATURE]])
 
 
-def inspect(objective: Objective, point: Point) -> Curvature:
-    """Examine a point at which `minimise` stopped."""
+def _clear_root(known: Quadratic, basis: Floats, weights: Floats) -> Floats | None:
+    """A root of the covariance along `basis`, if `known` shows beyond doubt that none is flat."""
+    along = known.to_coordinates @ basis
+    (values, vectors), scores = (
+        np.linalg.eigh(along.T @ known.hessian @ along),
+        known.scores @ along,
+    )
+    if min(values[0], np.linalg.eigvalsh((scores.T * weights) @ scores)[0]) < _CLEAR_CURVATURE:
+        return None
+    return basis @ vectors / np.sqrt(values)
+
+
+def inspect(objective: Objective, point: Point, known: Quadratic | None = None) -> Curvature:
+    """Examine a point at which `minimise` stopped. A `known` model of it may spare the work."""
     space, x = objective.space, point.x
     unflagged, zeros = np.zeros(x.size, dtype=bool), np.zeros((x.size, x.size))
     on_bound = (x <= space.lower) | (x >= space.upper)
@@ -122,6 +135,10 @@ def inspect(objective: Objective, point: Point) -> Curvature:
     if not basis.size:
         return found
     straight = bool(active.any())
+    root = _clear_root(known, basis, objective.weights) if known and not straight else None
+    if root is not None:
+        padded = np.hstack([root, zeros[:, root.shape[1] :]])
+        return replace(found, covariance=root @ root.T, root=padded, directions=basis)
     is_sparing = is_many(objective, basis.shape[1])
     coarse = expand(objective, x, basis, 2 * STEP, straight, only_diagonal=is_sparing)
     fine = coarse and expand(objective, x, coarse.basis, STEP, straight)

@@ -32,8 +32,16 @@ def _within_bounds(space: ParameterSpace, target: Floats, basis: Floats) -> Floa
 
     It minimises |B⁺ d| over the moves d from `target` that end within the bounds.
     """
-    if (target >= space.lower).all() and (target <= space.upper).all():
+    clipped = space.clip(target)
+    if not (broken := clipped != target).any():
         return target
+    for index in np.flatnonzero(broken & basis.any(axis=1)):
+        # The projection onto one bound, if it keeps to the others, is the answer.
+        covariances = basis @ (basis[index] / np.abs(basis[index]).max())
+        nearest = target + covariances / covariances[index] * (clipped - target)[index]
+        nearest[index] = clipped[index]
+        if (space.clip(nearest) == nearest).all():
+            return nearest
     from scipy.optimize import lsq_linear
 
     lengths = np.linalg.norm(basis, axis=1)

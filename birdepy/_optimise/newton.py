@@ -15,13 +15,16 @@ from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .feasible import nearest_feasible
 from .objective import Objective
-from .quadratic import TINY, Quadratic, coordinates, expand, magnitudes, positive_part, whiten
+from .quadratic import TINY, Quadratic, expand, magnitudes, whiten
 from .secant import is_many, with_secant_hessian
+from .small import eigh, row_lengths
 from .valley import relative
 
 TOLERANCE = 1e-8  # The gain in log-likelihood that is not worth another step.
 CHECKED = 1e-5  # The gain that may remain at a point that still counts as an optimum.
 _SETTLED = 5.0  # A basis that is within this factor of the right lengths can be trusted.
+# Newton's error is squared at each step, so after one this small only about its square remains.
+_TRUSTED_GAIN, _TRUSTED_MOVE, _WELL_SETTLED = 3e-4, 0.02, 1.5
 _FIRST_LENGTH = 0.05  # Of a parameter's magnitude: the guess at its standard error.
 _LEAST_EIGENVALUE = 1e-14  # Of the largest. Smaller ones are rounding error.
 _STEEPEST_SQUARED = 1e4  # The slope at a bound shortens a vector at most a hundredfold at a time.
@@ -64,14 +67,14 @@ def damped_step(
     projection of that step in the norm of C, and its gain is -(gᵀu + uᵀCu / 2).
     """
     relative_basis = relative(local.basis, scale)
-    curvature = positive_part(local.hessian) + damping * relative_basis.T @ relative_basis
-    values, vectors = np.linalg.eigh(curvature)
+    curvature = local.convex_hessian + damping * relative_basis.T @ relative_basis
+    values, vectors = eigh(curvature)
     inverse_root = vectors / np.sqrt(np.maximum(values, _LEAST_EIGENVALUE * values[-1]))
     target = local.x - local.basis @ (inverse_root @ (local.gradient @ inverse_root))
     x = nearest_feasible(space, target, local.basis @ inverse_root, local.x)
     if x is None:
         return local.x, np.inf, np.zeros(values.size)
-    u = coordinates(local.basis, x - local.x)
+    u = local.to_coordinates @ (x - local.x)
     slope_change = curvature @ u
     return x, float(-u @ (local.gradient + slope_change / 2)), local.gradient + slope_change
 
@@ -106,7 +109,7 @@ def _descend(
         if gain < _UNMEASURABLE_GAIN:
             break
         # Jump to the curvature along the failed step, as a damping that about halves that step.
-        squared_length = np.sum((relative_basis @ coordinates(local.basis, x - point.x)) ** 2)
+        squared_length = np.sum((relative_basis @ local.to_coordinates @ (x - point.x)) ** 2)
         halving = 2 * gain / squared_length if squared_length > 0 and np.isfinite(gain) else 0.0
         damping = max(_AFTER_FAILURE * damping, halving)
     return point, _LEAST_DAMPING
@@ -116,7 +119,7 @@ def _finish(objective: Objective, point: Point) -> Point:
     """Mark a minimum, and put it on a bound that it was only approaching."""
     space, x = objective.space, point.x
     assert point.basis is not None
-    near = _NEAR_BOUND * np.linalg.norm(point.basis, axis=1)
+    near = _NEAR_BOUND * row_lengths(point.basis)
     x = np.where(
         x - space.lower < near, space.lower, np.where(space.upper - x < near, space.upper, x)
     )
@@ -139,10 +142,27 @@ def minimise(
 
     `advance` is called once an iteration, for a progress bar.
     """
+    return _iterate(objective, point, tolerance, iterations, move, advance, 0.0)[0]
+
+
+def minimise_again(objective: Objective, point: Point) -> tuple[Point, Quadratic | None]:
+    """For one of many similar fits, which trusts a short last step. Also any model behind that."""
+    return _iterate(objective, point, TOLERANCE, 100, True, lambda: None, _TRUSTED_GAIN)
+
+
+def _iterate(
+    objective: Objective,
+    point: Point,
+    tolerance: float,
+    iterations: int,
+    move: bool,
+    advance: Callable[[], object],
+    trusted_gain: float,
+) -> tuple[Point, Quadratic | None]:
     space, tolerance = objective.space, max(tolerance, TOLERANCE * objective.grain**3)
     scale = magnitudes(space, point.x, point.typical)
     if not scale.any():
-        return replace(point, converged=True)
+        return replace(point, converged=True), None
     basis = point.basis
     if basis is None or (basis.any(axis=1) != (scale > 0)).any():
         basis = np.diag(_FIRST_LENGTH * scale)[:, scale > 0]
@@ -160,15 +180,17 @@ def minimise(
         x, gain, slope = damped_step(space, local, scale, _LEAST_DAMPING)
         # Against a bound, the slope sets the natural length where curvature does not.
         softening = max(1.0, float(slope @ slope) / _STEEPEST_SQUARED)
-        curvature = positive_part(local.hessian) + np.outer(slope, slope) / softening
+        curvature = local.convex_hessian + np.outer(slope, slope) / softening
         basis, rescaling = whiten(local.basis, curvature, scale)
         settled = rescaling < _SETTLED
         before = point.value
-        if gain < tolerance and settled:
+        is_short = gain < trusted_gain and (np.abs(x - point.x) <= _TRUSTED_MOVE * scale).all()
+        if (gain < tolerance and settled) or (is_short and rescaling < _WELL_SETTLED):
             x = local.valley.follow(x)
             if move and (value := objective(x)) <= before:
                 point = replace(point, x=x, value=value)
-            return _finish(objective, replace(point, basis=basis))
+            if gain < tolerance or point.value < before:
+                return _finish(objective, replace(point, basis=basis)), None if by_slopes else local
         if move:
             point, damping = _descend(objective, point, local, scale, damping, (x, gain))
         if by_slopes:
@@ -178,7 +200,7 @@ def minimise(
             if settled:
                 gain_nearby = damped_step(space, local, scale, _CAUTIOUS_DAMPING)[1]
                 if gain_nearby < max(CHECKED, tolerance):
-                    return _finish(objective, replace(point, basis=basis))
+                    return _finish(objective, replace(point, basis=basis)), None
             if stalls > (_MOST_STALLS_SETTLED if settled else _MOST_STALLS_UNSETTLED):
                 break
         else:
@@ -188,4 +210,4 @@ def minimise(
             recent_gain = history[-1 - _CREEP_ITERATIONS] - point.value
             if recent_gain < _CREEP_TOLERANCES * tolerance:
                 break
-    return replace(point, basis=basis, converged=False)
+    return replace(point, basis=basis, converged=False), None

@@ -1,12 +1,15 @@
 """What a fit minimises: a weighted sum of terms, in units of log-likelihood."""
 
 import copy
+from contextlib import suppress
 
 import numpy as np
 
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .._support.diagnostics import Note, UnusableParameters
+
+_MOST_TERMS_AT_ONCE = 20_000  # Larger batches save nothing, and leave the processor's cache.
 
 
 class Objective:
@@ -41,13 +44,13 @@ class Objective:
             self.last_error = error
             return np.full(self.weights.size, np.inf)
 
-    def terms_nearby(self, x: Floats) -> Floats:
-        """The terms close to the point last settled, on its grids, so that they are smooth."""
-        return self.terms(x)
+    def each(self, points: Floats) -> Floats:
+        """`terms` at each row."""
+        return np.array([self.terms(x) for x in points])
 
     def stencil(self, points: Floats) -> Floats:
-        """`terms_nearby` at each row. They come together, so that one call may serve them all."""
-        return np.array([self.terms_nearby(x) for x in points])
+        """`each`, close to the point last settled and on its grids, so that they are smooth."""
+        return self.each(points)
 
     def __call__(self, x: Floats) -> float:
         value = float(self.weights @ self.terms(x))
@@ -55,7 +58,9 @@ class Objective:
 
     def many(self, x: Floats) -> Floats:
         """f at each row."""
-        return np.array([self(row) for row in x])
+        with np.errstate(invalid="ignore"):
+            values = self.each(x) @ self.weights
+        return np.where(np.isfinite(values), values, np.inf)
 
     def within(self, space: ParameterSpace) -> "Objective":
         """The same function on other bounds or constraints."""
@@ -78,3 +83,27 @@ class Objective:
     def doubts(self, x: Floats) -> list[Note]:
         """Any doubts about f itself, which is what weights a posterior's draws, around `x`."""
         return self.report(x)[1]
+
+
+class BatchedObjective(Objective):
+    """One so cheap that calls are most of its cost, and that takes many points in one."""
+
+    def _terms_under(self, params: Floats) -> Floats:
+        """A row of terms for each column of parameters."""
+        raise NotImplementedError
+
+    def each(self, points: Floats) -> Floats:
+        parts = -(-len(points) * self.weights.size // _MOST_TERMS_AT_ONCE)
+        if parts > 1 and len(points) > 1:
+            groups = np.array_split(points, min(parts, len(points)))
+            return np.concatenate([self.each(group) for group in groups])
+        if len(points) > 1:
+            with suppress(UnusableParameters):  # One by one, only the bad points are infinite.
+                params = self.space.expand(points)
+                if (usable := ~np.isnan(params).any(axis=0)).all():
+                    return self._terms_under(params)
+                terms = np.full((len(points), self.weights.size), np.inf)
+                if usable.any():
+                    terms[usable] = self._terms_under(params[:, usable])
+                return terms
+        return super().each(points)

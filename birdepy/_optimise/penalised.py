@@ -62,6 +62,20 @@ class Penalised:
             return np.inf
         return self._objective(self._objective.space.clip(x)) + penalty
 
+    def of_columns(self, x: Floats) -> Floats:
+        """The cost of a whole generation, as SciPy passes it."""
+        self._advance()
+        rows = x.T
+        inside = self._objective.space.clip(rows)
+        violations = (rows - inside) / self._scale
+        if self._constraints:
+            violations = np.array([self._violations(row) for row in rows])
+        costs = _WEIGHT * np.sum(violations**2, axis=1)
+        finite = np.isfinite(costs)
+        if finite.any():
+            costs[finite] += self._objective.many(inside[finite])
+        return np.where(finite, costs, np.inf)
+
     def smooth(self, x: Floats) -> float:
         """The cost without its kinks, to which `gradient` and `hessian` belong."""
         cost, inside = self(x), self._objective.space.clip(x)

@@ -7,18 +7,21 @@ about one standard error long, in which the Hessian is close to the identity.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
 
 import numpy as np
 
 from .._models.parameters import ParameterSpace
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .objective import Objective
+from .small import eigh, row_lengths, svd
 from .valley import Valley, relative
 
 # In lengths of the basis vectors. A second difference is then about STEP² = 1.6e-5, well above the
 # rounding error of a log-likelihood, and its truncation error is of that relative size too.
 STEP = 4e-3
 TINY = 1e-300  # Stands in for a divisor of 0.
+_ROUNDING = float(np.finfo(float).eps)
 _CLEARANCE = 1.05  # Times the stencil's reach, to leave the valley's correction some space.
 _MOST_RECENTRINGS = 10  # Each clears one bound, but may cross another.
 # Where the stencil meets an infinite value, the basis shrinks: by 8⁷, about 2e6, at most.
@@ -42,6 +45,19 @@ class Quadratic:
     hessian: Floats
     scores: Floats  # The gradient of each term, one row a term.
 
+    @cached_property
+    def convex_hessian(self) -> Floats:
+        return positive_part(self.hessian)
+
+    @cached_property
+    def to_coordinates(self) -> Floats:
+        return _inverse(self.basis)
+
+
+@cache
+def _pairs(size: int) -> tuple[Ints, ...]:
+    return np.triu_indices(size, 1)
+
 
 def differences(
     terms: Callable[[Floats], Floats],
@@ -63,11 +79,11 @@ def differences(
     the centre, and `terms` their terms, each for a row a point.
     """
     size = len(shifts)
-    a, b = np.triu_indices(0 if only_diagonal else size, 1)
-    ahead, behind = pair(centre, np.vstack([shifts, shifts[a] + shifts[b]]))
-    values = terms(np.vstack([centre, ahead, behind]))
+    a, b = _pairs(0 if only_diagonal else size)
+    ahead, behind = pair(centre, np.concatenate([shifts, shifts[a] + shifts[b]]))
+    values = terms(np.concatenate([centre[None], ahead, behind]))
     with np.errstate(invalid="ignore", over="ignore"):
-        ahead, behind = np.split(values[1:] - values[0], 2)
+        ahead, behind = (values[1:] - values[0]).reshape(2, size + a.size, -1)
         bends = (ahead + behind) @ weights
         second = np.diag(bends[:size])
         second[a, b] = second[b, a] = (bends[size:] - bends[a] - bends[b]) / 2
@@ -95,8 +111,8 @@ def _lengthening(x: Floats, basis: Floats) -> float:
 
     A billion noisy individuals fix births less deaths to a billionth of either rate.
     """
-    sizes = np.maximum(np.abs(x), np.linalg.norm(basis, axis=1))
-    finest = np.linalg.svd(relative(basis, sizes), compute_uv=False)[-1]
+    sizes = np.maximum(np.abs(x), row_lengths(basis))
+    finest = svd(relative(basis, sizes))[1][-1]
     return min(max(_FINE / max(finest, TINY), 1.0) ** 0.5, _MOST_LENGTHENING)
 
 
@@ -131,10 +147,17 @@ def expand(
     return None
 
 
+def _inverse(basis: Floats) -> Floats:
+    """The pseudo-inverse, found with equilibrated rows."""
+    lengths = np.maximum(row_lengths(basis), TINY)
+    left, singular, right = svd(basis / lengths[:, None])
+    kept = singular > _ROUNDING * len(basis) * singular[:1]
+    return (right[kept].T / singular[kept]) @ (left[:, kept].T * basis.any(axis=1) / lengths)
+
+
 def coordinates(basis: Floats, move: Floats) -> Floats:
-    """The u for which ``basis @ u`` is `move`, by least squares with equilibrated rows."""
-    lengths = np.maximum(np.linalg.norm(basis, axis=1), TINY)
-    return np.linalg.lstsq(basis / lengths[:, None], move / lengths, rcond=None)[0]
+    """The u for which ``basis @ u`` is `move`, by least squares."""
+    return _inverse(basis) @ move
 
 
 def magnitudes(space: ParameterSpace, x: Floats, typical: Floats) -> Floats:
@@ -144,7 +167,7 @@ def magnitudes(space: ParameterSpace, x: Floats, typical: Floats) -> Floats:
 
 def positive_part(hessian: Floats) -> Floats:
     """|H| = V |Λ| Vᵀ: the eigenvalue modification that makes Newton's step go downhill."""
-    values, vectors = np.linalg.eigh(hessian)
+    values, vectors = eigh(hessian)
     return (vectors * np.abs(values)) @ vectors.T
 
 
@@ -156,7 +179,7 @@ def whiten(basis: Floats, curvature: Floats, scale: Floats) -> tuple[Floats, flo
     relative changes, so that a flat direction is one vector and not a part of each.
     """
     relative_basis = relative(basis, scale)
-    values, vectors = np.linalg.eigh(curvature + relative_basis.T @ relative_basis)
+    values, vectors = eigh(curvature + relative_basis.T @ relative_basis)
     stretch = np.maximum(values, _LEAST_CURVATURE) ** -0.5
-    principal_axes = np.linalg.svd(relative_basis @ vectors * stretch)[2].T
+    principal_axes = svd(relative_basis @ vectors * stretch)[2].T
     return basis @ (vectors * stretch) @ principal_axes, max(stretch.max(), 1 / stretch.min())

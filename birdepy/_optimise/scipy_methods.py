@@ -17,7 +17,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Check, Options, unchecked
 from .newton import Point
-from .objective import Objective
+from .objective import BatchedObjective, Objective
 from .penalised import Penalised
 from .scipy_table import CUSTOM, EVOLUTION, METHODS, Traits
 
@@ -32,6 +32,7 @@ _WALL = 1e12
 _REACH = 10
 # SciPy rescales the start to the unit box, and refuses it if rounding then puts it outside.
 _INSET = 1e-12
+_BY_GENERATION = {"updating": "deferred", "vectorized": True}
 
 _FILTERS_LOCK = threading.RLock()  # Held while a method that edits the warning filters runs.
 
@@ -102,7 +103,7 @@ class Optimiser:
         # The end point is checked afterwards, so overflow on the way is only noise.
         with turn, np.errstate(all="ignore"):
             if self.method == EVOLUTION:
-                outcome = self._evolve(cost, objective.space, start, rng)
+                outcome = self._evolve(cost, objective, start, rng)
             else:
                 outcome = self._descend(cost, objective.space, start)
         if np.size(getattr(outcome, "x", ())) != start.x.size:
@@ -113,18 +114,21 @@ class Optimiser:
         return np.ravel(outcome.x).astype(float), str(getattr(outcome, "message", "no message"))
 
     def _evolve(
-        self, cost: Penalised, space: ParameterSpace, start: Point, rng: np.random.Generator
+        self, cost: Penalised, objective: Objective, start: Point, rng: np.random.Generator
     ) -> Any:
         from scipy import optimize
 
-        reach = _REACH * np.maximum(np.abs(start.x), start.typical)
+        space, reach = objective.space, _REACH * np.maximum(np.abs(start.x), start.typical)
         lower = np.where(np.isfinite(space.lower), space.lower, start.x - reach)
         upper = np.where(np.isfinite(space.upper), space.upper, start.x + reach)
         inset = _INSET * (upper - lower)
         settings = {"x0": np.clip(start.x, lower + inset, upper - inset), **self.settings}
         settings["polish"] = False  # Newton's method does that.
         bounds = np.column_stack([lower, upper])
-        return optimize.differential_evolution(cost, bounds, seed=rng, **settings)
+        function: Callable[[Floats], Any] = cost
+        if isinstance(objective, BatchedObjective) and settings.get("updating") != "immediate":
+            function, settings = cost.of_columns, settings | _BY_GENERATION
+        return optimize.differential_evolution(function, bounds, seed=rng, **settings)
 
     def _descend(self, cost: Penalised, space: ParameterSpace, start: Point) -> Any:
         from scipy import optimize

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._support.arrays import Floats
 from .objective import Objective
+from .small import row_lengths, svd
 
 _TOLERATED_MISS = 10.0  # Standard errors by which a straight move of one standard error may miss.
 # Tikhonov's parameter. A direction is not followed if a change as large as the parameters
@@ -42,13 +43,13 @@ class Valley:
         miss: float = _TOLERATED_MISS,
     ) -> None:
         self._space, self._x = objective.space, x
-        self._scale = np.maximum(np.abs(x), np.linalg.norm(basis, axis=1)) * basis.any(axis=1)
+        self._scale = np.maximum(np.abs(x), row_lengths(basis)) * basis.any(axis=1)
         self.is_needed = False
         has_equality = any(constraint.is_equality for constraint in self._space.constraints)
         if straight or has_equality or objective.exposure is None:
             return
         # In relative units a valley's radius is about 1, so a move of length L misses by L².
-        semi_axes = np.linalg.svd(relative(basis, self._scale), compute_uv=False)
+        semi_axes = svd(relative(basis, self._scale))[1]
         length, width = semi_axes[0], semi_axes[-1]
         if length**2 > miss * width:
             self._sizes, time = objective.exposure
@@ -57,44 +58,42 @@ class Valley:
             # The drift has standard error sqrt(total / time). Counts tell the total rate only
             # through their variance, so to about its own size.
             self._precisions = np.append(np.sqrt(time / total_rate), 1 / total_rate)
-            self._inverse_at_start = self._inverse_jacobian(x)
+            self._inverse_at_start = self._linearised(x)[1]
             self._tangent_step = max(_TANGENT_STEP, _ROUNDING / max(semi_axes[-1], _ROUNDING))
             self.is_needed = True
 
     def _rates(self, points: Floats) -> Floats:
         """r: the drift and total rate at each size, roughly in standard errors; a row a point."""
-        sizes, param = self._sizes, self._space.expand(points)
-        if points.ndim > 1:
-            sizes, param = np.tile(sizes, len(points)), param.repeat(sizes.size, axis=1)
-        birth, death = np.reshape(
-            self._space.model.rates(sizes, param), (2, *points.shape[:-1], -1)
-        )
+        params = self._space.expand(points.reshape(-1, points.shape[-1]))
+        birth, death = self._space.model.rates_under(self._sizes, params)
         with np.errstate(invalid="ignore"):
-            values = self._precisions * np.concatenate([birth - death, birth + death], axis=-1)
-        return np.where(np.isfinite(values), values, 0.0)
+            values = self._precisions * np.concatenate([birth - death, birth + death], axis=1)
+        values[~np.isfinite(values)] = 0.0
+        return values.reshape(*points.shape[:-1], -1)
 
-    def _inverse_jacobian(self, points: Floats) -> Floats:
-        """J⁺: from a change in r to the least relative change in the parameters off their bounds.
+    def _linearised(self, points: Floats) -> tuple[Floats, Floats]:
+        """r and J⁺, which turns a change in r into the least relative one in the parameters.
 
         It is Tikhonov's pseudo-inverse, in which a singular value s inverts to s / (s² + λ).
+        Parameters on a bound take no part.
         """
-        space, rates = self._space, self._rates(points)
+        space, size = self._space, self._x.size
         is_inside = (points > space.lower) & (points + _JACOBIAN_STEP * self._scale < space.upper)
         scale = self._scale * is_inside
-        moved = [
-            self._rates(points + _JACOBIAN_STEP * scale * axis) for axis in np.eye(self._x.size)
-        ]
-        transposed = np.stack([other - rates for other in moved], axis=-2) / _JACOBIAN_STEP
-        left, singular, right = np.linalg.svd(transposed, full_matrices=False)
+        axes = np.eye(size + 1, size, k=-1)  # After a row of zeros, for the point itself.
+        rates = self._rates(points[..., None, :] + _JACOBIAN_STEP * scale[..., None, :] * axes)
+        transposed = (rates[..., 1:, :] - rates[..., :1, :]) / _JACOBIAN_STEP
+        left, singular, right = svd(transposed)
         inverted = singular / (singular**2 + _REGULARISATION)
-        return scale[..., None] * (left * inverted[..., None, :]) @ right
+        return rates[..., 0, :], scale[..., None] * (left * inverted[..., None, :]) @ right
 
     def pair(self, centre: Floats, shifts: Floats) -> tuple[Floats, Floats]:
         """The points c ± d - J⁺ r''[d, d] / 2, for each row d of short `shifts` from c."""
         ahead, behind = centre + shifts, centre - shifts
         if not self.is_needed:
             return ahead, behind
-        second_order = (self._rates(ahead) + self._rates(behind)) / 2 - self._rates(centre)
+        rates = self._rates(np.concatenate([ahead, behind, centre[None]]))
+        second_order = (rates[: len(shifts)] + rates[len(shifts) : -1]) / 2 - rates[-1]
         correction = second_order @ self._inverse_at_start.T
         return self._space.clip(ahead - correction), self._space.clip(behind - correction)
 
@@ -103,8 +102,8 @@ class Valley:
         if not self.is_needed:
             return target
         start = self._x if start is None else start
-        at_start = self._rates(start)
-        nearby = self._rates(start + self._tangent_step * (target - start))
+        ends = np.broadcast_arrays(start, start + self._tangent_step * (target - start))
+        at_start, nearby = self._rates(np.array(ends))
         return self._match(target, at_start + (nearby - at_start) / self._tangent_step)
 
     def blend(self, points: Floats, weights: Floats) -> Floats:
@@ -117,10 +116,13 @@ class Valley:
         """Solve r(y) = `wanted` by Gauss-Newton from `target`, which stands if y is not allowed."""
         x = target
         for _ in range(_MOST_CORRECTIONS):
-            correction = (self._inverse_jacobian(x) @ (self._rates(x) - wanted)[..., None])[..., 0]
+            rates, inverse = self._linearised(x)
+            correction = (inverse @ (rates - wanted)[..., None])[..., 0]
             x = self._space.clip(x - correction)
             if (np.abs(correction) <= _NEGLIGIBLE_CORRECTION * self._scale).all():
                 break
+        if not self._space.constraints:
+            return x
         allowed = np.apply_along_axis(self._space.satisfies_constraints, -1, x)
         return np.where(allowed[..., None], x, target)
 

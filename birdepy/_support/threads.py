@@ -17,6 +17,7 @@ Outcome = TypeVar("Outcome")
 
 # Below about a millisecond of work, starting threads costs more than it saves.
 _THREADED_NANOSECONDS = 2e6
+_LEAST_SHARE = 4e5  # Nanoseconds of work that are worth waking a helper for.
 _PROMPT_NANOSECONDS = 5e7  # Ctrl-C can wait this long, so a lone task needs no thread to free it.
 
 _share: ContextVar[int] = ContextVar("share_of_threads", default=sys.maxsize)
@@ -89,16 +90,36 @@ def map_threads(
         pool.shutdown(wait=False, cancel_futures=True)
 
 
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Threads that stay, for work so brief that starting them would cost what they save."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="birdepy")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
 def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *arguments: Any) -> None:
     """Call the kernel ``fill(first, stride, stop, *arguments)`` until every row is done.
 
     Each call handles rows ``first, first + stride, ...``; `nanoseconds` estimates the total.
     """
-    stride = 1 if nanoseconds < _THREADED_NANOSECONDS else min(thread_count(), rows)
-    if stride == 1 and nanoseconds < _PROMPT_NANOSECONDS:
-        fill(0, 1, never_stop(), *arguments)
+    stride = 1
+    if not nanoseconds < 2 * _LEAST_SHARE:
+        stride = int(max(min(thread_count(), rows, nanoseconds / _LEAST_SHARE), 1))
+    if not nanoseconds < _PROMPT_NANOSECONDS:
+        map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))
         return
-    map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))
+    stop = never_stop()
+    shares = [partial(fill, first, stride, stop, *arguments) for first in range(stride)]
+    handed = [(share, _helpers().submit(share)) for share in shares[1:]]
+    shares[0]()
+    for share, future in handed:
+        if future.cancel():  # No helper was free, or none woke in time.
+            share()
+        else:
+            future.result()
 
 
 def interruptible(task: Callable[[Flags], Outcome], nanoseconds: float = np.inf) -> Outcome:

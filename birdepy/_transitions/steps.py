@@ -1,6 +1,6 @@
 """The interface of every transition-probability method: what it is asked and what it answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -78,6 +78,12 @@ class Steps:
         """The largest size named in each row."""
         return np.maximum(self.origins, np.maximum.reduceat(self.ends, self.offsets[:-1]))
 
+    def repeated(self, count: int) -> "Steps":
+        """All the steps, so many times over."""
+        offsets = np.append(0, np.tile(self.row_lengths, count).cumsum())
+        origins, intervals = np.tile(self.origins, count), np.tile(self.intervals, count)
+        return Steps(origins, intervals, offsets, np.tile(self.ends, count))
+
     def select(self, chosen: Flags) -> "Steps":
         """Only the chosen steps, in the same order."""
         rows, lengths = np.unique(self.rows[chosen], return_counts=True)
@@ -102,6 +108,11 @@ class Answer(NamedTuple):
     def sure(cls, log_p: Floats) -> "Answer":
         return cls(log_p, np.zeros(log_p.size, dtype=np.bool_))
 
+    @classmethod
+    def stacked(cls, answers: Iterable["Answer"]) -> "Answer":
+        log_p, doubtful = zip(*answers)
+        return cls(np.array(log_p), np.array(doubtful))
+
 
 class Method:
     """Log transition probabilities of fixed steps, for one set of parameters after another."""
@@ -125,6 +136,13 @@ class Method:
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         """Values to report, as logarithms or else as probabilities, which hide the far tail."""
         return self.quick(param)
+
+    def quick_many(self, params: Floats) -> Answer:
+        """`quick`, with a row for each column of `params`."""
+        return Answer.stacked(map(self.quick, params.T.copy()))
+
+    def accurate_many(self, params: Floats) -> Answer:
+        return Answer.stacked(map(self.accurate, params.T.copy()))
 
     def doubts(self, answer: Answer) -> list[Note]:
         """A note if any value is doubtful or NaN."""

@@ -91,9 +91,9 @@ class NoisyLikelihood(NoisySketch):
             values[row] = rough(x[row]) if terms is None else -terms.sum()
         return values
 
-    def terms_nearby(self, x: Floats) -> Floats:
+    def stencil(self, points: Floats) -> Floats:
         with self._filter.holding_plan():
-            return self.terms(x)
+            return self.each(points)
 
     def _at_effort(self, effort: float) -> Filter:
         return Filter(self._filter.model, self._filter.counting, self._filter.moments, effort)

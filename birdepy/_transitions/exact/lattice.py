@@ -106,6 +106,7 @@ class Lattice(WindowedMethod):
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
         answer = Answer(np.empty(steps.ends.size), np.ones(steps.ends.size, dtype=np.bool_))
         by_contour = CONTOUR_PER_STATE * float(windows.widths @ steps.row_lengths)
+        by_contour += _CONTOUR_PER_STEP * steps.ends.size
         rows = steps.origins.size
 
         def fill(budget: float) -> None:

@@ -36,7 +36,7 @@ class Exact(Method):
         return Lattice(self.model, self.steps, self._z_trunc)
 
     def _plan_for(self, param: Floats, most_strain: float) -> Plan:
-        if self._plan is None or not self._plan.strain(param) <= most_strain:
+        if self._plan is None or not self._plan.strains(param[:, None])[0] <= most_strain:
             self._plan = Plan(self.model, self.steps, param)
         return self._plan
 
@@ -49,7 +49,22 @@ class Exact(Method):
     def quick(self, param: Floats) -> Answer:
         if self._is_small:
             return self._lattice.quick(param)
-        return self._plan_for(param, _USABLE)(param)
+        return self._plan_for(param, _USABLE).at(param)
+
+    def quick_many(self, params: Floats) -> Answer:
+        if self._is_small:
+            return self._lattice.quick_many(params)
+        if self._plan and (self._plan.strains(params) <= _USABLE).all():
+            return self._plan.under(params)
+        return super().quick_many(params)
+
+    def accurate_many(self, params: Floats) -> Answer:
+        if not self._is_small:
+            return super().accurate_many(params)
+        log_p, doubtful = self._lattice.quick_many(params)
+        for row in np.flatnonzero(doubtful.any(axis=1)):
+            log_p[row], doubtful[row] = self.accurate(params[:, row].copy())
+        return Answer(log_p, doubtful)
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         if self._z_trunc is not None:

@@ -36,7 +36,7 @@ class Plan:
     def __init__(self, model: Model, steps: Steps, param: Floats) -> None:
         self._model, self._steps = model, steps
         self._probes = np.append(steps.starts, steps.ends) + 1.0
-        self._rates = model.rates(self._probes, param)
+        self._rates, self._times = model.rates(self._probes, param), np.tile(steps.times, 2)
         seen, table = survey(model, param, steps)
         by_lattice, by_grid = CONTOUR_PER_STATE * seen.widths, coarse_nanoseconds(seen)
         is_plausible = seen.miss < _PLAUSIBLE_MISS
@@ -49,8 +49,8 @@ class Plan:
         on_grid = is_affordable & ~on_lattice
         on_path = ~on_lattice & ~on_grid & (seen.noise < _NOISY)
         self._parts: list[tuple[Flags, _Part]] = []
-        if on_lattice.any():
-            self._parts.append((on_lattice, Lattice(model, steps.select(on_lattice)).quick))
+        self._on_lattice = on_lattice
+        self._lattice = Lattice(model, steps.select(on_lattice)) if on_lattice.any() else None
         if on_grid.any():
             grids = CoarseSteps(model, steps.select(on_grid), seen.select(on_grid), table)
             self._parts.append((on_grid, lambda param: _judged(*grids(param))))
@@ -60,22 +60,43 @@ class Plan:
     def _by_paths(self, steps: Steps, top: float, param: Floats) -> Answer:
         return _judged(*by_likeliest_paths(tabulate(self._model, param, top), steps))
 
-    def strain(self, param: Floats) -> float:
-        """How far the rates have moved from those planned for. Twice the noise counts as 1."""
-        (birth, death), (old_birth, old_death) = self._model.rates(self._probes, param), self._rates
+    def strains(self, params: Floats) -> Floats:
+        """How far each column's rates are from those planned for. Twice the noise counts as 1."""
+        birth, death = self._model.rates_under(self._probes, params)
+        old_birth, old_death = self._rates
         with np.errstate(all="ignore"):
             noise = old_birth + old_death + 1e-300
-            growth = np.abs(np.log((birth + death + 1e-300) / noise)) / np.log(2)
-            push = np.abs((birth - death) - (old_birth - old_death)).reshape(2, -1)
-            shift = push * np.sqrt(self._steps.times / noise.reshape(2, -1))
-        return float(np.nan_to_num(np.maximum(growth.max(), shift.max()), nan=np.inf))
+            growth = np.abs(np.log2((birth + death + 1e-300) / noise))
+            push = np.abs((birth - death) - (old_birth - old_death))
+            strains = np.maximum(growth, push * np.sqrt(self._times / noise)).max(axis=1)
+        return np.where(np.isnan(strains), np.inf, strains)
 
-    def __call__(self, param: Floats) -> Answer:
-        answer = Answer.sure(np.full(self._steps.ends.size, np.nan))
+    def _blank(self, *rows: int) -> Answer:
+        shape = *rows, self._steps.ends.size
+        return Answer(np.full(shape, np.nan), np.zeros(shape, dtype=np.bool_))
+
+    def _complete(self, param: Floats, log_p: Floats, doubtful: Flags) -> None:
+        """Fill in the steps that are not on the lattice."""
         for chosen, part in self._parts:
-            answer.log_p[chosen], answer.doubtful[chosen] = part(param)
-        if (failed := np.isnan(answer.log_p)).any():
+            log_p[chosen], doubtful[chosen] = part(param)
+        if (failed := np.isnan(log_p)).any():
             seen = survey(self._model, param, self._steps.select(failed))[0]
-            answer.log_p[failed] = np.where(seen.bound > -np.inf, seen.guess, -np.inf)
-            answer.doubtful[failed] = True
+            log_p[failed] = np.where(seen.bound > -np.inf, seen.guess, -np.inf)
+            doubtful[failed] = True
+
+    def at(self, param: Floats) -> Answer:
+        log_p, doubtful = answer = self._blank()
+        if self._lattice:
+            log_p[self._on_lattice], doubtful[self._on_lattice] = self._lattice.quick(param)
+        self._complete(param, *answer)
+        return answer
+
+    def under(self, params: Floats) -> Answer:
+        """`at`, with a row for each column."""
+        log_p, doubtful = answer = self._blank(params.shape[1])
+        if self._lattice:
+            chosen = slice(None), self._on_lattice
+            log_p[chosen], doubtful[chosen] = self._lattice.quick_many(params)
+        for case in zip(params.T.copy(), *answer):
+            self._complete(*case)
         return answer

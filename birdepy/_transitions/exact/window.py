@@ -19,6 +19,7 @@ from ..._support.jit import kernel
 from ..steps import Steps
 
 _LEAST_MARGIN, _LARGE_MARGIN = 64, 2**18
+_MOST_AT_ONCE = 300_000  # Sizes, in the table for several sets of parameters.
 
 
 class TooManyStates(UnusableParameters):
@@ -84,6 +85,12 @@ def _find_windows(
             total += birth[z] + death[z]
         peaks[row] = peak if total < np.inf else np.nan
     return used
+
+
+def _room(rows: int) -> tuple[Ints, Floats, Flags, Flags]:
+    """What `_find_windows` fills."""
+    leaky, short = np.empty(rows, np.bool_), np.empty(rows, np.bool_)
+    return np.empty((2, rows), dtype=np.int64), np.empty(rows), leaky, short
 
 
 class Windows(NamedTuple):
@@ -176,20 +183,37 @@ class WindowFinder:
             'more than 1e8 states. Shorten the time, or use method "expm" with no z_trunc.'
         )
 
+    def under(self, params: Floats, intervals: Floats, depths: Floats) -> Windows | None:
+        """The windows of each column's rows in turn, in one table of the present width.
+
+        None if that would be large, or if some rate is not finite.
+        """
+        sizes, count = self._sizes, params.shape[1]
+        if sizes.size * count > _MOST_AT_ONCE:
+            return None
+        birth, death = self._model.rates_under(sizes, params)
+        if self._truncated:
+            death[:, sizes == self._least] = birth[:, sizes == self._most] = 0.0
+        birth, death, starts = birth.ravel(), death.ravel(), sizes.size * np.arange(count)[:, None]
+        spans, shifts = (self._spans[:, None] + starts).reshape(4, -1), self._shifts + starts
+        found, peaks, leaky, short = room = _room(intervals.size)
+        _find_windows(birth, death, spans, intervals, depths, *room)
+        if not math.isfinite(peaks.sum()):
+            return None
+        sizes = sizes[None].repeat(count, axis=0).ravel()
+        return Windows(birth, death, shifts.ravel(), found[0], found[1], peaks, sizes, leaky, short)
+
     def __call__(
         self, param: Floats, intervals: Floats, depths: Floats, searching: bool = False
     ) -> Windows:
         """Windows that lose about ``exp(-depths)``. A search does not follow them very far."""
-        found = np.empty((2, intervals.size), dtype=np.int64)
-        peaks, (leaky, short) = np.empty(intervals.size), np.empty((2, intervals.size), np.bool_)
+        found, peaks, leaky, short = room = _room(intervals.size)
         while True:
             sizes, shifts = self._sizes, self._shifts
             birth, death = self._model.rates(sizes, param)
             if self._truncated:
                 death[sizes == self._least] = birth[sizes == self._most] = 0.0
-            used = _find_windows(
-                birth, death, self._spans, intervals, depths, found, peaks, leaky, short
-            )
+            used = _find_windows(birth, death, self._spans, intervals, depths, *room)
             if not short.any() or (searching and self._margin >= self._search_margin):
                 break
             if self._margin >= _LARGE_MARGIN and not self._truncated:

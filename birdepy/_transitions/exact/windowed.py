@@ -32,6 +32,7 @@ class WindowedMethod(Method):
         self.z_trunc, self._most_states = z_trunc, most_states
         self._finder = WindowFinder(model, steps, z_trunc, most_states)
         self._first_depths = np.full(steps.origins.size, FIRST_DEPTH)
+        self._repeated: dict[int, Steps] = {}  # For the latest number of columns.
 
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
         raise NotImplementedError
@@ -45,6 +46,11 @@ class WindowedMethod(Method):
     ) -> tuple[Answer, Flags]:
         """The answer on these windows, and the values that a wider one might change."""
         windows = finder(param, *self._horizon(steps.intervals, depths), searching=not thorough)
+        return self._on_windows(steps, windows, depths, thorough)
+
+    def _on_windows(
+        self, steps: Steps, windows: Windows, depths: Floats, thorough: bool
+    ) -> tuple[Answer, Flags]:
         solved = self._solve(steps, windows, depths, thorough)
         if solved.log_p.min() > SAFETY - FIRST_DEPTH and not windows.short.any():
             return solved, np.zeros_like(solved.doubtful)
@@ -57,6 +63,21 @@ class WindowedMethod(Method):
             param, self.steps, self._finder, self._first_depths, thorough=False
         )
         return Answer(solved.log_p, solved.doubtful | unconfirmed)
+
+    def quick_many(self, params: Floats) -> Answer:
+        count = params.shape[1]
+        if count not in self._repeated:
+            self._repeated = {count: self.steps.repeated(count)}
+        steps = self._repeated[count]
+        depths = np.full(steps.origins.size, FIRST_DEPTH)
+        if (windows := self._finder.under(params, *self._horizon(steps.intervals, depths))) is None:
+            return super().quick_many(params)
+        solved, unconfirmed = self._on_windows(steps, windows, depths, thorough=False)
+        log_p = solved.log_p.reshape(count, -1)
+        doubtful = (solved.doubtful | unconfirmed).reshape(count, -1)
+        for row in np.flatnonzero(windows.short.reshape(count, -1).any(axis=1)):
+            log_p[row], doubtful[row] = self.quick(params[:, row].copy())  # It widens the table.
+        return Answer(log_p, doubtful)
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         negligible = -np.inf if in_logs else _UNDERFLOW
