@@ -35,14 +35,14 @@ def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
     space = sketch.space
     shape = [kind not in (Kind.RATE, Kind.FLOW) for kind in space.kinds]
     shape = shape if any(shape) else [True] * len(shape)
-    values = np.array([sketch(x) for x in candidates])
+    values = sketch.many(candidates)
     best: dict[bytes, Floats] = {}
     for index in np.argsort(values, kind="stable"):
         best.setdefault(candidates[index, shape].tobytes(), candidates[index])
     return list(best.values())
 
 
-def _typical(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
+def typical_sizes(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     crowding = [kind is Kind.CROWDING for kind in space.kinds]
     typical = np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
     if space.model.effects:  # A coefficient is large if one deviation of its term moves much.
@@ -74,7 +74,7 @@ def _by_the_means(sketch: Objective, data: Scheme) -> list[tuple[Floats, Floats]
         return []
     means = sketch.of_means()
     x = min(guesses(data.transitions, space, slow=True), key=means)
-    start = allowed_point(means, x, _typical(space, x, data))
+    start = allowed_point(means, x, typical_sizes(space, x, data))
     if not (np.isfinite(start.value) and means.dispersion(start.x) > _OVERDISPERSED):
         return []
     return [(minimise(means, start, tolerance=1e-3, iterations=60).x, start.typical)]
@@ -95,7 +95,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     space = objective.space
     sketch = data.sketch(space)
     candidates = _promising(sketch, data.guesses(space))
-    rough = [(x, _typical(space, x, data)) for x in candidates[:40]]
+    rough = [(x, typical_sizes(space, x, data)) for x in candidates[:40]]
     rough[1:1] = _by_the_means(sketch, data)
     points = []
     if guess is not None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._likelihood.paths import PathLikelihood
 from ...._optimise.feasible import nearest_feasible
-from ...._optimise.newton import Point, minimise
+from ...._optimise.newton import Point, minimise_again
 from ...._optimise.objective import Objective
 from ...._optimise.quadratic import coordinates, expand
 from ...._support.arrays import Floats
@@ -51,7 +51,8 @@ def climb(
     here, inner_basis, basis, before = start, None, None, None
     while True:
         surrogate = _surrogate(objective, expectation, here.x)
-        inner = minimise(surrogate, Point(here.x, surrogate(here.x), here.typical, inner_basis))
+        inner = Point(here.x, surrogate(here.x), here.typical, inner_basis)
+        inner = minimise_again(surrogate, inner)[0]
         inner_basis = inner.basis
         basis = inner_basis if basis is None else basis
         best = replace(here, x=inner.x, value=objective(inner.x))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ...._support.options import Check, Options, one_of
 from ...._support.progress import progress
 from ...._transitions.methods import configure, read_eps
 from ...search import local_optimum
-from ...starts import allowed_point, starting_points
+from ...starts import allowed_point, starting_points, typical_sizes
 from ..dnm import approximation
 from ..framework import Fit, Framework, Run
 from .accelerators import ACCELERATORS
@@ -37,6 +38,7 @@ EM_OPTIONS: dict[str, Check] = {
 
 _MOST_ITERATIONS = 20_000
 _PATIENCE = 100  # Iterations over which the rate of convergence is judged.
+_HOPELESS = 400.0  # Minus the log chance of one step.
 _NO_GAIN = "the next step would have gained nothing"
 _STOPS = {
     "i_tol": "the last step was below i_tol",
@@ -44,6 +46,18 @@ _STOPS = {
     "j_tol": _NO_GAIN,  # These two bias the E-step, which then stalls short of the optimum.
     "h_tol": _NO_GAIN,
 }
+
+
+def _start(likelihood: Objective, data: Scheme, guess: Floats | None) -> Point:
+    """The caller's guess, unless it is hopeless. EM can never raise a rate from zero."""
+    found = cache(lambda: starting_points(likelihood, data, guess)[0])
+    if guess is not None:
+        is_zero = likelihood.space.clip(guess) == 0
+        x = np.where(is_zero, found().x, guess) if is_zero.any() else guess
+        own = allowed_point(likelihood, x, typical_sizes(likelihood.space, x, data))
+        if own.value < np.inf and np.max(likelihood.terms(own.x)) < _HOPELESS:
+            return own
+    return found()
 
 
 class ExpectationMaximisation(Framework):
@@ -112,13 +126,7 @@ class ExpectationMaximisation(Framework):
         expectation = Expectation(
             space.model, likelihood.steps, likelihood.weights, self._technique
         )
-        start = starting_points(likelihood, data, guess)[0]
-        if guess is not None:
-            # EM can never raise a rate from zero.
-            own = allowed_point(
-                likelihood, np.where(space.clip(guess) == 0, start.x, guess), start.typical
-            )
-            start = own if np.max(likelihood.terms(own.x)) < 400 and own.value < np.inf else start
+        start = _start(likelihood, data, guess)
         path = [Point(start.x, exact(start.x), start.typical)]
         with progress(run.display, "EM") as advance:
             try:

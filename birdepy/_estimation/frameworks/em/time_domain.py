@@ -110,11 +110,15 @@ def by_block_exponential(
     opening, closing = _padded(birth.size, origin, closing)
     pieces = int(rate * t / _PIECE) + 1
     events = rate * t / pieces
-    openings = _carry(forward, opening, np.full(pieces - 1, events), depth)
+    openings = opening[None]
+    if pieces > 1:
+        openings = _carry(forward, opening, np.full(pieces - 1, events), depth)
     sums = _corner(forward, backward, openings, closing, events, depth)
     if rate * t < 1e-200:  # Nothing can happen, and the sums underflow.
         sums[2, origin] = rate * t * closing[origin + 1]
-    return sums / rate * [birth, death, np.ones(birth.size)]
+    sums[0] *= birth
+    sums[1] *= death
+    return sums / rate
 
 
 def by_quadrature(
