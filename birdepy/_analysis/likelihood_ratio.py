@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from .._display.tables import Printable, Table
+from .._estimation.frameworks.framework import Run
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
-from .._estimation.search import search
+from .._estimation.search import search, search_near
 from .._likelihood.scheme import Scheme
+from .._optimise.newton import Point
 from .._support import checks, seeds
 from .._support.arrays import Floats, Seed
 from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
@@ -17,6 +19,7 @@ from .._support.workers import collect
 from .fits import check_comparable, check_same_counts, read_fit
 
 _TIE = 1e-4  # Fits of equal likelihood differ by less than this.
+_CHECKED, _SAME_OPTIMUM = 16, 0.01
 
 
 @dataclass(eq=False, repr=False)
@@ -46,22 +49,46 @@ class LikelihoodRatioTest(Printable):
         return Table("Likelihood ratio test by parametric bootstrap", header, [row])
 
 
-def _highest(problem: Problem, data: Scheme, guess: Floats, rng: np.random.Generator) -> float:
+def _highest(problem: Problem, data: Scheme, near: Point, is_thorough: bool) -> float:
     """The best log-likelihood found. On a ridge without end it is still close to the supremum."""
     objective = problem.framework.objective(data, problem.space)
-    return objective.report(search(objective, data, guess, None, rng)[0].point.x)[0]
+    if is_thorough:
+        optimum = search(objective, data, near.x, None, np.random.default_rng(0))[0]
+    else:
+        optimum = search_near(objective, data, near)
+    return objective.report(optimum.point.x)[0]
 
 
-def _replicate(models: list[tuple[Problem, Floats]], seed: np.random.SeedSequence) -> float:
+def _replicate(
+    models: list[tuple[Problem, Point]], is_thorough: bool, seed: np.random.SeedSequence
+) -> float:
     rng, (null, estimate) = np.random.default_rng(seed), models[0]
     try:
-        data = null.data.simulate(null.space.model, null.space.expand(estimate), rng)
+        data = null.data.simulate(null.space.model, null.space.expand(estimate.x), rng)
         under_null, under_alternative = (
-            _highest(problem, problem.data.with_counts(data), x, rng) for problem, x in models
+            _highest(problem, problem.data.with_counts(data), near, is_thorough)
+            for problem, near in models
         )
     except ValueError:  # The population exploded, or the alternative cannot make these steps.
         return np.nan
+    if under_alternative < under_null - _TIE and not is_thorough:
+        return _replicate(models, True, seed)
     return 2 * (under_alternative - under_null)
+
+
+def _simulate(models: list[tuple[Problem, Point]], count: int, run: Run) -> Floats:
+    """Fits set out from the estimates alone, if on the first data sets other starts add nothing."""
+    streams = seeds.spawn(run.rng, count)
+
+    def statistics(chosen: slice, is_thorough: bool, display: bool = False) -> Floats:
+        task = partial(_replicate, models, is_thorough)
+        return np.array(collect(task, streams[chosen], run.n_jobs, display, "Testing"))
+
+    if count <= 2 * _CHECKED:
+        return statistics(slice(None), True, run.display)
+    checked, quick = (statistics(slice(_CHECKED), is_thorough) for is_thorough in (True, False))
+    agree = np.allclose(checked, quick, rtol=0, atol=_SAME_OPTIMUM, equal_nan=True)
+    return np.append(checked, statistics(slice(_CHECKED, None), not agree, run.display))
 
 
 def likelihood_ratio_test(
@@ -108,7 +135,7 @@ def likelihood_ratio_test(
     models = []
     for name, result in (("null", null), ("alternative", alternative)):
         fit = read_fit(result, name)
-        models.append((fit.problem, fit.x))
+        models.append((fit.problem, fit.point))
         if fit.problem.framework.has_evidence:
             raise ValueError(
                 f'{name} is a posterior (framework="bayes"), which has no maximum. Fit with '
@@ -124,8 +151,7 @@ def likelihood_ratio_test(
             UsageWarning, "The alternative fits worse than the null. Are they the right way round?"
         )
 
-    task, streams = partial(_replicate, models), seeds.spawn(rng, count)
-    simulated = np.array(collect(task, streams, checks.jobs("n_jobs", n_jobs), display, "Testing"))
+    simulated = _simulate(models, count, Run(rng, checks.jobs("n_jobs", n_jobs), display))
     kept = simulated[np.isfinite(simulated)]
     if kept.size < count:
         warn(

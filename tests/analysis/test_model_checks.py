@@ -89,3 +89,10 @@ def test_different_likelihoods_are_not_compared_in_silence():
         fits = bd.compare(*ROBINS, models).fits
     with pytest.warns(bd.UsageWarning, match="different likelihoods"):
         bd.likelihood_ratio_test(*sorted(fits.values(), key=lambda fit: fit.val), num_samples=1)
+
+
+def test_a_long_test_has_the_statistics_of_full_searches():
+    data = bd.datasets.black_robins()
+    fits = bd.estimate(*data, model="linear"), bd.estimate(*data, model="Ricker", known_p={"c": 1})
+    full, near = (bd.likelihood_ratio_test(*fits, num_samples=n, seed=1) for n in (32, 33))
+    assert near.replicates[:32] == pytest.approx(full.replicates, abs=1e-4)
