@@ -199,7 +199,9 @@ class CountsByType(Scheme):
         return LatticeLikelihood(space, sieve, self.sketch(space), partial(self._magnitudes, space))
 
     def sketch(self, space: ParameterSpace) -> Objective:
-        return NormalLikelihood(space, NormalFilter(*self._some_stages(space.model)))
+        return NormalLikelihood(
+            space, NormalFilter(*self._some_stages(space.model), is_sketch=True)
+        )
 
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> "CountsByType":
         """Counts at the same times. Those on which the likelihood is conditional stay."""

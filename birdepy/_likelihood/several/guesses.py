@@ -21,13 +21,12 @@ _IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
 
 
 def _typical_covariates(series: Sequence[Series], keys: list[str]) -> dict[str, float]:
+    """Root mean squares. At the median, a high power of a dose would hide how large it gets."""
     found = {}
     for key in keys:
-        values = np.abs(
-            np.concatenate([one.timetable.columns.values[key] for one in series if one.timetable])
-            * 1.0
-        )
-        found[key] = float(np.median(values[values > 0])) if (values > 0).any() else 1.0
+        columns = [one.timetable.columns.values[key] for one in series if one.timetable]
+        values = np.concatenate(columns).astype(float)
+        found[key] = float(np.sqrt(np.mean(values[np.isfinite(values)] ** 2))) or 1.0
     return found
 
 

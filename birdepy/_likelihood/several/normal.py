@@ -28,6 +28,7 @@ from .update import predict, tilt, update
 _VAGUE = 30.0  # The standard deviation of a diffuse size before its count, in sizes.
 _NANOSECONDS_A_STAGE = 4e3
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-6, 200
+_SKETCH_STEPS, _SKETCH_STEPS_A_STAGE = 5e4, 50.0
 _FEW = 10  # The normal law suits a size that is not expected to be below this.
 
 
@@ -48,13 +49,13 @@ def _filter(
     inputs: Floats,
     table: Floats,
     starts: Floats,
-    settings: tuple[float, int, float],
+    settings: tuple[float, int, float, float],
     terms: Floats,
     trace: _Trace,
     stop: Flags,
 ) -> bool:
     """`starts` has, for each series, a row of means and a row of variances."""
-    tolerance, most_steps, temper = settings
+    tolerance, most_steps, budget, temper = settings
     values, types = solver.values, starts.shape[2]
     gains = np.empty(types)
     for series in range(len(starts)):
@@ -67,7 +68,9 @@ def _filter(
             length = timing.lengths[stage]
             if length > 0:
                 set_inputs(program, solver.registers, inputs[timing.regimes[stage]])
-                if stop[0] or not advance(program, solver, length, tolerance, most_steps):
+                taken = advance(program, solver, length, tolerance, most_steps)
+                budget -= taken
+                if stop[0] or not taken or budget < 0:
                     return False
                 for k in range(types):
                     values[types * (1 + k) + k] += (temper * (1 + values[k])) ** 2
@@ -94,13 +97,20 @@ class NormalFilter:
     """With a `temper`, each interval adds noise of that relative size.
 
     The filter then follows the counts under any parameters, which gives a wide basin for a search.
+    A sketch gives up on rates so stiff that it would no longer be cheap.
     """
 
-    def __init__(self, stages: Stages, origins: Sequence[Origin], temper: float = 0.0) -> None:
+    def __init__(
+        self,
+        stages: Stages,
+        origins: Sequence[Origin],
+        temper: float = 0.0,
+        is_sketch: bool = False,
+    ) -> None:
         self.stages, self.origins = stages, origins
-        self._settings = (
-            (_ROUGH_TOLERANCE, _ROUGH_STEPS, temper) if temper else (TOLERANCE, MOST_STEPS, 0.0)
-        )
+        accuracy = (_ROUGH_TOLERANCE, _ROUGH_STEPS) if temper else (TOLERANCE, MOST_STEPS)
+        budget = _SKETCH_STEPS + _SKETCH_STEPS_A_STAGE * len(stages) if is_sketch else np.inf
+        self._settings = *accuracy, budget, temper
         self.is_rough = temper > 0
         self._first_sizes = FirstSizes(stages, origins)
         self.nanoseconds = _NANOSECONDS_A_STAGE * len(stages)

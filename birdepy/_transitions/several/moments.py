@@ -90,13 +90,13 @@ def _differentiate(program: Program, solver: Solver, stage: int) -> None:
 
 
 @inner
-def advance(program: Program, solver: Solver, length: float, tolerance: float, most: int) -> bool:
-    """Move `values` on, under the inputs last set. False if so many steps do not suffice."""
+def advance(program: Program, solver: Solver, length: float, tolerance: float, most: int) -> int:
+    """Move `values` on, under the inputs last set. The steps taken, or 0 if `most` are too few."""
     values, trial, slopes, types = solver.values, solver.trial, solver.slopes, len(solver.jacobian)
     for k in range(values.size):
         trial[k] = values[k]
     _differentiate(program, solver, 0)
-    for _ in range(most):
+    for taken in range(1, most + 1):
         step = min(solver.step[0], length)
         for stage in range(6):
             for k in range(values.size):
@@ -120,15 +120,15 @@ def advance(program: Program, solver: Solver, length: float, tolerance: float, m
             for k in range(values.size):
                 values[k], slopes[0, k] = trial[k], slopes[6, k]
             if step == length:
-                return True
+                return taken
             length -= step
-    return False
+    return 0
 
 
 @kernel
 def _advance(program: Program, solver: Solver, inputs: Floats, length: float) -> bool:
     set_inputs(program, solver.registers, inputs)
-    return advance(program, solver, length, TOLERANCE, MOST_STEPS)
+    return advance(program, solver, length, TOLERANCE, MOST_STEPS) > 0
 
 
 def too_stiff() -> UnusableParameters:
