@@ -100,6 +100,16 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+def side_by_side(tasks: Sequence[Callable[[], Outcome]], nanoseconds: float) -> list[Outcome]:
+    """Run brief tasks, the last of them on helpers if the estimated total is worth that."""
+    helpers = thread_count() - 1 if 2 * _LEAST_SHARE < nanoseconds < _PROMPT_NANOSECONDS else 0
+    kept = max(len(tasks) - helpers, 1)
+    handed = [(task, _helpers().submit(task)) for task in tasks[kept:]]
+    outcomes = [task() for task in tasks[:kept]]
+    # A task that can still be cancelled found no helper free, or none that woke in time.
+    return outcomes + [task() if future.cancel() else future.result() for task, future in handed]
+
+
 def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *arguments: Any) -> None:
     """Call the kernel ``fill(first, stride, stop, *arguments)`` until every row is done.
 
@@ -112,14 +122,7 @@ def share_rows(fill: Callable[..., None], rows: int, nanoseconds: float, *argume
         map_threads(lambda first, stop: fill(first, stride, stop, *arguments), range(stride))
         return
     stop = never_stop()
-    shares = [partial(fill, first, stride, stop, *arguments) for first in range(stride)]
-    handed = [(share, _helpers().submit(share)) for share in shares[1:]]
-    shares[0]()
-    for share, future in handed:
-        if future.cancel():  # No helper was free, or none woke in time.
-            share()
-        else:
-            future.result()
+    side_by_side([partial(fill, k, stride, stop, *arguments) for k in range(stride)], nanoseconds)
 
 
 def interruptible(task: Callable[[Flags], Outcome], nanoseconds: float = np.inf) -> Outcome:

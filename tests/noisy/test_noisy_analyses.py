@@ -7,6 +7,7 @@ from noisy_truth import forward_backward, generator
 from scipy.linalg import expm
 
 import birdepy as bd
+from birdepy._analysis.fits import read_fit
 
 TIMES = list(range(12))
 COUNTS = [14, 25, 15, None, 30, 17, 26, 12, 20, 9, 16, 10]
@@ -145,3 +146,14 @@ def test_a_posterior_finds_counts_that_are_mostly_error():
     found = bd.estimate(range(80), y, framework="bayes", ess=100, seed=1, **options)
     assert found.success and len(found.samples[-1]) < 800
     assert found.p[-1] == pytest.approx(0.9, abs=0.25)
+
+
+@pytest.mark.filterwarnings("ignore::birdepy.BirdepyWarning")
+def test_grids_that_disagree_do_not_make_absurd_parameters_likely():
+    y = np.round(8000 * np.exp(1.4 * np.random.default_rng(2).normal(size=13)))
+    options = {"env_noise": True, "count_error": "negative-binomial", "known_p": {"c": 1}}
+    found = read_fit(bd.estimate(range(13), y, model="Hassell", **options))
+    absurd = np.array([17469, 3635, 1.166e-4, 1.2e-3, 36.7])
+    points = absurd * np.exp(0.02 * np.random.default_rng(1).normal(size=(25, 5)))
+    objective = found.problem.framework.objective(found.data, found.space)
+    assert min(map(objective, points)) > -found.result.val

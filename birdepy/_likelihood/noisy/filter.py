@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from ..._models.counting import Counting
 from ..._models.models import Model
 from ..._support.arrays import Floats, Ints
-from ..._support.threads import share_rows
+from ..._support.threads import share_rows, side_by_side
 from .factors import Factors
 from .flow import Rule, hermite_rule
 from .forward import Course, Record, run_level
@@ -23,10 +24,11 @@ _FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
 _EDGE = 1e-8  # With more of a law's mass at the end of the grid, the grid must reach further.
 # The levels' last two estimates differ by more than the error.
 _TRIAL_ERROR = 0.03
+_MOST_CORRECTION = 0.5  # Of one term, beyond the finest level.
 _EDGE_OF_DRAW = 3e-4  # Later counts make such a tail matter less still.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
-_STEP_NANOSECONDS = 1000.0
+_STEP_NANOSECONDS, _NODE_NANOSECONDS = 1000.0, 20.0
 _LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
 _NOTHING = np.empty((0, 0))
 _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
@@ -60,6 +62,13 @@ class Setting(NamedTuple):
             run_level, chosen.size, cost, self.grids[level], *common, chosen, record, terms, edges
         )
         return terms, float(edges.max())
+
+    def run_levels(self, levels: range, chosen: Ints) -> list[tuple[Floats, float]]:
+        """Many series share the threads within a level, and a lone one among the levels."""
+        sizes = [self.grids[level][0].size for level in levels]
+        is_lone = chosen.size == 1 and max(sizes, default=0) <= _LONG_GRID
+        cost = _NODE_NANOSECONDS * sum(sizes) * self.course.firsts[-1] * is_lone
+        return side_by_side([partial(self.run, level, chosen) for level in levels], cost)
 
 
 class Filter:
@@ -199,8 +208,7 @@ class Filter:
         plan, levels = setting.plan, [terms]
         if not np.isfinite(terms).all():
             return setting, np.array(levels)
-        for level in range(1, len(plan.grids)):
-            finer = setting.run(level, np.flatnonzero(plan.on_grid))[0]
+        for finer, _ in setting.run_levels(range(1, len(plan.grids)), np.flatnonzero(plan.on_grid)):
             levels.append(
                 np.where(np.repeat(plan.on_grid, np.diff(self.moments.firsts)), finer, terms)
             )
@@ -213,6 +221,8 @@ class Filter:
         fill_totals(setting.factors, given, totals)
         terms = setting.plan.weights @ levels
         error = abs(terms.sum() - setting.plan.check @ levels.sum(axis=1))
+        # Levels that are far apart can also agree on a limit by chance, and a sampler finds those.
+        error += 2 * np.maximum(np.abs(terms - levels[-1]) - _MOST_CORRECTION, 0.0).sum()
         terms[given] -= totals
         return terms, error
 
@@ -242,7 +252,7 @@ class Filter:
         if (setting := self.trial_setting(param)) is None:
             return None
         every = np.arange(setting.plan.on_grid.size)
-        return self.judged(setting, [setting.run(k, every) for k in range(len(setting.grids))])
+        return self.judged(setting, setting.run_levels(range(len(setting.grids)), every))
 
     @property
     def is_on_lattice(self) -> bool:
