@@ -109,7 +109,8 @@ def pose(
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
     if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates or data.types):
-        option = "several types" if data.types else "count_error" if data.counting else "covariates"
+        option = "count_error" if data.counting else "covariates"
+        option = "events or several types" if data.types else option
         raise ValueError(f'Framework {label!r} does not work with {option}; use framework="dnm".')
     if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
         raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
