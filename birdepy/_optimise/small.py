@@ -17,8 +17,11 @@ def _lapack() -> Any:
 
 def eigh(matrix: Floats) -> tuple[Floats, Floats]:
     """As `numpy.linalg.eigh`, which also gets any case that fails."""
-    values, vectors, failure = _lapack().dsyev(matrix, lower=1) if matrix.size else (0, 0, True)
-    return np.linalg.eigh(matrix) if failure else (values, vectors)
+    if matrix.size:
+        values, vectors, failure = _lapack().dsyev(matrix, lower=1)
+        if not failure:
+            return values, vectors
+    return np.linalg.eigh(matrix)
 
 
 def svd(matrix: Floats) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,8 @@ with suppress(ImportError):  # The ziggurat's tables, which Numba keeps equal to
 Stream = Any  # A generator, or a lent state and increment, each as a high and a low word.
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 _WORDS = 32  # Far more than is used, so that no two threads write to one line of the cache.
-_intrinsic: Callable[..., Any] = intrinsic
+_intrinsic: Callable[..., Any] = intrinsic  # Their annotations leave out what is used here.
+_overload: Callable[..., Any] = overload
 
 
 @contextmanager
@@ -111,7 +112,7 @@ def exponential(stream: Stream) -> float:
 
 
 def _choose(plain: Callable[..., float], on_words: Callable[..., float]) -> None:
-    overload(plain, jit_options={"_nrt": False}, strict=False)(
+    _overload(plain, jit_options={"_nrt": False}, strict=False)(
         lambda stream: on_words if isinstance(stream, types.Array) else plain
     )
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..._models.models import Model, Rate
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import Explosion, UnusableParameters
+from ..._support.interpolation import quintic
 from ..._support.jit import kernel
 
 _DENSITY = 128  # Table entries for each factor of e.
@@ -28,15 +29,7 @@ def _interpolate(values: Floats, row: int, size: float) -> _Pair:
     """The quintic through the six nearest entries, and its derivative with respect to size."""
     place = min(math.log1p(size) * _DENSITY, values.shape[1] - 1.0)
     k = min(max(int(place) - 2, 0), values.shape[1] - 6)
-    a, b, c = values[row, k], values[row, k + 1], values[row, k + 2]
-    d, e, f = values[row, k + 3], values[row, k + 4], values[row, k + 5]
-    b, c, d, e, f = b - a, c - b, d - c, e - d, f - e
-    c, d, e, f = c - b, d - c, e - d, f - e
-    d, e, f = d - c, e - d, f - e
-    e, f = e - d, f - e
-    value, slope, x = (f - e) / 120, 0.0, place - k
-    for node, coefficient in ((4.0, e / 24), (3.0, d / 6), (2.0, c / 2), (1.0, b), (0.0, a)):
-        value, slope = value * (x - node) + coefficient, slope * (x - node) + value
+    value, slope, _ = quintic(values, row, k, place - k)
     return value, slope * _DENSITY / (1 + size)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._models.models import Model
 from ..._support.arrays import Floats, Ints
+from ..._support.interpolation import quintic
 from ..._support.jit import kernel
 
 DENSITY = 128  # Entries for each factor of e. A power of the size is then exact to rounding.
@@ -70,29 +71,13 @@ def is_smooth(table: RateTable, low: float, high: float) -> bool:
 
 
 @kernel
-def _quintic(values: Floats, row: int, k: int, x: float) -> tuple[float, float, float]:
-    """The polynomial through six entries from `k` on, and two derivatives, at `x` entries on."""
-    a, b, c = values[row, k], values[row, k + 1], values[row, k + 2]
-    d, e, f = values[row, k + 3], values[row, k + 4], values[row, k + 5]
-    b, c, d, e, f = b - a, c - b, d - c, e - d, f - e
-    c, d, e, f = c - b, d - c, e - d, f - e
-    d, e, f = d - c, e - d, f - e
-    e, f = e - d, f - e
-    value, slope, bend = (f - e) / 120, 0.0, 0.0
-    for node, coefficient in ((4.0, e / 24), (3.0, d / 6), (2.0, c / 2), (1.0, b), (0.0, a)):
-        bend = bend * (x - node) + 2 * slope
-        value, slope = value * (x - node) + coefficient, slope * (x - node) + value
-    return value, slope, bend
-
-
-@kernel
 def local_rates(rates: Floats, z: float) -> tuple[float, float, float, float, float, float]:
     """λ and μ, then their first and then their second derivatives, at a size of 1 or more."""
     entries = rates.shape[1] - HEAD
     place = min(math.log1p(z) * DENSITY, entries - 1.0) if z > 0 else 0.0
     k = min(max(int(place) - 2, 0), entries - 6)
-    birth, birth_1, birth_2 = _quintic(rates, 0, HEAD + k, place - k)
-    death, death_1, death_2 = _quintic(rates, 1, HEAD + k, place - k)
+    birth, birth_1, birth_2 = quintic(rates, 0, HEAD + k, place - k)
+    death, death_1, death_2 = quintic(rates, 1, HEAD + k, place - k)
     stretch = DENSITY / (1 + z)
     return (
         max(birth, 0.0),

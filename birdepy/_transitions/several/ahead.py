@@ -101,8 +101,8 @@ class Prospect(NamedTuple):
             return cls(0.0, np.inf, np.inf, 0.0, np.inf)  # Exact simulation will say what is wrong.
         peaks = np.max([one.mean for one in laws or [law]], axis=0) + 1
         spread = np.max([np.diag(one.covariance) for one in laws or [law]], axis=0)
-        events, states, work = totals
-        return cls(events, states, work, pace, float(np.max(spread / peaks**2)))
+        events, most_states, work = totals
+        return cls(events, most_states, work, pace, float(np.max(spread / peaks**2)))
 
     def leap(self, horizon: float) -> float:
         return (
