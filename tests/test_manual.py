@@ -37,4 +37,4 @@ def test_notebook_runs():
     notebook = nbformat.read(ROOT / "examples" / "counts_to_decision.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=ROOT)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("<table>" in output.get("data", {}).get("text/html", "") for output in outputs) == 4
+    assert sum("<table>" in output.get("data", {}).get("text/html", "") for output in outputs) == 5
