@@ -9,6 +9,7 @@ from pathlib import Path
 from types import FrameType
 from typing import NamedTuple
 
+_DECORATORS = contextmanager.__code__.co_filename  # `each_once` puts a frame of that file between.
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
 _GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
 
@@ -75,7 +76,7 @@ def warn(category: type[BirdepyWarning] | None, text: str) -> None:
         given.add(text)
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, _DECORATORS)):
         frame = frame.f_back
         level += 1
     warnings.warn(text, category, stacklevel=level)

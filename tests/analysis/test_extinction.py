@@ -82,3 +82,10 @@ def test_a_year_is_not_taken_for_a_horizon():
     for times in [2015, 2050], [0, 35]:
         risk = bd.extinction(fit, times=times, **options)
         assert risk.probability[1] == pytest.approx(4.04e-5, rel=2e-3)
+
+
+def test_a_warning_points_at_the_caller():
+    fit = bd.estimate(*bd.datasets.black_robins(), model="linear", se_type="none")
+    with pytest.warns(bd.UncertaintyWarning) as caught:
+        bd.extinction(fit, times=[2015, 2020])
+    assert [one.filename for one in caught] == [__file__]

@@ -29,7 +29,8 @@ CASES = {
 def test_many_points_at_once_have_the_values_of_each_alone(name, spread):
     data, options = CASES[name]
     fit = read_fit(bd.estimate(*data, **options))
-    points = fit.x * np.exp(spread * np.random.default_rng(1).normal(size=(12, fit.x.size)))
+    centre = np.where(np.abs(fit.x) < 1e-3, 0.1, fit.x)  # A coefficient of 0 would hide a fault.
+    points = centre * np.exp(spread * np.random.default_rng(1).normal(size=(12, fit.x.size)))
     points[3, 0] *= spread < 1  # With no births, the counts are impossible.
 
     def objectives():
