@@ -1,10 +1,11 @@
-"""Start-up time, and the time and memory of a fit against population size and series length."""
+"""Start-up, two analyses, and a fit's time and memory against population size and series length."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+import timeit
 import tracemalloc
 import warnings
 from collections import Counter
@@ -18,25 +19,41 @@ import birdepy as bd
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 from large_truth import linear_log_p
+from truth import ROOT
 
-FIT = """
+RICKER = {"model": "Ricker", "known_p": {"c": 1}}
+PLAIN = """
 import birdepy as bd
-bd.estimate(*bd.datasets.black_robins(), model="Ricker", known_p={"c": 1})
+fit = bd.estimate(*bd.datasets.black_robins(), model="Ricker", known_p={"c": 1})
+bd.forecast(fit, times=range(2015, 2051), interval="prediction", seed=1).figure.savefig("fan.png")
 """
+README = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
 
 
 def start_up():
-    print("\n| New process | Time |\n|---|--:|")
-    with tempfile.TemporaryDirectory() as cache:
-        for label, code in [
-            ("`import birdepy`", "import birdepy"),
-            ("First fit after installing, which compiles", FIT),
-            ("Import and fit, once compiled", FIT),
-        ]:
-            start = time.perf_counter()
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
-            print(f"| {label} | {time.perf_counter() - start:.1f} s |", flush=True)
+    print("\n| New process | With an empty cache | Later | Ratio |\n|---|--:|--:|--:|")
+    for label, code in [
+        ("`import birdepy`", "import birdepy"),
+        ("A plain fit and its forecast", PLAIN),
+        ("The README's averaged forecast", README),
+    ]:
+        with tempfile.TemporaryDirectory() as folder:
+            place = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "cwd": folder}
+            run = partial(subprocess.check_output, [sys.executable, "-c", code], **place)
+            first, *later = timeit.repeat(run, number=1, repeat=3)
+        print(f"| {label} | {first:.1f} s | {min(later):.1f} s | {first / min(later):.1f} |")
+
+
+def analyses():
+    data = bd.datasets.black_robins()
+    null, fit = bd.estimate(*data, model="linear"), bd.estimate(*data, **RICKER)
+    test = partial(bd.likelihood_ratio_test, null, fit, seed=1)
+    assert round(bd.confint(fit)["capacity"][0]) == 88 and 0.4 < test().p_value < 0.6
+    print("\n| The robins | Time | In fits |\n|---|--:|--:|")
+    one = min(timeit.repeat(partial(bd.estimate, *data, **RICKER), number=1))
+    for label, job in [("`confint`", partial(bd.confint, fit)), ("`likelihood_ratio_test`", test)]:
+        seconds = min(timeit.repeat(job, number=1, repeat=2))
+        print(f"| {label} | {seconds:.2f} s | {seconds / one:.0f} |", flush=True)
 
 
 def check(fit, counts, truth):
@@ -83,6 +100,7 @@ def fits():
 
 def main():
     start_up()
+    analyses()
     with warnings.catch_warnings():
         fits()
 
