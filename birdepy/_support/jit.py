@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: with it, freshly compiled and cached code round differently.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
-_LINKS = (0, 61) <= numba.version_info.short <= (0, 68)
+_LINKS = (0, 62) <= numba.version_info.short <= (0, 68)
 _LINKS &= not vars(numba.config)["DISABLE_JIT"]
 _NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
 
