@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from .._support.jit import kernel
+from .._support.jit import inner, kernel
 
 _SMALL_MEAN = 30.0
 _NORMAL_VARIANCE = 1e12  # Beyond this a rounded normal is closer than rejection in floats is.
 
 
-@kernel
+@inner
 def _invert(uniform: float, mass: float, a: float, b: float) -> float:
     """Invert the law with P(0) = `mass` and P(k + 1) = P(k)·(a + b·k)/(k + 1)."""
     count = 0.0
@@ -32,7 +32,7 @@ def _large_poisson(rng: np.random.Generator, mean: float) -> float:
     return np.floor(mean + math.sqrt(mean) * rng.standard_normal() + 0.5)
 
 
-@kernel
+@inner
 def poisson(rng: np.random.Generator, mean: float, zero_mass: float) -> float:
     """`zero_mass` is exp(-mean), which callers keep in their tables."""
     if mean < _SMALL_MEAN:
@@ -40,12 +40,12 @@ def poisson(rng: np.random.Generator, mean: float, zero_mass: float) -> float:
     return _large_poisson(rng, mean)
 
 
-@kernel
+@inner
 def binomial_zero_mass(trials: float, p: float) -> float:
     return math.exp(trials * math.log1p(-p))
 
 
-@kernel
+@inner
 def binomial(rng: np.random.Generator, trials: float, p: float, zero_mass: float) -> float:
     """The number of successes, for p up to a half."""
     mean = trials * p
@@ -58,7 +58,7 @@ def binomial(rng: np.random.Generator, trials: float, p: float, zero_mass: float
     return np.floor(mean + math.sqrt(mean * (1 - p)) * rng.standard_normal() + 0.5)
 
 
-@kernel
+@inner
 def negative_binomial(
     rng: np.random.Generator, mean: float, odds: float, log_ratio: float
 ) -> float:

@@ -51,7 +51,7 @@ class _Pipeline(Compiler):
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
-    options: dict[str, Any] = _OPTIONS | {"nogil": True}
+    options: dict[str, Any] = _OPTIONS | {"nogil": True, "_nrt": True}
     compiled: Any = (
         linking.Kernel(function, {}, options, _Pipeline)
         if _LINKS
