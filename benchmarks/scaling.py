@@ -30,6 +30,13 @@ bd.forecast(fit, times=range(2015, 2051), interval="prediction", seed=1).figure.
 README = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
 
 
+def first_and_later(code):
+    with tempfile.TemporaryDirectory() as folder:
+        place = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "cwd": folder}
+        run = partial(subprocess.check_output, [sys.executable, "-c", code], **place)
+        return timeit.repeat(run, number=1, repeat=2)
+
+
 def start_up():
     print("\n| New process | With an empty cache | Later | Ratio |\n|---|--:|--:|--:|")
     for label, code in [
@@ -37,11 +44,8 @@ def start_up():
         ("A plain fit and its forecast", PLAIN),
         ("The README's averaged forecast", README),
     ]:
-        with tempfile.TemporaryDirectory() as folder:
-            place = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "cwd": folder}
-            run = partial(subprocess.check_output, [sys.executable, "-c", code], **place)
-            first, *later = timeit.repeat(run, number=1, repeat=3)
-        print(f"| {label} | {first:.1f} s | {min(later):.1f} s | {first / min(later):.1f} |")
+        first, later = np.min([first_and_later(code) for _ in range(3)], axis=0)
+        print(f"| {label} | {first:.1f} s | {later:.1f} s | {first / later:.1f} |", flush=True)
 
 
 def analyses():
