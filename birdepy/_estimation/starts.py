@@ -18,6 +18,7 @@ from .._optimise.objective import Objective
 from .._optimise.quadratic import magnitudes
 from .._support.arrays import Floats
 
+_MISLED = 3.0  # In log-likelihood, for each term.
 _OVERDISPERSED = 10.0  # A mean squared miss, in deviations, that a search could blame on turnover.
 
 
@@ -80,6 +81,12 @@ def _by_the_means(sketch: Objective, data: Scheme) -> list[tuple[Floats, Floats]
     return [(minimise(means, start, tolerance=1e-3, iterations=60).x, start.typical)]
 
 
+def _is_misled(objective: Objective, sketch: Objective, points: list[Point], level: float) -> bool:
+    """Whether the sketch's best `level` is far too hopeful, as when it lets a size leave 0."""
+    best = min(point.value for point in points)
+    return best / objective.weights.sum() > level / sketch.weights.sum() + _MISLED
+
+
 def complete_guess(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats | None:
     """`guess`, with each NaN replaced by the value from the data that best suits the rest."""
     if guess is None or not np.isnan(guess).any():
@@ -124,6 +131,8 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     ]
     # On wild counts the sketch can lead far astray, and the plain guess is then the better start.
     plain = allowed_point(objective, *rough[guess is not None])
+    if space.model.noises and points and _is_misled(objective, sketch, points, min(optima)):
+        plain = min((allowed_point(objective, *one) for one in rough), key=lambda one: one.value)
     points += [plain] if all(plain.value < point.value for point in points) else []
     points = [point for point in points if np.isfinite(point.value)]
     if guess is not None:

@@ -157,3 +157,11 @@ def test_grids_that_disagree_do_not_make_absurd_parameters_likely():
     points = absurd * np.exp(0.02 * np.random.default_rng(1).normal(size=(25, 5)))
     objective = found.problem.framework.objective(found.data, found.space)
     assert min(map(objective, points)) > -found.result.val
+
+
+@pytest.mark.filterwarnings("ignore::birdepy.BirdepyWarning")
+def test_a_return_after_many_zeros_is_put_down_to_counting_error():
+    y = [5, 6, 6, 7, 6, 7, 4, 3, 1, 1, *[0] * 18, 2, 4, 4, 4, 4, 5, 5, 6, 7, 6, 9, 11]
+    options = {"model": "Ricker", "known_p": {"c": 1}, "count_error": "lognormal"}
+    both, one = (bd.estimate(range(40), y, env_noise=flag, **options) for flag in (True, False))
+    assert both.val > one.val - 0.01 > -np.inf
