@@ -25,6 +25,11 @@ class CountLaw:
             return 0.0
         return self._empty + self._masses @ self._law.up_to(count, self._sizes, self._parameter)
 
+    def place(self, count: float, uniform: float) -> float:
+        """The chance of a smaller count, with the tie broken by `uniform`."""
+        below = self.up_to(count - 1)
+        return below + uniform * (self.up_to(count) - below)
+
     def quantile(self, level: float) -> float:
         """The least count with this chance at or below it, by bisection."""
         low, high = -1.0, max(float(self._sizes @ self._masses) // 1, 1.0)
@@ -42,8 +47,7 @@ def place_counts(sieve: Filter, param: Floats, uniforms: Floats, level: float | 
     times, quantiles, ranges = [], [], []
     for u, (moment, factor, sizes, masses) in zip(uniforms, laws_before_counts(sieve, param)):
         law = CountLaw(sieve.counting.law, factor[PARAMETER], sizes, masses)
-        below = law.up_to(factor[COUNT] - 1)
-        quantiles.append(below + u * (law.up_to(factor[COUNT]) - below))
+        quantiles.append(law.place(factor[COUNT], u))
         times.append(sieve.moments.times[moment])
         if level is not None:
             ranges.append([law.quantile((1 - level) / 2), law.quantile((1 + level) / 2)])

@@ -31,6 +31,10 @@ class Passage:
     def is_above(self, states: Ints) -> Flags:
         return states @ self.weights > self.threshold
 
+    @property
+    def _can_fall(self) -> bool:
+        return bool((self.system.program.changes @ self.weights < 0).any())
+
     def _over(
         self,
         inputs: Floats,
@@ -57,7 +61,7 @@ class Passage:
 
     def may_escape(self, inputs: Floats, law: StateLaw, length: float) -> bool:
         """Whether some of the mass can never fall: it is stuck, or its mean path grows for ever."""
-        if not (self.system.program.changes @ self.weights < 0).any():
+        if not self._can_fall:
             return True
         if not self.system.rates(inputs, law.states).sum(axis=0).all():
             return True
@@ -147,8 +151,7 @@ class Passage:
         later = self._time_left(
             schedule.models[-1].inputs(param), law, times[-1] or 1.0, stop, most_work
         )
-        can_fall = (self.system.program.changes @ self.weights < 0).any()
-        while (doubtful := (lost > tolerance * fallen) & (times > 0) & can_fall).any():
+        while (doubtful := (lost > tolerance * fallen) & (times > 0) & self._can_fall).any():
             if rough or least == LEAST_THRESHOLD:
                 break
             least = lowered(least, tolerance * fallen[doubtful].min() / lost)
