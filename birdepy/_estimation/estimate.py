@@ -10,7 +10,7 @@ from .._display.tikz import export_path, write_tikz
 from .._likelihood.schemes import read_observations
 from .._support import checks, seeds
 from .._support.arrays import Seed
-from .._support.diagnostics import UsageWarning, warn
+from .._support.diagnostics import UsageWarning, each_once, noted, warn
 from .._support.options import Check, Options, unchecked
 from .frameworks.framework import Run
 from .problem import FIT_OPTIONS, pose
@@ -119,8 +119,9 @@ def estimate(
     """
     given = Options(estimate, options, FIT_OPTIONS | _OWN_OPTIONS)
     se_type = checks.label("se_type", se_type, SE_TYPES)
-    data = read_observations(t_data, p_data, scheme, model, given)
-    problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
+    with each_once(), noted() as on_input:
+        data = read_observations(t_data, p_data, scheme, model, given)
+        problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
     if problem.framework.is_posterior and se_type == "simulated":
         warn(UsageWarning, 'Ignoring se_type="simulated": the fit reports a posterior covariance.')
         se_type = "asymptotic"
@@ -139,6 +140,7 @@ def estimate(
     given.warn_unused(f"this fit ({problem.framework_label}, {problem.framework.method})")
 
     result, notes = solve(problem, run, se_type, num_samples)
+    result.notes += on_input
     for note in notes:
         warn(*note)
     if ci_plot:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 _DECORATORS = contextmanager.__code__.co_filename  # `each_once` puts a frame of that file between.
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
 _GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class BirdepyWarning(UserWarning):
@@ -67,9 +68,22 @@ def each_once() -> Iterator[None]:
         _GIVEN.reset(token)
 
 
+@contextmanager
+def noted() -> Iterator[list[str]]:
+    """The texts of the warnings that are given meanwhile, for a result to keep."""
+    texts: list[str] = []
+    token = _NOTED.set(texts)
+    try:
+        yield texts
+    finally:
+        _NOTED.reset(token)
+
+
 def warn(category: type[BirdepyWarning] | None, text: str) -> None:
     """Give a warning that points at the first caller outside this package."""
-    given = _GIVEN.get()
+    given, texts = _GIVEN.get(), _NOTED.get()
+    if texts is not None and text not in texts:
+        texts.append(text)
     if category is None or text in (given or ()):
         return
     if given is not None:
