@@ -24,7 +24,7 @@ from .._models.parameters import read_space
 from .._optimise.newton import minimise
 from .._support import checks, seeds
 from .._support.arrays import Seed
-from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
+from .._support.diagnostics import ConvergenceWarning, UsageWarning, each_once, noted, warn
 from .._support.options import Options
 from .._support.workers import collect
 from .candidates import Candidates, read_candidates, wild_candidates
@@ -32,7 +32,8 @@ from .comparison import Comparison
 from .fits import Fitted, check_comparable, check_same_counts
 
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
-_SHARED_OPTIONS = ENVIRONMENT_OPTIONS | FILTER_OPTIONS | COVARIATE_OPTIONS | FIRST_SIZE_OPTIONS
+_SHARED = [*ENVIRONMENT_OPTIONS, *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS]
+_SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
 _LEVEL_ITERATIONS, _LEVEL_GAIN = (
@@ -62,11 +63,18 @@ def _levels_off(fit: Fitted) -> bool:
     return abs(further.value + fit.result.val) < _LEVEL_GAIN
 
 
-def _fit(task: tuple[Scheme, dict[str, Any], Options, np.random.SeedSequence]) -> _Outcome:
-    data, arguments, options, seed = task
+class _Reading(NamedTuple):
+    data: Scheme
+    notes: list[str]
+
+
+def _fit(task: tuple[_Reading, dict[str, Any], Options, np.random.SeedSequence]) -> _Outcome:
+    reading, arguments, options, seed = task
     try:
-        problem = pose(data, options, **arguments)
+        with noted() as on_model:
+            problem = pose(reading.data, options, **arguments)
         result = solve(problem, Run(np.random.default_rng(seed)))[0]
+        result.notes += reading.notes + on_model
     except (ValueError, ArithmeticError) as error:
         return _Outcome(None, str(error))
     fit, notes = Fitted.of(result), list(result.notes)
@@ -88,9 +96,9 @@ class _Reader:
     def __init__(self, t_data: Any, p_data: Any, scheme: str, given: Options) -> None:
         self._data = [list(one) if isinstance(one, Iterator) else one for one in (t_data, p_data)]
         self._scheme, self._given = scheme, given.given
-        self.readings: dict[tuple[Any, ...], Scheme] = {}
+        self.readings: dict[tuple[Any, ...], _Reading] = {}
 
-    def read(self, settings: Mapping[str, Any], model: str = "linear") -> Scheme:
+    def read(self, settings: Mapping[str, Any], model: str = "linear") -> _Reading:
         own = {
             name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate", "events"]
         }
@@ -109,14 +117,16 @@ class _Reader:
         if key not in self.readings:
             options = Options(compare, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
             t_data, p_data = self._data
-            self.readings[key] = read_observations(t_data, p_data, self._scheme, model, options)
+            with noted() as notes:
+                data = read_observations(t_data, p_data, self._scheme, model, options)
+            self.readings[key] = _Reading(data, notes)
         return self.readings[key]
 
 
 def _wild_laws(shared: dict[str, Any], given: Options, reader: _Reader) -> list[str]:
     """Lognormal and negative-binomial counts, unless the options or the counts rule one out."""
     is_chosen = "count_error" in given.given or "count_se" in given.given
-    if is_chosen or any((one.counts % 1).any() for one in reader.read(shared).series):
+    if is_chosen or any((one.counts % 1).any() for one in reader.read(shared).data.series):
         return [shared["count_error"]]
     return ["lognormal", "negative-binomial"]
 
@@ -132,7 +142,7 @@ def _own_priors(
             key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry
         }
         options = Options(compare, shared | settings, FIT_OPTIONS)
-        limits["rows"] = reader.read(options.given, entry["model"]).covariates
+        limits["rows"] = reader.read(options.given, entry["model"]).data.covariates
         unknowns = []
         with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
             unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[
@@ -175,6 +185,7 @@ def _rank(names: list[str], outcomes: list[_Outcome], by_evidence: bool) -> Comp
     )
 
 
+@each_once()
 def compare(
     t_data: Any,
     p_data: Any,
@@ -264,6 +275,6 @@ def compare(
                 stream,
             )
         )
-    check_same_counts(list(reader.readings.values()), "The candidates")
+    check_same_counts([one.data for one in reader.readings.values()], "The candidates")
     outcomes = collect(_fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
     return _rank(list(candidates), outcomes, by_evidence)

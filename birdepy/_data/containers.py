@@ -60,6 +60,11 @@ class Axis:
     size: int
     labels: list[Any] | None = None  # None if nobody chose any.
     name: Any = None
+    is_numbered: bool = False  # By pandas, from 0.
+
+    @property
+    def index(self) -> list[Any] | None:
+        return list(range(self.size)) if self.is_numbered else self.labels
 
 
 @dataclass(frozen=True)
@@ -82,12 +87,19 @@ class Table:
 
 def _pandas_axis(index: Any) -> Axis:
     is_default = type(index).__name__ == "RangeIndex" and list(index) == list(range(len(index)))
-    return Axis(len(index), None if is_default else index.tolist(), index.name)
+    return Axis(len(index), None if is_default else index.tolist(), index.name, is_default)
 
 
 def _xarray_axis(array: Any, dim: Any) -> Axis:
     labels = array.indexes[dim].tolist() if dim in array.indexes else None
     return Axis(array.sizes[dim], labels, dim)
+
+
+def row_labels(data: Any) -> list[Any] | None:
+    """The index of a column or a frame, if it has one."""
+    if hasattr(data, "iloc"):
+        return _pandas_axis(data.index).index
+    return _xarray_axis(data, data.dims[0]).labels if getattr(data, "dims", None) else None
 
 
 def as_table(data: Any) -> Table | None:

@@ -1,14 +1,14 @@
 """Covariates: columns by name, and the rows of them that belong to a series."""
 
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
-from .._support.arrays import Flags, Floats, Ints
+from .._support.arrays import Flags, Ints
 from .columns import is_missing
 from .containers import as_array, as_table, is_collection
 
@@ -27,6 +27,24 @@ def _read_column(values: Any) -> np.ndarray:
     return np.fromiter(entries, dtype=object, count=len(entries))
 
 
+def named_columns(name: str, given: Any) -> dict[str, Any]:
+    """The columns of a data frame or a dict, as they are."""
+    if getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):  # One row of a frame.
+        given = given.to_dict()
+    table = None if isinstance(given, Mapping) else as_table(given)
+    if table is not None and table.is_frame and table.axes[1].labels:
+        labels = table.axes[1].labels
+        if len(set(labels)) < len(labels):
+            raise ValueError(f"{name} has two columns of one name: {labels}.")
+        given = {label: given[label] for label in labels}
+    if not isinstance(given, Mapping) or not given:
+        raise TypeError(
+            f"{name} must be a data frame or a dict of named columns, such as "
+            f'{{"rain": [0.3, 1.2, 0.8]}}; got {type(given).__name__}.'
+        )
+    return {str(k): list(one) if isinstance(one, Iterator) else one for k, one in given.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Columns:
     """Equally long columns. `rows` are the positions as the user gave them, for messages."""
@@ -40,19 +58,7 @@ class Columns:
         """From a data frame or a dict. A single value stands for a whole column."""
         if isinstance(given, cls):
             return given
-        if getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):  # One row of a frame.
-            given = given.to_dict()
-        table = None if isinstance(given, Mapping) else as_table(given)
-        if table is not None and table.is_frame and table.axes[1].labels:
-            labels = table.axes[1].labels
-            if len(set(labels)) < len(labels):
-                raise ValueError(f"{name} has two columns of one name: {labels}.")
-            given = {label: given[label] for label in labels}
-        if not isinstance(given, Mapping) or not given:
-            raise TypeError(
-                f"{name} must be a data frame or a dict of named columns, such as "
-                f'{{"rain": [0.3, 1.2, 0.8]}}; got {type(given).__name__}.'
-            )
+        given = named_columns(name, given)
         values = {str(key): _read_column(column) for key, column in given.items()}
         lengths = {str(k): values[str(k)].size for k, one in given.items() if is_collection(one)}
         if len(set(lengths.values())) > 1:
@@ -68,6 +74,12 @@ class Columns:
             key: np.concatenate([one.values[key] for one in parts]) for key in parts[0].values
         }
         return cls(values, np.concatenate([one.rows for one in parts]), parts[0].levels)
+
+    @classmethod
+    def beside(cls, parts: Sequence["Columns"]) -> "Columns":
+        """Different columns of the same rows."""
+        values = {key: column for one in parts for key, column in one.values.items()}
+        return cls(values, parts[0].rows, {k: v for one in parts for k, v in one.levels.items()})
 
     def __len__(self) -> int:
         return self.rows.size
@@ -123,17 +135,3 @@ class Columns:
     def from_plain(cls, plain: dict[str, Any]) -> "Columns":
         read = cls.read("covariates", plain["values"])
         return cls(read.values, read.rows, plain["levels"])
-
-
-@dataclass(frozen=True, eq=False)
-class Timetable:
-    """Every row of one series in order of time, with or without a count, and its covariates."""
-
-    times: Floats
-    columns: Columns
-    counted: Ints  # The row of each count.
-
-    def holding(self, start: float, end: float) -> Ints:
-        """The rows whose values hold for some time between these two."""
-        following = np.append(self.times[1:], np.inf)
-        return np.flatnonzero((following > np.maximum(self.times, start)) & (self.times < end))

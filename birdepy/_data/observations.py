@@ -10,10 +10,12 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Check, Options, unchecked
+from .alignment import Aligner, GivenCovariates
 from .clock import SECONDS, Clock
-from .covariates import Columns, Timetable
+from .covariates import Columns
 from .layout import Layout, Slot, read_layout
 from .series import Series, SeriesRules, check_values, in_time_order, time_order
+from .timetable import Timetable
 
 _MOST_NAMED = 5
 
@@ -47,28 +49,15 @@ def _checked_series(
     )
 
 
-def _covariates_by_series(layout: Layout, columns: Columns, is_long: bool) -> list[Columns]:
-    """Rows go with those of a long table, with the series end to end, or with shared times."""
-    lengths = [slot.rows.size for slot in layout.slots]
-    if len(columns) == sum(lengths):
-        offsets = np.cumsum([0, *lengths]) * (not is_long)
-        return [columns[offset + slot.rows] for offset, slot in zip(offsets, layout.slots)]
-    if not is_long and set(lengths) == {len(columns)}:
-        return [columns] * len(lengths)
-    raise ValueError(
-        f"covariates has {len(columns)} rows, but the data have {sum(lengths)}. Give a row for "
-        "each row of the data, missed censuses included."
-    )
-
-
-def _with_timetable(series: Series, slot: Slot, columns: Columns) -> Series:
+def _with_timetable(series: Series, slot: Slot, columns: Columns, rules: SeriesRules) -> Series:
     times = np.array(series.clock.series_numbers(slot.times))
     places = np.searchsorted(slot.rows, series.rows)
     times[places] = series.times
     dated = np.flatnonzero(np.isfinite(times))
     order, ranks = dated[in_time_order(times[dated])], np.empty(times.size, dtype=np.int64)
     ranks[order] = np.arange(order.size)
-    return replace(series, timetable=Timetable(times[order], columns[order], ranks[places]))
+    table = Timetable(times[order], columns[order], ranks[places], rules.ties_are_ordered)
+    return replace(series, timetable=table)
 
 
 def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]:
@@ -92,13 +81,14 @@ def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]
 
 def _read_slots(
     layout: Layout,
+    aligner: Aligner,
     rules: SeriesRules,
     options: Options,
     clock: Clock | None,
-    columns: Columns | None,
+    columns: GivenCovariates | None,
 ) -> list[Series]:
     column = options.get("count_se")
-    errors = [None] * len(layout.slots) if column is None else layout.split("count_se", column)
+    errors = [None] * len(layout.slots) if column is None else aligner.numbers("count_se", column)
     given = list(zip(layout.slots, layout.counts, errors))
     kept_times = [slot.times[rules.kept_rows(counts)] for slot, counts, _ in given]
     # A series that will be skipped must not set the clock.
@@ -107,8 +97,8 @@ def _read_slots(
     series = [_checked_series(*one, rules, clock) for one in given]
     if columns is None:
         return series
-    parts = _covariates_by_series(layout, columns, "series" in options.given)
-    return list(map(_with_timetable, series, layout.slots, parts))
+    parts = zip(series, layout.slots, aligner.covariates(columns))
+    return [_with_timetable(*one, rules) for one in parts]
 
 
 def read_series(
@@ -117,7 +107,7 @@ def read_series(
     rules: SeriesRules,
     options: Options,
     clock: Clock | None = None,
-    columns: Columns | None = None,
+    columns: GivenCovariates | None = None,
 ) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time, by `clock` or one of its own."""
     if isinstance(p_data, Mapping):
@@ -126,7 +116,8 @@ def read_series(
             "events. For one type, give a list, array or column, or a list of them."
         )
     layout = read_layout(t_data, p_data, options.get("series"))
-    return _informative(_read_slots(layout, rules, options, clock, columns), rules)
+    series = _read_slots(layout, Aligner(layout), rules, options, clock, columns)
+    return _informative(series, rules)
 
 
 def _summed(slot: Slot, by_type: dict[str, Floats], rules: SeriesRules) -> Floats:
@@ -144,14 +135,16 @@ def read_series_by_type(
     rules: SeriesRules,
     options: Options,
     clock: Clock | None = None,
-    columns: Columns | None = None,
+    columns: GivenCovariates | None = None,
 ) -> tuple[Series, ...]:
     """As `read_series`, for counts under several keys, each in any form that it takes."""
     layout = read_layout(t_data, next(iter(by_type.values())), options.get("series"))
-    split = [layout.split(f"p_data[{key!r}]", counts) for key, counts in by_type.items()]
+    aligner = Aligner(layout)
+    others = (aligner.counts(f"p_data[{key!r}]", one) for key, one in list(by_type.items())[1:])
+    split = [layout.counts, *others]
     tables = [dict(zip(by_type, own)) for own in zip(*split)]
     totals = [_summed(slot, table, rules) for slot, table in zip(layout.slots, tables)]
-    series = _read_slots(replace(layout, counts=totals), rules, options, clock, columns)
+    series = _read_slots(replace(layout, counts=totals), aligner, rules, options, clock, columns)
     for index, (slot, table) in enumerate(zip(layout.slots, tables)):
         places = np.searchsorted(slot.rows, series[index].rows)
         series[index] = replace(

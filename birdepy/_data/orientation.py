@@ -39,13 +39,17 @@ def _is_word(pattern: str, label: Any) -> bool:
     return isinstance(label, str) and bool(re.fullmatch(pattern, label.strip(), re.IGNORECASE))
 
 
+def names_time(label: Any) -> bool:
+    return _is_word(_TIME_WORD, label)
+
+
 def _comparable(times: Times) -> Floats:
     if isinstance(times, Dates):
         return (times.local - np.datetime64(0, "us")) / np.timedelta64(1, "s")
     return times.seconds if isinstance(times, Durations) else times
 
 
-def _try_times(values: Any) -> Times | None:
+def try_times(values: Any) -> Times | None:
     try:
         return read_times("", values)
     except (TypeError, ValueError):
@@ -64,7 +68,7 @@ def _time_in(label: Any) -> Any:
 
 
 def _label_times(axis: Axis) -> Times | None:
-    return _try_times([_time_in(label) for label in axis.labels]) if axis.labels else None
+    return try_times([_time_in(label) for label in axis.labels]) if axis.labels else None
 
 
 def _is_numbering(values: Times | None) -> bool:
@@ -177,7 +181,7 @@ def paired_axis(times: Table, counts: Table) -> int:
         return axis
 
     def increases(along: int) -> bool:
-        lines = [_try_times(line) for line in times.lines(along)]
+        lines = [try_times(line) for line in times.lines(along)]
         return not any(one is None or (np.diff(_comparable(one)) <= 0).any() for one in lines)
 
     if times.axes[1 - axis].size > 1 and increases(1 - axis) and not increases(axis):
@@ -198,7 +202,7 @@ def listed_axis(argument: str, table: Table, count: int, times: Times | None) ->
 
 
 def _repeats(line: np.ndarray, times: Times) -> bool:
-    held = _try_times(line)
+    held = try_times(line)
     if held is None or type(held) is not type(times):
         return False
     return np.array_equal(_comparable(held), _comparable(times), equal_nan=True)
@@ -214,7 +218,7 @@ def _is_named_as_times(label: Any, line: np.ndarray, times: Times, times_name: A
     is_called_so = isinstance(label, str) and label == times_name
     if not (is_called_so or _is_word(f"{_TIME_WORD}|{_ROW_NUMBERS}", label)):
         return False
-    held = _try_times(line)
+    held = try_times(line)
     if held is None:
         return True  # Such as dates in words, which are no counts either.
     values = _comparable(held)[np.argsort(_comparable(times), kind="stable")]

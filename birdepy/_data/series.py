@@ -10,7 +10,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
-from .covariates import Timetable
+from .timetable import Timetable
 
 _ERROR_RULE = (
     "every count needs a finite standard error, 0 or more. The error is relative, so that of a "
@@ -62,7 +62,8 @@ class SeriesRules:
     """What a way of observing asks of a series."""
 
     whole_counts: bool = True
-    allows_ties: bool = False  # Rows at one time then keep their order.
+    allows_ties: bool = False
+    ties_are_ordered: bool = False  # As the events of a log are, and repeat visits are not.
     missed: Missed = Missed.DROPPED
     least_times: int = 2  # A series counted at fewer distinct times holds no information.
     advice_on_short: str = ""  # For the warning that such a series is skipped.

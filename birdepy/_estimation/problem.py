@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.alignment import GivenCovariates
 from .._data.clock import Clock
 from .._data.covariates import Columns
 from .._data.observations import DATA_OPTIONS
@@ -61,6 +62,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **FIRST_SIZE_OPTIONS,
     **METHOD_OPTIONS,
     "likelihood": _check_likelihood,
+    "covariates": GivenCovariates.read,
 }
 FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS | ABC_OPTIONS
 FIT_OPTIONS |= BAYES_OPTIONS

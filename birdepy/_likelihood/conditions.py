@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._data.covariates import Columns, Timetable
+from .._data.covariates import Columns
 from .._data.series import Series
+from .._data.timetable import Timetable
 from .._models.effects import COUNTS, RATES, START, Effect, Rows
 from .._models.models import Model
 from .._models.regimes import Regimes, Schedule, regimes_of
@@ -28,10 +29,31 @@ def _rows_read(one: Series, span: Span, role: str) -> Ints:
 
 
 def _columns_read(series: Sequence[Series], spans: Sequence[Span], role: str) -> Columns:
-    parts = zip(series, spans)
-    return Columns.joined(
-        [_timetable(one).columns[_rows_read(one, span, role)] for one, span in parts]
-    )
+    parts = []
+    for one, span in zip(series, spans):
+        table = _timetable(one)
+        parts.append(
+            (table.columns if role == COUNTS else table.states)[_rows_read(one, span, role)]
+        )
+    return Columns.joined(parts)
+
+
+def _check_visits_agree(model: Model, series: Sequence[Series], spans: Sequence[Span]) -> None:
+    """Only the counts may differ between the rows of one time."""
+    for role, subject in ((RATES, "the rates"), (START, "the first size")):
+        keys = model.effects.keys(role) if model.effects else []
+        for one, span in zip(series, spans) if keys else ():
+            table = _timetable(one)
+            if clash := table.clash(keys, _rows_read(one, span, role)):
+                key, pair = clash
+                first, second = table.states.values[key][pair].tolist()
+                raise ValueError(
+                    f"covariates, column {key!r}, {one.place.cells(*table.columns.rows[pair])}: "
+                    f"{first!r} and {second!r} are both given for time "
+                    f"{one.clock.describe(table.times[pair[0]])}, but {subject} can follow only "
+                    "one. Give all rows of one time the same value, such as their mean, or let "
+                    "the column act on the counting, as in effects={'detection': ...}."
+                )
 
 
 def rows_of(series: Sequence[Series], spans: Sequence[Span]) -> Rows | None:
@@ -46,7 +68,7 @@ def last_known(one: Series, model: Model) -> float:
     if model.effects is None or one.timetable is None:
         return float(end)
     later = one.timetable.holding(one.times[-1], end)
-    lacking = one.timetable.columns[later].lacking(model.effects.keys(RATES))
+    lacking = one.timetable.states[later].lacking(model.effects.keys(RATES))
     return float(one.timetable.times[later][lacking].min(initial=end))
 
 
@@ -86,6 +108,7 @@ class Conditions:
 
     @classmethod
     def of(cls, model: Model, series: Sequence[Series], spans: list[Span]) -> "Conditions":
+        _check_visits_agree(model, series, spans)
         constant = Schedule.constant(model)
         regimes, schedules = constant.regimes, [constant] * len(series)
         if model.rates_vary:

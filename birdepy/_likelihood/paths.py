@@ -71,6 +71,7 @@ class Paths(Scheme):
     label = "continuous"
     rules = SeriesRules(
         allows_ties=True,
+        ties_are_ordered=True,
         missed=Missed.REFUSED,
         advice_on_short="To count a wait with no event, repeat the last size of every path at the "
         "time when observation ended.",

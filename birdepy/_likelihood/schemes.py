@@ -3,14 +3,18 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from .._data.by_type import count_columns
 from .._data.clock import Clock
 from .._data.observations import read_series, read_series_by_type
+from .._data.series import Series
 from .._models.custom import reads_covariates
 from .._models.events.labels import read_network
 from .._models.events.network import Network
 from .._models.noise import read_counting, refuse_environment
 from .._support import checks
+from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Options
 from .._transitions.approximate.diffusion import is_density
 from .._transitions.methods import METHODS
@@ -46,6 +50,22 @@ def _exact_scheme(scheme: type[Scheme], options: Options) -> type[Scheme]:
     if scheme is Censuses and is_density(METHODS[options.given.get("likelihood", "expm")]):
         return FractionalCensuses
     return scheme
+
+
+def _warn_of_rival_first_counts(series: tuple[Series, ...]) -> None:
+    """With an exact start, the order of the rows would decide which of them is the size."""
+    for one in series:
+        for counts in one.by_type.values() or [one.counts]:
+            rows = np.flatnonzero((one.times == one.times[0]) & ~np.isnan(counts))
+            for row in rows[counts[rows] != counts[rows[:1]]][:1]:
+                warn(
+                    UsageWarning,
+                    f"p_data, {one.place.cells(*one.rows[[rows[0], row]])}: the first time has the "
+                    f'counts {counts[rows[0]]:.15g} and {counts[row]:.15g}, and initial="exact" '
+                    'takes whichever comes first as the size. Use initial="diffuse", or leave out '
+                    "the visits that are not exact.",
+                )
+                return
 
 
 def _refuse_with_types(scheme: type[Scheme], options: Options) -> None:
@@ -87,6 +107,15 @@ def read_observations(
     t_data: Any, p_data: Any, scheme: Any, model: Any, options: Options, clock: Clock | None = None
 ) -> Scheme:
     """The user's data, checked, with the way in which they were observed."""
+    data = _read(t_data, p_data, scheme, model, options, clock)
+    if options.given.get("initial") == "exact":
+        _warn_of_rival_first_counts(data.series)
+    return data
+
+
+def _read(
+    t_data: Any, p_data: Any, scheme: Any, model: Any, options: Options, clock: Clock | None
+) -> Scheme:
     chosen = SCHEMES[checks.label("scheme", scheme, SCHEMES)]
     _refuse_mixtures(chosen, options)
     if network := read_network(model, options):

@@ -38,6 +38,9 @@ def test_random_effects_match_the_lattice(seed):
         options["initial"] = "diffuse"
     names = rng.permutation([name for name in param if name != "c"])[:3]
     covariates = {f"x{k}": rng.choice([-1.0, 0.0, 0.7], len(t)) for k in range(len(names))}
+    for name, values in zip(names, covariates.values()):
+        if name not in noisy_truth.LAW_PARAMETERS.values():  # Only counting differs by visit.
+            values[:] = values[np.searchsorted(t, t)]
     param |= {f"{name}:x{k}": rng.normal(0, 0.3) for k, name in enumerate(names)}
     effects = {str(name): f"x{k}" for k, name in enumerate(names)}
     found = bd.loglikelihood(t, y, param, model, covariates=covariates, effects=effects, **options)

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import birdepy as bd
+from birdepy._data.alignment import Aligner
 from birdepy._data.layout import read_layout
 
 YEARS, SITES = [2001, 2002, 2003], ["north", "south", "west"]
@@ -149,7 +150,7 @@ def test_a_missing_label_is_seen(labels):
 
 
 def test_other_values_split_as_the_counts_do():
-    wide = read_layout(TALL.year, TALL, None)
-    np.testing.assert_array_equal(wide.split("errors", TALL[SITES] / 10), ROWS / 10)
-    long = read_layout(np.repeat(YEARS, 3), ROWS.T.ravel(), SITES * 3)
-    np.testing.assert_array_equal(long.split("errors", ROWS.T.ravel() / 10), ROWS / 10)
+    wide = Aligner(read_layout(TALL.year, TALL, None))
+    np.testing.assert_array_equal(wide.numbers("errors", TALL[SITES] / 10), ROWS / 10)
+    long = Aligner(read_layout(np.repeat(YEARS, 3), ROWS.T.ravel(), SITES * 3))
+    np.testing.assert_array_equal(long.numbers("errors", ROWS.T.ravel() / 10), ROWS / 10)

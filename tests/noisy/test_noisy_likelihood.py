@@ -25,6 +25,7 @@ def test_reference_likelihoods(case):
     assert found == pytest.approx(case["loglik"], abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*takes whichever comes first")
 @settings(max_examples=25)
 @given(st.integers(0, 10**6))
 def test_random_cases_match_the_whole_lattice(seed):

@@ -99,7 +99,7 @@ class Origin:
                 f"{{{unknown[0]!r}: 'N'}} to estimate it."
             )
         row = (
-            one.timetable.columns[:1].records(system.network.first_columns)[0]
+            one.timetable.states[:1].records(system.network.first_columns)[0]
             if one.timetable
             else {}
         )
