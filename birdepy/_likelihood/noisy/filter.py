@@ -149,6 +149,17 @@ class Filter:
             return False
         return bool(np.mean(_squared_misses(self.rough_track(param))) > _HOPELESS_MISS**2)
 
+    def largest_miss(self, param: Floats) -> float:
+        """Of any count from its prediction, in deviations."""
+        return float(np.sqrt(np.nanmax(_squared_misses(self.rough_track(param)))))
+
+    def at_effort(self, effort: float) -> "Filter":
+        return Filter(self.model, self.counting, self.moments, effort, self._may_blur)
+
+    @property
+    def is_for_draws(self) -> bool:
+        return self._edge == _EDGE_OF_DRAW
+
     def _rates(self, nodes: Floats, param: Floats) -> Floats:
         """Rates need not be finite above a size at which births stop."""
         regimes = self.moments.conditions.regimes
@@ -232,7 +243,7 @@ class Filter:
 
     def for_draws(self) -> "Filter":
         """A filter for many draws of the parameters, which need less accuracy each."""
-        other = Filter(self.model, self.counting, self.moments, self.effort, self._may_blur)
+        other = self.at_effort(self.effort)
         other._edge = _EDGE_OF_DRAW
         return other
 

@@ -95,9 +95,6 @@ class NoisyLikelihood(NoisySketch):
         with self._filter.holding_plan():
             return self.each(points)
 
-    def _at_effort(self, effort: float) -> Filter:
-        return Filter(self._filter.model, self._filter.counting, self._filter.moments, effort)
-
     def settle(self, x: Floats) -> bool:
         param = self.space.expand(x)
         is_sketched = self.takes_short_cuts and self._filter.is_hopeless(param)
@@ -112,14 +109,14 @@ class NoisyLikelihood(NoisySketch):
         if self._filter.effort > 1 or self._filter.terms(param)[1] < _MATTERS:
             return self
         finer = copy.copy(self)
-        finer._filter = self._at_effort(_EFFORTS[1])
+        finer._filter = self._filter.at_effort(_EFFORTS[1])
         return finer if abs(finer(x) - self(x)) > _MATTERS else self
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """Raise the effort until two values agree."""
         param, value, change, tolerance = self.space.expand(x), -np.inf, np.inf, 0.0
         for effort in _EFFORTS:
-            sieve = self._at_effort(effort)
+            sieve = self._filter.at_effort(effort)
             terms = sieve.terms(param)[0]
             if np.isfinite(finer := float(terms.sum())):
                 value, change = finer, max(abs(finer - value) / 3, sieve.flow_error(param) / 10)
@@ -141,7 +138,7 @@ class NoisyLikelihood(NoisySketch):
 
     def doubts(self, x: Floats) -> list[Note]:
         finer = copy.copy(self)
-        finer._filter = self._at_effort(_EFFORTS[1])
+        finer._filter = self._filter.at_effort(_EFFORTS[1])
         if (error := abs(finer(x) - self(x))) < _MATTERS_TO_WEIGHTS:
             return []
         text = (

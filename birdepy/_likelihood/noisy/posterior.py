@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._support.arrays import Floats, Ints
-from ..._support.diagnostics import UnusableParameters
+from ..._support.diagnostics import AccuracyWarning, UnusableParameters, warn
 from ..._support.jit import inner, kernel
 from ..._transitions.large.grid import EXACT_BELOW, STENCIL
 from ..._transitions.law import Law
@@ -32,6 +32,13 @@ from .track import FILTERED, LATER, PREDICTED, SMOOTHED
 _BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
 _UNBLURRED = 0.9  # A law that owes more of its variance than this to the model needs no repair.
 _THIRDS = np.arange(3) / 3
+_FAR = 6.0  # In deviations. The chance of a count further out may be lost to rounding.
+_UTMOST_EFFORTS, _AGREEMENT = (2.2, 3.3), 0.05
+_TOO_FAR = (
+    "Some count is so far from what the model predicts that the true sizes, and the residuals, "
+    "come from a normal approximation and may be rough. Check the counts with the largest "
+    "residuals, or allow for more noise."
+)
 
 
 @inner
@@ -135,6 +142,11 @@ class Passes:
             self.outcomes.append(setting.run(level, np.array([series]), record))
             self._records.append(record)
             self._chains.append(new_chain(*grid, setting.factors))
+
+    @property
+    def is_whole(self) -> bool:
+        own = slice(self._series_first, self.moments.stop)
+        return all(np.isfinite(terms[own]).all() for terms, _ in self.outcomes)
 
     def _on_grids(self, by_level: list[Floats], sizes: Floats) -> Floats:
         """The log of a function on the grids, at `sizes`, extrapolated where the levels agree."""
@@ -241,12 +253,56 @@ class Passes:
             yield Law.of(edges, masses_of(logs))
 
 
+class NormalPasses(Passes):
+    """The same laws from the track alone, which no count is too far for."""
+
+    def __init__(self, setting: Setting, series: int, first: int, track: Floats) -> None:
+        self._setting, self._track = setting, track
+        self.moments = range(first, setting.course.firsts[series + 1])
+
+    def before(self, moment: int) -> tuple[Floats, Floats]:
+        means, variances = self._track[:LATER, moment].reshape(-1, 2).T
+        bells = means[:, None] + np.sqrt(np.minimum(variances, 1.0))[:, None] * _BELL
+        edges = np.floor(np.expm1(np.maximum(bells, 0.0)))
+        edges = np.union1d(edges, edges + 1)
+        y, logs = np.log1p(middles(edges)), np.log(np.diff(edges))
+        if variances[0] == np.inf:
+            return edges, logs
+        return edges, logs - y - (y - means[0]) ** 2 / (2 * variances[0])
+
+    def last(self) -> Law:
+        return [*self.smoothed()][-1]
+
+    def smoothed(self) -> Iterator[Law]:
+        for moment in self.moments:
+            edges, logs = self._after(moment)
+            _add_later(self._track, moment, middles(edges), logs)
+            yield Law.of(edges, masses_of(logs))
+
+
+def _sound_setting(sieve: Filter, param: Floats, centred_on: int) -> Setting | None:
+    """One on which every count's chance stands clear of rounding, if there is any."""
+    is_near = sieve.is_for_draws or sieve.largest_miss(param) < _FAR
+    before = np.nan
+    for effort in [None] if is_near else _UTMOST_EFFORTS:
+        sieve = sieve.at_effort(effort) if effort else sieve
+        total, _ = sieve.terms(param)  # This widens the grids until they hold the laws.
+        if np.isfinite(total).all() and (is_near or abs(total.sum() - before) < _AGREEMENT):
+            return sieve.setting(param, centred_on)
+        before = total.sum()
+    return None
+
+
 def _passes(
     sieve: Filter, param: Floats, firsts: Ints, centred_on: int, outlook: int
 ) -> Iterator[Passes]:
-    sieve.terms(param)  # This widens the grids until they hold the laws.
-    setting = sieve.setting(param, centred_on)
-    return (Passes(setting, series, first, outlook) for series, first in enumerate(firsts.tolist()))
+    setting = _sound_setting(sieve, param, centred_on)
+    for series, first in enumerate(firsts.tolist()):
+        if setting and (passes := Passes(setting, series, first, outlook)).is_whole:
+            yield passes
+        else:
+            warn(AccuracyWarning, _TOO_FAR)
+            yield NormalPasses(sieve.setting(param), series, first, sieve.rough_track(param))
 
 
 def smoothed_laws(sieve: Filter, param: Floats) -> list[Law]:
