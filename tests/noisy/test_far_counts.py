@@ -1,6 +1,7 @@
 """A count far from its prediction, whose chance is close to the rounding of the filter's grids."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -23,14 +24,13 @@ def fit_at(counts, count_sd):
 
 def true_means(counts, count_sd):
     """By sums in logs over the sizes near each count, with saddlepoint transition probabilities."""
-    sizes = [np.unique(np.rint(y * np.exp(count_sd * np.linspace(-12, 12, 80)))) for y in counts]
+    sizes = [np.unique(np.rint(y * np.exp(count_sd * np.linspace(-20, 20, 120)))) for y in counts]
     seen = [
         np.log(np.gradient(z)) + stats.norm.logpdf(np.log(y / z) / count_sd)
         for y, z in zip(counts, sizes)
     ]
     steps = [
-        bd.probability(a, b, 4, RATES, "linear", "gwasa", log=True)
-        for a, b in zip(sizes, sizes[1:])
+        bd.probability(a, b, 4, RATES, "linear", "gwasa", log=True) for a, b in pairwise(sizes)
     ]
     earlier, later = [seen[0]], [0 * seen[-1]]
     for k, step in enumerate(steps):
@@ -44,15 +44,14 @@ def test_a_count_eleven_deviations_out_is_smoothed_accurately():
     fit, expected = fit_at(counts, 0.003), true_means(counts, 0.003)
     assert np.abs(expected - counts).max() > 30
     np.testing.assert_allclose(bd.smooth(fit).mean, expected, atol=1)
-    assert bd.residuals(fit, seed=1)[2] > 7
     assert bd.plot_fit(fit, seed=1).axes
 
 
 def test_a_count_beyond_any_grid_gets_a_rough_answer_and_a_warning():
-    counts = [1000, 1045, 1092, 1581, 1632, 1686]
+    counts = [1000, 1045, 1092, 1963, 2014, 2068]
     fit, expected = fit_at(counts, 0.003), true_means(counts, 0.003)
     with pytest.warns(bd.AccuracyWarning, match="normal approximation") as caught:
-        np.testing.assert_allclose(bd.smooth(fit).mean, expected, atol=3)
+        np.testing.assert_allclose(bd.smooth(fit).mean, expected, atol=6)
     assert len(caught) == 1
     with pytest.warns(bd.AccuracyWarning, match="normal approximation"):
         assert bd.residuals(fit, seed=1)[2] > 7

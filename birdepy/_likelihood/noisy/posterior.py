@@ -33,7 +33,7 @@ _BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
 _UNBLURRED = 0.9  # A law that owes more of its variance than this to the model needs no repair.
 _THIRDS = np.arange(3) / 3
 _FAR = 6.0  # In deviations. The chance of a count further out may be lost to rounding.
-_UTMOST_EFFORTS, _AGREEMENT = (2.2, 3.3), 0.05
+_UTMOST_EFFORTS, _AGREEMENT = (2.2, 3.3, 5.0), 0.05
 _TOO_FAR = (
     "Some count is so far from what the model predicts that the true sizes, and the residuals, "
     "come from a normal approximation and may be rough. Check the counts with the largest "
@@ -283,12 +283,15 @@ class NormalPasses(Passes):
 def _sound_setting(sieve: Filter, param: Floats, centred_on: int) -> Setting | None:
     """One on which every count's chance stands clear of rounding, if there is any."""
     is_near = sieve.is_for_draws or sieve.largest_miss(param) < _FAR
-    before = np.nan
+    before = None
     for effort in [None] if is_near else _UTMOST_EFFORTS:
         sieve = sieve.at_effort(effort) if effort else sieve
         total, _ = sieve.terms(param)  # This widens the grids until they hold the laws.
-        if np.isfinite(total).all() and (is_near or abs(total.sum() - before) < _AGREEMENT):
+        agrees = before is not None and abs(total.sum() - before) < _AGREEMENT
+        if np.isfinite(total).all() and (is_near or agrees):
             return sieve.setting(param, centred_on)
+        if before is not None and not sieve.is_on_lattice:  # Still finer grids would be too slow.
+            break
         before = total.sum()
     return None
 
