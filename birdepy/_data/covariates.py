@@ -1,30 +1,15 @@
 """Covariates: columns by name, and the rows of them that belong to a series."""
 
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
-from .columns import is_missing
-from .containers import as_array, as_table, is_collection
-
-
-def _read_column(values: Any) -> np.ndarray:
-    """Numbers, with NaN for what is missing, or else objects, with None."""
-    column = as_array(values if is_collection(values) else [values])
-    if column.dtype.kind == "O" and any(map(is_collection, column)):  # A list for each series.
-        column = as_array([value for part in column for value in as_array(part).tolist()])
-    if column.dtype.kind in "iufb":
-        return column.ravel().copy()
-    entries = [None if is_missing(value) else value for value in column.ravel().tolist()]
-    if all(value is None or isinstance(value, numbers.Real) for value in entries):
-        has_gaps = any(value is None for value in entries)
-        return np.array(entries, dtype=float if has_gaps else None)
-    return np.fromiter(entries, dtype=object, count=len(entries))
+from .containers import as_table, is_collection
+from .values import are_iso_dates, declared_levels, read_values, stray_text, text_remedy
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +18,10 @@ class Columns:
 
     values: dict[str, np.ndarray]
     rows: Ints
-    levels: dict[str, list[Any]] = field(default_factory=dict)  # Of pandas' categorical columns.
+    levels: dict[str, list[Any]] = field(default_factory=dict)  # Of columns of categories.
+    ranked: tuple[str, ...] = ()  # Those whose levels have an order.
+    # For numbers or dates that came as text, the row and the text of a cell to blame.
+    strays: dict[str, tuple[int, str]] = field(default_factory=dict)
 
     @classmethod
     def read(cls, name: str, given: Any) -> "Columns":
@@ -53,28 +41,33 @@ class Columns:
                 f"{name} must be a data frame or a dict of named columns, such as "
                 f'{{"rain": [0.3, 1.2, 0.8]}}; got {type(given).__name__}.'
             )
-        values = {str(key): _read_column(column) for key, column in given.items()}
+        values = {str(key): read_values(column) for key, column in given.items()}
         lengths = {str(k): values[str(k)].size for k, one in given.items() if is_collection(one)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns of {name} must be equally long; got {lengths}.")
         size = max(lengths.values(), default=1)
-        types: dict[str, Any] = {str(k): getattr(one, "dtype", None) for k, one in given.items()}
-        levels = {k: list(one.categories) for k, one in types.items() if str(one) == "category"}
-        return cls({k: np.resize(v, size) for k, v in values.items()}, np.arange(size), levels)
+        declared = {str(k): found for k, one in given.items() if (found := declared_levels(one))}
+        return cls(
+            {key: np.resize(column, size) for key, column in values.items()},
+            np.arange(size),
+            {key: levels for key, (levels, _) in declared.items()},
+            tuple(key for key, (_, is_ranked) in declared.items() if is_ranked),
+            {key: cell for key, column in values.items() if (cell := stray_text(column))},
+        )
 
     @classmethod
     def joined(cls, parts: Sequence["Columns"]) -> "Columns":
         values = {
             key: np.concatenate([one.values[key] for one in parts]) for key in parts[0].values
         }
-        return cls(values, np.concatenate([one.rows for one in parts]), parts[0].levels)
+        return replace(parts[0], values=values, rows=np.concatenate([one.rows for one in parts]))
 
     def __len__(self) -> int:
         return self.rows.size
 
     def __getitem__(self, chosen: Any) -> "Columns":
         values = {key: column[chosen] for key, column in self.values.items()}
-        return Columns(values, self.rows[chosen], self.levels)
+        return replace(self, values=values, rows=self.rows[chosen])
 
     def check_has(self, keys: Iterable[str], user: str) -> None:
         for key in keys:
@@ -102,9 +95,34 @@ class Columns:
                     f"missing, but {user} needs it. Fill it in."
                 )
 
+    def text_error(self, key: str, problem: str) -> ValueError:
+        cells = zip(self.rows.tolist(), self.values[key].tolist())
+        first = min(cells, key=lambda cell: (not isinstance(cell[1], str), cell[0]))
+        row, text = self.strays.get(key, first)
+        return ValueError(
+            f"covariates, column {key!r}, row {row}: {text!r} is text, but {problem}. "
+            f"{text_remedy(str(text))} If the values are labels, write C({key}) in a formula, or "
+            "make the column a pandas.Categorical, ordered if they are to be compared."
+        )
+
+    def check_no_stray_text(self, keys: Iterable[str]) -> None:
+        """Refuse numbers or dates that came as text, unless they were declared as categories."""
+        for key in keys:
+            is_text = any(isinstance(value, str) for value in self.values[key])
+            if is_text and key in self.strays and key not in self.levels:
+                raise self.text_error(key, "the column looks like numbers or dates")
+
+    def check_for_rates(self, keys: Iterable[str]) -> None:
+        """A custom rate gets text as it is, so only dates that sort as text does may pass."""
+        self.check_no_stray_text(
+            key for key in keys if key in self.strays and not are_iso_dates(self.values[key])
+        )
+
     def check_numbers(self, keys: Sequence[str], user: str) -> None:
         self.check_complete(keys, user)
         if texts := [key for key in keys if self.values[key].dtype == object]:
+            if texts[0] in self.strays:
+                raise self.text_error(texts[0], f"{user} needs numbers")
             raise ValueError(
                 f"covariates, column {texts[0]!r}: {user} needs numbers. For categories, use "
                 "effects."
@@ -117,12 +135,16 @@ class Columns:
 
     def to_plain(self, keys: Iterable[str]) -> dict[str, Any]:
         values = {key: self.values[key].tolist() for key in keys}
-        return {"values": values, "levels": {k: v for k, v in self.levels.items() if k in values}}
+        levels = {key: own for key, own in self.levels.items() if key in values}
+        return {"values": values, "levels": levels, "ranked": list(self.ranked)}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Columns":
         read = cls.read("covariates", plain["values"])
-        return cls(read.values, read.rows, plain["levels"])
+        # A stored fit has passed its checks, so whatever text it read stood for labels.
+        return replace(
+            read, levels=plain["levels"], ranked=tuple(plain.get("ranked", ())), strays={}
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from .._support.arrays import Floats
+from .._support.diagnostics import Note, UsageWarning
 from .effects import Effect, shifted
 from .models import Kind
 from .parameters import ParameterSpace
 
 _COLLINEAR = 1e-7  # The share of a term that the earlier terms leave unexplained.
+_KEEP_INTERCEPT = (
+    ' The parameter itself is the intercept, which "- 1" and "0 +" do not remove. Leave them out, '
+    "or fix the parameter with known_p. To subtract 1, write I(x - 1)."
+)
 
 
 def _formulas(space: ParameterSpace) -> tuple[Effect, ...]:
@@ -59,7 +64,7 @@ def uncentred(space: ParameterSpace, unknown: int) -> ParameterSpace:
 def _moved(space: ParameterSpace, x: Floats, sign: float) -> Floats:
     moved = np.array(x)
     for k, effect in centred_unknowns(space).items() if x.size else ():
-        shift = effect.centre @ np.nan_to_num(space.expand(x)[effect.coefficients])
+        shift = effect.shift(effect.centre, np.nan_to_num(space.expand(x)))
         moved[..., k] = shifted(effect.kind, x[..., k], sign * shift)
     return moved
 
@@ -83,12 +88,37 @@ def reported_covariance(space: ParameterSpace, x: Floats, covariance: Floats) ->
         link = np.array([x[k], shown[k]]) ** (effect.kind is not Kind.UNKNOWN)
         before, after = link * (1 - link) if effect.kind.is_chance else link
         centre = np.zeros(space.known.size)
-        centre[effect.coefficients] = effect.centre
+        centre[effect.coefficients] = effect.centre[:-1]
         slopes[k] = -after * centre[space.free]
         slopes[k, k] = after / before if before else 0.0
     with np.errstate(all="ignore"):
         moved = slopes @ np.nan_to_num(covariance) @ slopes.T
     return np.where(np.isnan(covariance), np.nan, moved)
+
+
+def formula_notes(space: ParameterSpace, x: Floats) -> list[Note]:
+    """Where the reported parameters are not what a formula's author would take them for."""
+    texts, moving = [], space.free[~space.is_fixed].tolist()
+    shown = reported(space, x)
+    is_kept = np.isclose(internal(space, shown), x, rtol=1e-6, atol=0)
+    for k, effect in centred_unknowns(space).items():
+        if not is_kept[k] and effect.kind is not Kind.UNKNOWN:
+            centres = " and ".join(f"center({key})" for key in effect.coding.quantities)
+            texts.append(
+                f"{space.names[k]} is reported where every term is 0, which is so far from the "
+                f"data that it rounds to {shown[k]:.3g}. The coefficients, forecasts and rates "
+                f"hold, but p cannot be used again. In {effect.coding.user}, write {centres} for "
+                "what lies far from 0, or put center() round each whole term."
+            )
+    for effect in _formulas(space):
+        if effect.index in moving and not effect.coding.has_intercept:
+            texts.append(f"There is still an intercept in {effect.coding.user}.{_KEEP_INTERCEPT}")
+        texts += [
+            f"In {effect.coding.user}, {a} / {b} means {a} + {a}:{b}. Write that, or for the "
+            f"ratio I({a} / {b})."
+            for a, b in effect.coding.ratios
+        ]
+    return [Note(UsageWarning, text) for text in texts]
 
 
 def check_separable(space: ParameterSpace) -> None:
@@ -112,6 +142,8 @@ def check_separable(space: ParameterSpace) -> None:
                 raise ValueError(
                     f"The terms of {effect.coding.user} are collinear: in the rows that count, "
                     f"{space.model.names[index]} cannot be told from {others}. Drop a term."
+                    + _KEEP_INTERCEPT
+                    * (has_level and not effect.coding.has_intercept)
                 )
             earlier = np.column_stack([earlier, left / np.linalg.norm(left)])
             names.append(space.model.names[index])

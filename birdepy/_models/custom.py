@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,11 +16,13 @@ from .effects import COVARIATE_OPTIONS, RATES, START, Rows, role_of, with_effect
 from .events.labels import EVENT_OPTIONS, LABELS, model_of, read_network
 from .events.near_misses import warn_of_near_misses
 from .events.network import Network
-from .formulas import Coding
 from .models import MODELS, Kind, Model, Rate
 from .noise import ENVIRONMENT_OPTIONS, noise_parameters, with_noise
 from .rate_arguments import BoundRate, KeyedRate, check_keys, keys_read, positions_read
 from .row_rates import Row, RowRate, columns_read, distinct_rows, spread_out, takes_row
+
+if TYPE_CHECKING:
+    from .formulas import Coding
 
 
 def _check_names(name: str, value: Any) -> list[str]:
@@ -183,9 +185,12 @@ def _under_rows(model: Model, added: dict[str, Kind], *rows: Row) -> Model:
     return with_noise(replace(model, birth=birth, death=death), added)
 
 
-def _codings(options: Options, added: dict[str, Kind], rows: Rows) -> dict[str, Coding]:
+def _codings(options: Options, added: dict[str, Kind], rows: Rows) -> dict[str, "Coding"]:
+    from .formulas import Coding  # It imports pandas and formulaic, which are slow to load.
+
+    unit = options.given.get("time_unit")
     return {
-        name: Coding.of(name, text, rows.of_role(role_of(added.get(name))), rows.are_data)
+        name: Coding(name, text, rows.of_role(role_of(added.get(name))), rows.are_data, unit)
         for name, text in options.get("effects", {}).items()
     }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from .._data.covariates import Columns
 from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.options import Check
-from .formulas import Coding
 from .models import Kind, Model, Rate
 from .noise import on_own_parameters
 from .row_rates import Row
+
+if TYPE_CHECKING:
+    from .formulas import Coding
 
 # A role says which rows a parameter reads: those in force over time, each count's own, or each
 # series' first.
@@ -61,18 +63,21 @@ class Effect:
     index: int
     kind: Kind
     coefficients: Ints
-    coding: Coding
-    seen: Floats  # The terms in the rows from which it was made.
+    coding: "Coding"
+    seen: Floats  # The terms, and last the offset, in the rows from which it was made.
     centre: Floats
 
     @property
     def role(self) -> str:
         return role_of(self.kind)
 
+    def shift(self, terms: Floats, param: Floats) -> Any:
+        """The sum of the terms times their coefficients, and of the offset."""
+        return terms[..., :-1] @ param[self.coefficients] + terms[..., -1]
+
     def value(self, terms: Floats, param: Floats) -> Any:
         """For rows of `terms` or for columns of `param`, one value each."""
-        shift = (terms - self.centre) @ param[self.coefficients]
-        return shifted(self.kind, param[self.index], shift)
+        return shifted(self.kind, param[self.index], self.shift(terms - self.centre, param))
 
 
 def _adjusted(rate: Rate, adjust: Callable[[Floats], Floats]) -> Rate:
@@ -140,15 +145,16 @@ def with_effects(
     typical: Model,
     for_row: Callable[[Row], Model],
     row_keys: list[str],
-    codings: dict[str, Coding],
+    codings: dict[str, "Coding"],
     rows: Rows,
 ) -> Model:
     """`for_row` is the model that custom rates make of one row, and `typical` that of them all."""
-    formulas, names = [], list[str]()
+    formulas, names = list[Effect](), list[str]()
     for given, coding in codings.items():
         name = checks.label("parameter in effects", given, typical.names)
         kind, first = typical.parameters[name], len(typical.names) + len(names)
-        if kind in (Kind.LIMIT, Kind.SIZE) or f"{name}:{coding.terms[0]}" in names:
+        index = typical.names.index(name)
+        if kind in (Kind.LIMIT, Kind.SIZE) or any(one.index == index for one in formulas):
             reason = (
                 "is given twice" if kind not in (Kind.LIMIT, Kind.SIZE) else "is a whole number"
             )
@@ -158,9 +164,7 @@ def with_effects(
             np.arange(first, first + len(coding.terms)),
             coding(rows.of_role(role_of(kind))),
         )
-        formulas.append(
-            Effect(typical.names.index(name), kind, places, coding, seen, np.zeros(places.size))
-        )
+        formulas.append(Effect(index, kind, places, coding, seen, np.zeros(seen.shape[1])))
     start_keys = typical.network.first_columns if typical.network else []
     effects = Effects(
         tuple(formulas), row_keys, lambda row: with_coefficients(for_row(row), names), start_keys

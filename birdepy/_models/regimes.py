@@ -95,6 +95,7 @@ def regimes_of(model: Model, columns: Callable[[], Columns], count: int) -> tupl
     (rows.check_numbers if model.network else rows.check_complete)(
         effects.row_keys, "a custom rate"
     )
+    rows.check_for_rates(effects.row_keys)
     formulas, records = effects.of_role(RATES), rows.records(effects.row_keys)
     terms, numbers = [effect.coding(rows) for effect in formulas], dict[tuple[object, ...], int]()
     kinds = [numbers.setdefault(tuple(row.values()), len(numbers)) for row in records]

@@ -61,9 +61,12 @@ def columns_read(functions: Sequence[Callable[..., Any]], columns: Columns) -> l
     asked: dict[str, None] = {}
     some = columns[spread_out(range(len(columns)), _MOST_PROBED)]
     rows: list[Row] = [_Recording(row, asked) for row in some.records(list(columns.values))]
-    for function in functions:
-        positions_read(RowRate(function, rows))
-        keys_read(RowRate(function, rows), ())
+    try:
+        for function in functions:
+            positions_read(RowRate(function, rows))
+            keys_read(RowRate(function, rows), ())
+    finally:  # Text in place of a number may be why a rate failed.
+        columns.check_for_rates(asked)
     columns.check_complete(list(asked), "a custom rate")
     return list(asked)
 
