@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.centring import centred_unknowns, reported, reported_covariance
+from .._models.centring import centred_unknowns, formula_notes, reported, reported_covariance
 from .._models.equilibria import equilibria, round_up
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
@@ -80,6 +80,7 @@ def solve(
     notes = [*fit.notes, *framework.review(data, space, fit.point), *reasons]
     # A posterior's intervals already allow for a turnover that the counts leave vague.
     notes += plausibility_notes(data, space, x, fit.covariance[: 0 if fit.evidence else None])
+    notes += formula_notes(space, x)
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}

@@ -1,3 +1,4 @@
+import contextlib
 import math
 import pickle
 
@@ -47,7 +48,9 @@ def test_the_estimate_is_the_maximum_and_the_errors_its_curvature(fit):
 
 @pytest.mark.parametrize(("shift", "scale"), [(2000, 1), (0, 1e-9), (5, 1e3)])
 def test_shifting_or_rescaling_changes_only_the_coefficients(fit, shift, scale):
-    other = fit_to(shift + scale * RAIN)
+    underflows = pytest.warns(bd.UsageWarning, match=r"center\(rain\)")
+    with underflows if shift == 2000 else contextlib.nullcontext():
+        other = fit_to(shift + scale * RAIN)
     assert other.success and other.val == pytest.approx(fit.val, abs=1e-4)
     assert [other.p[1], other.p[2] * scale, other.se[2] * scale] == pytest.approx(
         [*fit.p[1:], fit.se[2]], rel=0.01
