@@ -238,6 +238,7 @@ def compare(
     given = Options(compare, options, DATA_OPTIONS | _SHARED_OPTIONS | BAYES_OPTIONS)
     by_evidence = checks.label("framework", framework, _FRAMEWORKS) == "bayes"
     shared = {name: value for name, value in given.given.items() if name in _SHARED_OPTIONS}
+    shared |= given.take(["time_unit"])  # Formulas count dates in it.
     reader = _Reader(t_data, p_data, scheme, given)
     if noise := checks.flag("noise", noise):
         shared = {"env_noise": True, "count_error": "lognormal"} | shared
