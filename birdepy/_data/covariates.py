@@ -96,9 +96,10 @@ class Columns:
                 )
 
     def text_error(self, key: str, problem: str) -> ValueError:
-        cells = zip(self.rows.tolist(), self.values[key].tolist())
+        cells = list(zip(self.rows.tolist(), self.values[key].tolist()))
         first = min(cells, key=lambda cell: (not isinstance(cell[1], str), cell[0]))
         row, text = self.strays.get(key, first)
+        row = min((own for own, value in cells if value == text), default=row)
         return ValueError(
             f"covariates, column {key!r}, row {row}: {text!r} is text, but {problem}. "
             f"{text_remedy(str(text))} If the values are labels, write C({key}) in a formula, or "
