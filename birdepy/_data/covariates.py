@@ -8,6 +8,7 @@ import numpy as np
 
 from .._support import checks
 from .._support.arrays import Flags, Ints
+from .._support.diagnostics import UsageWarning, warn
 from .containers import as_table, is_collection
 from .values import are_iso_dates, declared_levels, read_values, stray_text, text_remedy
 
@@ -28,6 +29,16 @@ def named_columns(name: str, given: Any) -> dict[str, Any]:
             f'{{"rain": [0.3, 1.2, 0.8]}}; got {type(given).__name__}.'
         )
     return {str(k): list(one) if isinstance(one, Iterator) else one for k, one in given.items()}
+
+
+def warn_of_codes(keys: Iterable[str]) -> None:
+    for key in keys:
+        warn(
+            UsageWarning,
+            f"covariates, column {key!r} holds digits as text, which are taken as labels. If they "
+            f"are numbers, apply pandas.to_numeric. If they are labels, write C({key}) in a "
+            "formula, or make the column a pandas.Categorical.",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,18 +131,23 @@ class Columns:
             "make the column a pandas.Categorical, ordered if they are to be compared."
         )
 
-    def check_no_stray_text(self, keys: Iterable[str]) -> None:
-        """Refuse numbers or dates that came as text, unless they were declared as categories."""
-        for key in keys:
-            is_text = any(isinstance(value, str) for value in self.values[key])
-            if is_text and key in self.strays and key not in self.levels:
-                raise self.text_error(key, "the column looks like numbers or dates")
+    def check_no_stray_text(self, keys: Iterable[str], may_be_codes: bool = False) -> list[str]:
+        """Refuse numbers or dates that came as text, unless they were declared as categories.
 
-    def check_for_rates(self, keys: Iterable[str]) -> None:
+        Where labels are allowed, plain digits may well be codes. Those columns are returned.
+        """
+        codes = []
+        for key in (key for key in keys if key in self.strays and key not in self.levels):
+            if texts := [value for value in self.values[key] if isinstance(value, str)]:
+                if not (may_be_codes and all(map(str.isdecimal, [self.strays[key][1], *texts]))):
+                    raise self.text_error(key, "the column looks like numbers or dates")
+                codes.append(key)
+        return codes
+
+    def check_for_rates(self, keys: Iterable[str]) -> list[str]:
         """A custom rate gets text as it is, so only dates that sort as text does may pass."""
-        self.check_no_stray_text(
-            key for key in keys if key in self.strays and not are_iso_dates(self.values[key])
-        )
+        strays = (k for k in keys if k in self.strays and not are_iso_dates(self.values[k]))
+        return self.check_no_stray_text(strays, may_be_codes=True)
 
     def check_numbers(self, keys: Sequence[str], user: str) -> None:
         self.check_complete(keys, user)

@@ -13,7 +13,8 @@ import pandas as pd
 from formulaic.materializers import FactorValues
 from formulaic.transforms import TRANSFORMS, C
 
-from .._data.covariates import Columns
+from .._data.covariates import Columns, warn_of_codes
+from .._data.labels import warn_of_spellings
 from .arithmetic import Arithmetic, Categories, dtype_kind
 
 _NAMES = {
@@ -151,7 +152,7 @@ class Factor:
                 numbers = np.asarray(arithmetic.number(value))
                 return numbers if numbers.ndim else np.full(len(columns), numbers)
             if self.levels is None:
-                columns.check_no_stray_text(self.keys)
+                warn_of_codes(columns.check_no_stray_text(self.keys, may_be_codes=True))
             value = Categories(value)
         # A column's own values name its levels, and not the dates that were made of them.
         whole = (key for key in self.keys if value.values is series[key])
@@ -165,6 +166,7 @@ class Factor:
             found = values.astype("category")
             found = found.cat.remove_unused_categories() if self.drops_unused_levels else found
             self.levels = list(found.cat.categories if given.levels is None else given.levels)
+            warn_of_spellings(f"The covariate {self.name}", self.levels)
         known = as_levels(values.tolist(), self.levels, columns, self.name)
         return C(known, given.contrasts, spans_intercept=given.spans_intercept, levels=self.levels)
 

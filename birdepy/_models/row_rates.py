@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.covariates import Columns
+from .._data.covariates import Columns, warn_of_codes
 from .rate_arguments import keys_read, positions_read
 
 Row = dict[str, Any]
@@ -66,7 +66,7 @@ def columns_read(functions: Sequence[Callable[..., Any]], columns: Columns) -> l
             positions_read(RowRate(function, rows))
             keys_read(RowRate(function, rows), ())
     finally:  # Text in place of a number may be why a rate failed.
-        columns.check_for_rates(asked)
+        warn_of_codes(columns.check_for_rates(asked))
     columns.check_complete(list(asked), "a custom rate")
     return list(asked)
 

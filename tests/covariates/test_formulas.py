@@ -169,6 +169,11 @@ def test_text_is_refused_only_where_it_is_read_as_numbers():
     expected = shifted_by(0.1 * (X > 0))
     assert likelihood("wet", [0.1], x=codes) == expected
     assert likelihood("C(x)", [0.1], x=codes) == expected
+    with pytest.warns(bd.UsageWarning, match="digits as text") as caught:
+        assert likelihood("x", [0.1], x=codes) == expected
+    assert len(caught) == 1
+    with pytest.warns(bd.UsageWarning, match="'A ' and 'a'"):
+        likelihood("C(x)", [0.1], x=np.where(X > 0, "a", "A "))
     assert likelihood("x", [0.1], x=pd.Categorical(codes)) == expected
     assert likelihood("I(x - 1)", [0.1], x=pd.to_numeric(codes)) == expected
     rates = {"b_rate": lambda z, p, x: p[0] * x["dose"] * z, "d_rate": lambda z, p: p[0] * z}
