@@ -23,7 +23,7 @@ from .._transitions.size_law import SizeLaw
 from .._transitions.steps import Answer
 from .changing import risks
 from .comparison import Comparison, share_out
-from .scenario import Scenario, StartReader, read_scenarios
+from .scenario import Scenario, Source, StartReader, read_scenarios
 from .several.risk import TypeLoss
 from .timeline import Dated, no_dates
 
@@ -61,6 +61,8 @@ class Extinction(Dated):
         For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
     type : str
         With several types, the one or the sum that may be lost; otherwise empty.
+    series : label or None
+        The series that was chosen, by ``series=`` or as the last of several to end.
     """
 
     times: Floats
@@ -72,6 +74,7 @@ class Extinction(Dated):
     level: float
     dates: np.ndarray = field(default_factory=no_dates)
     type: str = ""
+    series: Any = None
 
     def _table(self) -> Table:
         columns = [self.probability, *self.probability_interval]
@@ -82,9 +85,8 @@ class Extinction(Dated):
         if self.mean_time_interval.size:
             footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
         subject = f"{self.type} " if self.type else ""
-        return Table(
-            f"Risk of {subject}falling to size {self.threshold}", header, some_rows(rows), [footer]
-        )
+        title = f"Risk of {subject}falling to size {self.threshold}{self._of_series}"
+        return Table(title, header, some_rows(rows), [footer])
 
 
 def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
@@ -182,6 +184,7 @@ def extinction(
     param: ArrayLike | Mapping[str, float] | None = None,
     threshold: int | Mapping[str, int] = 0,
     *,
+    series: Any = None,
     cov: ArrayLike | None = None,
     p_bounds: Any = None,
     con: Any = (),
@@ -204,7 +207,7 @@ def extinction(
     threshold : int or dict
         The population counts as lost once it has been at or below this size. With several types,
         it names one or a sum, as in ``{"I": 0}``.
-    cov, p_bounds, con, known_p, idx_known_p
+    series, cov, p_bounds, con, known_p, idx_known_p
         As for `forecast`.
     level : float
         The coverage of the intervals that uncertain parameters give.
@@ -241,7 +244,7 @@ def extinction(
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
     scenarios, weights = read_scenarios(
-        model, z0, times, param, cov, given, StartReader(), **limits
+        model, z0, Source(series), times, param, cov, given, StartReader(), **limits
     )
     scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
     losses = [_read_loss(threshold, one) for one in scenarios]
@@ -287,4 +290,5 @@ def extinction(
         level,
         scenario.timeline.dates,
         losses[0].type,
+        scenario.series,
     )

@@ -23,7 +23,7 @@ from .._support.diagnostics import UsageWarning, each_once, warn
 from .._support.options import Options
 from .comparison import Comparison, share_out, shared_types
 from .projection import MEANS, Projection
-from .scenario import StartReader, read_scenarios
+from .scenario import Source, StartReader, read_scenarios
 from .several.projection import SeveralProjection
 from .timeline import Dated, no_dates
 
@@ -69,6 +69,8 @@ class Forecast(Dated):
     types : list of str
         With several types, the labels of a last axis that `samples` and `percentiles` then have.
         A forecast of counts adds any sums that the fit's data had.
+    series : label or None
+        The series that was chosen, by ``series=`` or as the last of several to end.
     """
 
     times: Floats
@@ -80,11 +82,12 @@ class Forecast(Dated):
     dates: np.ndarray = field(default_factory=no_dates)
     observed: bool = False
     types: Sequence[str] = ()
+    series: Any = None
 
     def _table(self) -> Table:
         heading, moments = self._time_column()
         title = _QUANTITIES[self.interval, self.observed]
-        title += f": percentiles of {len(self.samples)} samples"
+        title += f"{self._of_series}: percentiles of {len(self.samples)} samples"
         header, curves = (
             [heading, *(f"{level:g}%" for level in self.percentiles)],
             self.percentiles.values(),
@@ -133,6 +136,7 @@ def forecast(
     display: bool = False,
     export: str | bool = False,
     *,
+    series: Any = None,
     observed: bool = False,
     plot: bool = True,
     ax: Any = None,
@@ -189,6 +193,9 @@ def forecast(
         Show a progress bar.
     export : str or bool
         Write the figure as TikZ to ``export + ".tex"``; True picks a name.
+    series : label, optional
+        Which of a fit's series to forecast, from its own last count and time. Covariates that are
+        constant in it need not be given. By default it is the last to end, with a warning.
     observed : bool
         Forecast counts, with the error of ``count_error``, and not the true size.
     plot : bool
@@ -232,8 +239,9 @@ def forecast(
     checks.output_size(max(count, paths), remedy)
     starts = per_mean or count
     reader = StartReader(partial(_read_starts, count=starts, is_fluid=method in MEANS), starts)
+    source = Source(series, observed)
     scenarios, weights = read_scenarios(
-        model, z0, times, param, cov, given, reader, allows_one_time=True, **limits
+        model, z0, source, times, param, cov, given, reader, allows_one_time=True, **limits
     )
     scenario = scenarios[0]  # All have the same times and counts.
     timeline = scenario.timeline
@@ -276,10 +284,11 @@ def forecast(
         dates=timeline.dates,
         observed=observed,
         types=types,
+        series=scenario.series,
     )
     if plot:
         from .._display.coordinates import small_coordinates
-        from .._display.figures import fan_figure, fans_by_type
+        from .._display.figures import fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
         result.figure = draw(
@@ -294,6 +303,7 @@ def forecast(
             rotation=None if rotation is _IF_CROWDED else rotation,
             ax=ax,
             calendar=timeline.scale,
+            title="" if result.series is None else series_title(result.series),
         )
         if path:
             with small_coordinates(result.figure):

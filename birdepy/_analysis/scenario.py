@@ -9,7 +9,9 @@ import numpy as np
 
 from .._data.series import Series
 from .._estimation.result import EstimationResult
+from .._likelihood.scheme import Scheme
 from .._models.counting import Counting
+from .._models.effects import COUNTS, COVARIATE_OPTIONS, RATES
 from .._models.events.program import System, compile_system
 from .._models.events.states import FirstState
 from .._models.models import Model
@@ -21,6 +23,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from .._support.options import Options
+from .chosen_series import find_series, with_constants
 from .comparison import Comparison, read_fits
 from .draws import Draw, draws_of_fit, normal_draws
 from .fits import Fitted
@@ -48,11 +51,12 @@ class Scenario:
     draw: Draw | None  # None if the parameters are certain.
     start: Start  # The size at the first time.
     timeline: Timeline
-    observed: list[tuple[Floats, Any]]  # Each series' times, and its counts or a dict of them.
+    observed: list[tuple[Floats, Any]]  # That series' times, and its counts or a dict of them.
     counting: Counting | None
     outlook: Outlook  # Its times count from the first.
     is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
     system: System | None = None  # With several types.
+    series: Any = None  # The label of the series that is projected, if one of several or chosen.
 
     @property
     def times(self) -> Floats:
@@ -67,39 +71,74 @@ class Scenario:
         return self.times - self.times[0]
 
 
-def _warn_of_doubtful_start(series: tuple[Series, ...], latest: Series, timeline: Timeline) -> None:
-    """Warn if the last count is not the only one, or is not from the first time."""
-    last_counts = {one.last_count for one in series if one.times[-1] == latest.times[-1]}
-    if len(last_counts) > 1:
+class Source(NamedTuple):
+    """What the caller asks of a fit's series."""
+
+    label: Any = None  # None leaves the choice open.
+    is_counted: bool = False  # Whether counts are to be forecast, which may need more covariates.
+
+
+def _warn_of_open_choice(data: Scheme, latest: Series) -> None:
+    """Warn if another series would give another start. Earlier counts tell of an uncertain one."""
+    first = 0 if data.counting or data.types else -1
+    ends = {
+        (one.times[-1], one.last_count, np.array(one.counts[first:], float).tobytes())
+        for one in data.series
+    }
+    if len(ends) > 1:
         warn(
             UsageWarning,
-            f"Several series end at the last time; starting from {latest.last_count}, the count "
-            f"of series {latest.name}. Give z0 to choose.",
+            f"Several series were fitted; starting from {latest.last_count}, the last count of "
+            f"series {latest.name}. Choose one with series=, as in series={latest.name}. Give z0 "
+            "to start from another size.",
         )
+
+
+def _warn_if_moved(chosen: Series, timeline: Timeline) -> None:
     first, describe = timeline.times[0] + timeline.origin, timeline.clock.describe
-    if not is_last_census(first, latest):
+    if not is_last_census(first, chosen):
         warn(
             UsageWarning,
-            f"The last count, {latest.last_count}, is from time {describe(latest.times[-1])} but "
+            f"The last count, {chosen.last_count}, is from time {describe(chosen.times[-1])} but "
             f"is placed at times[0]={describe(first)}. Start the times there or at 0, or give z0.",
         )
+
+
+def _completed(options: Options, model: Model, one: Series, source: Source) -> Options:
+    """The covariates ahead, with those that are constant in a series that the caller chose."""
+    effects = model.effects
+    if source.label is None or effects is None or not (keys := effects.keys(RATES, COUNTS)):
+        return options
+    needed = keys if source.is_counted else effects.keys(RATES)
+    columns = with_constants(options.get("covariates"), one, keys, needed)
+    return Options(_completed, {"covariates": columns}, COVARIATE_OPTIONS)
 
 
 def _from_fits(
     fits: list[Fitted],
     z0: Any,
+    source: Source,
     times: Any,
     options: Options,
     reader: StartReader,
     allows_one_time: bool,
 ) -> list[Scenario]:
     """The fits are all to the same counts."""
-    series = fits[0].data.series
+    series, label = fits[0].data.series, source.label
     index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
-    timeline = fit_timeline(times, series[index], z0 is not None, allows_one_time)
+    if label is not None:
+        index = find_series(series, label)
+    elif z0 is None and series[1:]:
+        label = series[index].label
+        for fit in fits:
+            _warn_of_open_choice(fit.data, series[index])
+    chosen = series[index]
+    timeline = fit_timeline(times, chosen, z0 is not None, allows_one_time)
     if z0 is None:
-        _warn_of_doubtful_start(series, series[index], timeline)
-    observed = [(one.times - timeline.origin, one.by_type or one.counts) for one in series]
+        _warn_if_moved(chosen, timeline)
+    observed = [(chosen.times - timeline.origin, chosen.by_type or chosen.counts)]
+    if label is None and series[1:]:  # The start belongs to no series, so no counts lead to it.
+        observed = [(np.empty(0), dict.fromkeys(chosen.by_type, np.empty(0)) or np.empty(0))]
 
     def of_fit(fit: Fitted) -> Scenario:
         model, network = fit.space.model, fit.space.model.network
@@ -107,9 +146,10 @@ def _from_fits(
         system = compile_system(network, fit.data.types) if network else None
         if z0 is not None:
             start, system = reader.read(model, z0)
-        outlook = Outlook.read(model, options, timeline.times - timeline.times[0])
+        ahead = _completed(options, model, fit.data.series[index], source)
+        outlook = Outlook.read(model, ahead, timeline.times - timeline.times[0])
         known = timeline, observed, fit.data.counting, outlook, fit.problem.framework.has_evidence
-        return Scenario(fit.space, fit.x, draws_of_fit(fit), start, *known, system)
+        return Scenario(fit.space, fit.x, draws_of_fit(fit), start, *known, system, label)
 
     return [of_fit(fit) for fit in fits]
 
@@ -117,6 +157,7 @@ def _from_fits(
 def read_scenarios(
     model: Any,
     z0: Any,
+    source: Source,
     times: Any,
     param: Any,
     cov: Any,
@@ -140,7 +181,9 @@ def read_scenarios(
             )
         fits, weights = read_fits(model, "model")
         with each_once():
-            return _from_fits(fits, z0, times, options, reader, allows_one_time), weights
+            return _from_fits(fits, z0, source, times, options, reader, allows_one_time), weights
+    if source.label is not None:
+        raise TypeError("series chooses among the series of a fit. With a model's label, give z0.")
     timeline = free_timeline(times, allows_one_time)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:

@@ -8,7 +8,7 @@ import numpy as np
 from .._data.clock import Clock, date_labels
 from .._data.columns import Dates, Durations, Times, read_times
 from .._data.containers import as_array, is_collection
-from .._data.series import Series
+from .._data.series import Series, name_of
 from .._display.tables import Printable
 from .._support import checks
 from .._support.arrays import Floats
@@ -24,6 +24,11 @@ class Dated(Printable):
 
     times: Floats
     dates: np.ndarray
+    series: Any
+
+    @property
+    def _of_series(self) -> str:
+        return "" if self.series is None else f" in series {name_of(self.series)}"
 
     def _time_column(self) -> tuple[str, list[str]]:
         if self.dates.size and not np.isnat(self.dates).any():
@@ -133,7 +138,7 @@ def _warn_of_calendar_horizon(times: Floats, latest: Series) -> None:
 
 
 def fit_timeline(times: Any, latest: Series, has_z0: bool, allows_one_time: bool) -> Timeline:
-    """The times that go with a fit, whose series `latest` ends last."""
+    """The times that go with a fit, from whose series `latest` the projection starts."""
     given, clock = _read("times", times), latest.clock
     if isinstance(given, Dates):
         clock = clock.dated_like(given, latest.times)

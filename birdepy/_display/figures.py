@@ -60,6 +60,12 @@ def _shades(colormap: Any, count: int) -> Array:
     return plt.get_cmap(colormap or "Purples")(np.linspace(0.15, 0.7, count + 1)[1:])
 
 
+def series_title(label: Any) -> str:
+    """A dollar sign in a label must not start mathematics."""
+    parts = label if isinstance(label, tuple) else [label]
+    return "Series " + ", ".join(map(str, parts)).replace("$", r"\$")
+
+
 def region_figure(
     centre: Array, outlines: dict[int, Array], draws: Array, xlabel: str, ylabel: str, ax: Any
 ) -> Any:
@@ -126,9 +132,11 @@ def fan_figure(
     rotation: float | None,
     ax: Any,
     calendar: Calendar | None = None,
+    title: str = "",
 ) -> Any:
     """Percentile curves, by increasing level, as nested bands after the observed counts."""
     is_own_figure, ax, levels = ax is None, _axes(ax), list(curves)
+    observed = [one for one in observed if one[0].size]
     # The most extreme sample would set the scale and flatten all else, so it may run off the top.
     shown = [curves[level] for level in levels if level < 100] or list(curves.values())
     top = (
@@ -147,6 +155,8 @@ def fan_figure(
     for index, (moments, counts) in enumerate(observed):
         ax.plot(moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed")
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    if title and not ax.get_title():
+        ax.set_title(title)
     ax.set_ylim(max(ax.get_ylim()[0], 0), top)
     set_time_ticks(ax, times, calendar)
     if xticks is not None:
@@ -180,6 +190,7 @@ def fans_by_type(
     *,
     ax: Any,
     ylabel: str,
+    title: str,
     **look: Any,
 ) -> Any:
     """A `fan_figure` for each type, with one legend for all."""
@@ -193,7 +204,7 @@ def fans_by_type(
         ]
         fans = {level: curve[:, k] for level, curve in curves.items()}
         fan_figure(times, fans, counts, ax=own, ylabel="" if k % 3 else ylabel, **look)
-        own.set_title(kind)
+        own.set_title(f"{title}: {kind}" if title else kind)
         entries |= dict(zip(*own.get_legend_handles_labels()[::-1]))
         if own.get_legend() and (ax is None or k):
             own.get_legend().remove()

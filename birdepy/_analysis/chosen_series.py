@@ -1,0 +1,79 @@
+"""The argument ``series`` of an analysis: which of a fit's series is meant, and its covariates."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._data.containers import is_collection
+from .._data.covariates import Columns
+from .._data.series import Series, name_of
+
+_MOST_NAMED = 20
+
+
+def _spellings(label: Any) -> set[str]:
+    """A label as text, which is how a pickled fit holds a tuple or a date."""
+    texts = {str(label)}
+    with suppress(ValueError):  # Of a ragged tuple.
+        texts.add(str(np.asarray(label).tolist()))
+    return {re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text) for text in texts}
+
+
+def _matches(series: Sequence[Series], label: Any) -> list[int]:
+    if is_collection(label) and not isinstance(label, tuple):
+        return []
+    with suppress(TypeError):  # It cannot be hashed.
+        if equal := [k for k, one in enumerate(series) if one.label in {label}]:
+            return equal
+    spellings = _spellings(label)
+    return [k for k, one in enumerate(series) if spellings & _spellings(one.label)]
+
+
+def find_series(series: Sequence[Series], label: Any) -> int:
+    """The position of the series that has this label."""
+    if len(found := _matches(series, label)) == 1:
+        return found[0]
+    if isinstance(label, str) and label == "total":
+        problem = "the sum over the series is not available. Take one series at a time"
+    elif is_collection(label) and not isinstance(label, tuple):
+        problem = "give one label, and for several columns of labels a tuple"
+    else:
+        problem = "the fit has no such series, or skipped it for having too few counts"
+    names = ", ".join(one.name for one in series[:_MOST_NAMED])
+    more = f" and {len(series) - _MOST_NAMED} more" if series[_MOST_NAMED:] else ""
+    raise ValueError(f"series={name_of(label)}: {problem}. The choices are {names}{more}.")
+
+
+def find_several(series: Sequence[Series], labels: Any) -> list[int]:
+    """The positions for one label, or for each of some."""
+    if not is_collection(labels) or _matches(series, labels):
+        labels = [labels]
+    elif isinstance(labels, tuple) and not all(_matches(series, one) for one in labels):
+        labels = [labels]  # So the error names it whole.
+    if not (found := list(dict.fromkeys(find_series(series, label) for label in labels))):
+        raise ValueError(f"series is empty. Give a label, such as {series[0].name}, or a list.")
+    return found
+
+
+def with_constants(
+    given: Columns | None, one: Series, keys: Sequence[str], needed: Sequence[str]
+) -> Columns:
+    """The covariates `given`, and those of `keys` that never change in this series."""
+    assert one.timetable is not None
+    own, values = one.timetable.columns, dict(given.values if given else {})
+    base = given or own[:1]
+    for key in (key for key in keys if key not in values):
+        known = own.values[key][~own.lacking([key])]
+        if known.size and (known == known[0]).all():
+            values[key] = known[:1].repeat(len(base))
+    if varying := [key for key in needed if key not in values]:
+        raise ValueError(
+            f"This fit depends on covariates that are not constant in series {one.name}: "
+            f"{', '.join(map(repr, varying))}. Give them for the times ahead, as covariates=: a "
+            "row for each of times, or one row for all."
+        )
+    return replace(base, values=values)
