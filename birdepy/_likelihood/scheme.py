@@ -4,7 +4,8 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import copy
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -93,6 +94,13 @@ class Scheme(ABC):
     def with_counts(self, other: "Scheme") -> "Scheme":
         """The observations of `other`, taken to be made in this way."""
         return type(self)(other.series)
+
+    def only(self, chosen: Sequence[int]) -> "Scheme":
+        """The series at these positions, for their residuals or their true sizes."""
+        part = copy(self)
+        part.series = tuple(self.series[k] for k in chosen)
+        part.transitions = Transitions(tuple(self.transitions.series[k] for k in chosen))
+        return part
 
     def as_if_exact(self) -> "Scheme | None":
         """For counts with error, exact counts like them, whose fit is a start for theirs."""

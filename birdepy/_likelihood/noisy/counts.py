@@ -119,6 +119,11 @@ class NoisyCounts(Scheme):
         pairs = zip(self.series, other.series)
         return self._like(tuple(replace(own, counts=new.counts) for own, new in pairs))
 
+    def only(self, chosen: Sequence[int]) -> Scheme:
+        part = super().only(chosen)
+        vars(part).update(_spreads=[self._spreads[k] for k in chosen], _kept=[])
+        return part
+
     def as_if_exact(self) -> Censuses | None:
         """A zero before a later count stands for one individual, so that every step is possible."""
         series = []

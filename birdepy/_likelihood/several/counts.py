@@ -1,6 +1,6 @@
 """Scheme "discrete" for several types. Some may be unobserved, or seen only in a sum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -113,6 +113,9 @@ class CountsByType(Scheme):
                 for own, new in pairs
             )
         )
+
+    def only(self, chosen: Sequence[int]) -> Scheme:
+        return self._like(tuple(self.series[k] for k in chosen))
 
     def _stages(
         self, model: Model, chosen: slice = slice(None), every_row: bool = False
