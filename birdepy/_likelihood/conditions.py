@@ -88,7 +88,7 @@ class Conditions:
     def of(cls, model: Model, series: Sequence[Series], spans: list[Span]) -> "Conditions":
         constant = Schedule.constant(model)
         regimes, schedules = constant.regimes, [constant] * len(series)
-        if model.rates_vary:
+        if model.rates_vary and any(began < end for began, end in spans):
             read = [_rows_read(one, span, RATES) for one, span in zip(series, spans)]
             lengths = [rows.size for rows in read]
             regimes, chosen = regimes_of(
