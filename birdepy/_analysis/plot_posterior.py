@@ -12,9 +12,11 @@ from .._support.arrays import Floats
 from .comparison import Comparison
 from .fits import read_fit
 
-_PRIOR_DRAWS, _BINS = 50_000, 30
+_PRIOR_DRAWS, _BINS = 50_000, 1000
+_COARSE_BINS = 300  # Of the histogram that is smoothed.
+_BANDWIDTH = 1.9  # In deviations, for one draw. It is wide, as a parabola follows a peak.
 _POSTERIOR_TAIL, _PRIOR_TAIL = 0.002, 0.02  # The mass that may lie beyond each end of an axis.
-_MARGIN = 1.0  # In widths of the posterior. A far wider prior would squeeze it into one bin.
+_MARGIN = 1.0  # In widths of the posterior. A far wider prior would squeeze it into a line.
 _LOG_RATIO = 10.0  # A positive range whose ends differ by more gets a log axis.
 
 
@@ -37,11 +39,32 @@ def _edges(draws: Floats, weights: Floats, prior: Floats) -> tuple[Floats, bool]
     return np.linspace(low, max(high, low + 1e-9 * (abs(low) or 1.0)), _BINS + 1), False
 
 
+def _density(draws: Floats, weights: Floats, support: Floats, edges: Floats) -> Floats:
+    """Between `edges`, by parabolas fitted locally to a histogram within the `support`.
+
+    Unlike a plain kernel estimate, this neither spills over a bound nor sags before it.
+    """
+    middles = (edges[1:] + edges[:-1]) / 2
+    low, high = (weighted_quantile(draws, weights, level) for level in (0.16, 0.84))
+    width = max(_BANDWIDTH * (high - low) / 2 * (weights @ weights) ** 0.2, edges[10] - edges[0])
+    reach = np.clip(edges[[0, -1]] + [-4 * width, 4 * width], *support)
+    if not (is_inside := (reach[0] < middles) & (middles < reach[1])).any():
+        return np.histogram(draws, edges, weights=weights)[0] / np.diff(edges)
+    masses, coarse = np.histogram(draws, _COARSE_BINS, (reach[0], reach[1]), weights=weights)
+    offsets = ((coarse[1:] + coarse[:-1]) / 2 - middles[is_inside, None]) / width
+    terms = offsets[:, None] ** np.arange(3)[:, None] * np.exp(-(offsets[:, None] ** 2) / 4)
+    heights = np.exp(-(offsets**2) / 4) * masses / np.diff(coarse)
+    density = np.zeros(middles.size)
+    density[is_inside] = np.sum(np.linalg.pinv(terms)[:, :, 0] * heights, axis=1)
+    return np.maximum(density, 0.0)
+
+
 def plot_posterior(result: EstimationResult, *, axes: Any = None) -> Any:
     """Draw each unknown's posterior against its prior.
 
     Where the two are alike, the counts say little and the estimate is the prior's. Heights are
-    densities along the axis shown, which is logarithmic if it spans more than a factor of 10.
+    smoothed densities along the axis shown, which is logarithmic if it spans more than a factor
+    of 10.
 
     Parameters
     ----------
@@ -85,14 +108,12 @@ def plot_posterior(result: EstimationResult, *, axes: Any = None) -> Any:
     after, weights, marginals = result.samples[-1], result.sample_weights[-1], []
     for index in moving:
         edges, is_log = _edges(after[:, index], weights, before[:, index])
-        widths = np.diff(np.log10(edges) if is_log else edges)
-        marginals.append(
-            Marginal(
-                fit.space.names[index],
-                edges,
-                np.histogram(before[:, index], edges)[0] / len(before) / widths,
-                np.histogram(after[:, index], edges, weights=weights)[0] / widths,
-                is_log,
-            )
-        )
+        columns = [before[:, index], after[:, index], edges]
+        if is_log:
+            columns = [np.log10(np.maximum(one, np.finfo(float).tiny)) for one in columns]
+        # The prior's many draws end where it or the bounds do.
+        support = np.quantile(np.concatenate(columns[:2]), [0, 1])
+        laws = zip(columns, (np.full(len(before), 1 / len(before)), weights))
+        prior_curve, own = (_density(*law, support, columns[2]) for law in laws)
+        marginals.append(Marginal(fit.space.names[index], edges, prior_curve, own, is_log))
     return posterior_figure(marginals, axes)
