@@ -7,9 +7,10 @@ from ._analysis.confint import confint
 from ._analysis.extinction import Extinction, extinction
 from ._analysis.forecast import Forecast, forecast
 from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from ._analysis.plot_fit import plot_fit
 from ._analysis.plot_posterior import plot_posterior
 from ._analysis.rates import Rates, rates
-from ._analysis.residuals import plot_fit, residuals
+from ._analysis.residuals import residuals
 from ._analysis.smooth import Smoothed, smooth
 from ._estimation.estimate import estimate
 from ._estimation.loglikelihood import loglikelihood

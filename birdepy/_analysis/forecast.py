@@ -34,6 +34,7 @@ _QUANTITIES = {
     ("confidence", True): "Mean count",
     ("prediction", True): "Count",
 }
+_TRUE_QUANTITIES = {"confidence": "Mean true size", "prediction": "True population size"}
 _OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
 
@@ -291,6 +292,9 @@ def forecast(
         from .._display.figures import fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
+        if scenario.counting and scenario.observed and not observed:  # Two quantities on one axis.
+            draw = partial(draw, counts_label="Counts, made with error")
+            ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
         result.figure = draw(
             scenario.times,
             curves,

@@ -1,36 +1,66 @@
-"""The public functions `residuals` and `plot_fit`."""
+"""The public function `residuals`, and their autocorrelation."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from .._estimation.result import EstimationResult
 from .._likelihood.scheme import OneStep
-from .._support import checks, seeds
-from .._support.arrays import Floats, Seed
+from .._support import seeds
+from .._support.arrays import Floats, Ints, Seed
+from .comparison import Comparison, read_fits
 from .fits import Fitted, read_fit
-from .timeline import DateScale
+
+_MOST_LAGS, _LEAST_PAIRS = 40, 4
 
 
-def _one_step(fit: Fitted, seed: Seed, level: float | None) -> OneStep:
-    uniforms = seeds.generator(seed).uniform(1e-12, 1, fit.data.n_obs)
+def read_best(result: EstimationResult | Comparison) -> Fitted:
+    """The fit, or the first of a comparison."""
+    if isinstance(result, Comparison) and result.weight.any():
+        return read_fit(result.fits[result.names[0]], f"The candidate {result.names[0]!r}")
+    return read_fits(result)[0][0]
+
+
+def tie_breakers(fit: Fitted, rng: np.random.Generator) -> Floats:
+    return rng.uniform(1e-12, 1, fit.data.n_obs)
+
+
+def one_step(fit: Fitted, chosen: Sequence[int], uniforms: Floats, level: float | None) -> OneStep:
+    """Of the series at these positions."""
     z_trunc = fit.problem.options.get("z_trunc")
-    return fit.data.one_step(fit.space.model, fit.param, uniforms, level, z_trunc)
+    return fit.data.only(chosen).one_step(fit.space.model, fit.param, uniforms, level, z_trunc)
 
 
-def _true_sizes(fit: Fitted, level: float) -> dict[str, list[tuple[Floats, Floats]]]:
-    """By type, for each series, its times and rows of lower limits, medians and upper limits."""
-    levels, types = [(1 - level) / 2, 0.5, (1 + level) / 2], fit.data.types or ("",)
-    found: dict[str, list[tuple[Floats, Floats]]] = {kind: [] for kind in types}
-    for times, every in fit.data.smooth(fit.space.model, fit.param) if fit.data.counting else ():
-        for k, kind in enumerate(types):
-            laws = every[k :: len(types)]
-            known = [law.quantiles(levels) for law in laws if law is not None]
-            found[kind].append((times[[law is not None for law in laws]], np.transpose(known)))
-    return found
+def autocorrelation(series: Sequence[tuple[Floats, Floats]]) -> tuple[Ints, Floats, Ints]:
+    """Lags, the correlation of residuals so far apart within a series, and the number of pairs.
+
+    Each series is its times and its residuals. A lag counts censuses, so a gap of several usual
+    steps is as many lags. Residuals at one time are pooled into one of the same variance.
+    """
+    pooled = []
+    for times, scores in series:
+        moments, places = np.unique(times[~np.isnan(scores)], return_inverse=True)
+        if moments.size > 1:
+            sums = np.bincount(places, scores[~np.isnan(scores)])
+            pooled.append((np.diff(moments), sums / np.sqrt(np.bincount(places))))
+    if not pooled:
+        return np.empty(0, np.int64), np.empty(0), np.empty(0, np.int64)
+    step, far = np.median(np.concatenate([gaps for gaps, _ in pooled])), _MOST_LAGS + 1
+    # One line holds all the series, too far apart for a pair to span two.
+    jumps = np.concatenate([[far, *np.clip(np.rint(gaps / step), 1, far)] for gaps, _ in pooled])
+    places, values = np.cumsum(jumps).astype(np.int64), np.concatenate([z for _, z in pooled])
+    values = values - values.mean()
+    lags = np.arange(1, min(max(z.size // 2 for _, z in pooled), _MOST_LAGS) + 1)
+    found = np.empty((2, lags.size))
+    for lag in lags:
+        _, first, second = np.intersect1d(places + lag, places, True, return_indices=True)
+        early, late = values[first], values[second]
+        found[:, lag - 1] = early @ late / (np.sqrt(early @ early * (late @ late)) or 1), early.size
+    kept = found[1] >= _LEAST_PAIRS
+    return lags[kept], found[0, kept], found[1, kept].astype(np.int64)
 
 
-def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
+def residuals(result: EstimationResult | Comparison, *, seed: Seed = None) -> Floats:
     """Randomised quantile residuals, independent and standard normal if the model is right.
 
     Each places a count within its law given the earlier counts, and breaks the
@@ -39,8 +69,8 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
 
     Parameters
     ----------
-    result : EstimationResult
-        A fit.
+    result : EstimationResult or Comparison
+        A fit. Of a comparison the best fit is taken, and not the average.
     seed : int or numpy.random.Generator, optional
         For breaking ties.
 
@@ -57,67 +87,6 @@ def residuals(result: EstimationResult, *, seed: Seed = None) -> Floats:
     >>> bd.residuals(fit, seed=1).shape
     (15,)
     """
-    return _one_step(read_fit(result), seed, None).scores
-
-
-def plot_fit(
-    result: EstimationResult, *, level: float = 0.95, seed: Seed = None, ax: Any = None
-) -> Any:
-    """Draw the counts with one-step prediction bands, and the residuals over time and by rank.
-
-    With ``count_error``, the true size from `smooth` is drawn behind the counts.
-
-    Parameters
-    ----------
-    result : EstimationResult
-        A fit. Continuous data get no bands, and a fit to dates gets dates on its axes.
-    level : float
-        The coverage of the bands.
-    seed : int or numpy.random.Generator, optional
-        As for `residuals`.
-    ax : sequence of three matplotlib.axes.Axes, optional
-        Where to draw the three panels. With several types, each column of the data has a panel of
-        counts, and these come first.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-
-    Examples
-    --------
-    >>> import birdepy as bd
-    >>> fit = bd.estimate(*bd.datasets.black_robins(), model="linear")
-    >>> len(bd.plot_fit(fit, seed=1).axes)
-    3
-    """
-    from scipy.special import ndtri
-
-    from .._display.figures import Band, Counted, fit_figure
-
-    fit = read_fit(result)
-    keys = fit.data.columns or ("",)
-    if ax is not None and np.size(ax) != len(keys) + 2:
-        counts = f"each of {list(keys)}" if fit.data.columns else "the counts"
-        wanted = len(keys) + 2 if keys[1:] else "three"
-        raise ValueError(
-            f"ax must hold {wanted} axes: for {counts}, the residuals and the QQ plot."
-        )
-    times, scores, ranges = _one_step(fit, seed, checks.fraction("level", level))
-    label, true_sizes = f"{100 * level:g}% range, given earlier counts", _true_sizes(fit, level)
-    bands: list[Band | None] = [None] * len(keys)
-    if ranges is not None:
-        by_column = np.moveaxis(ranges.reshape(2, times.size, -1), -1, 0)
-        bands = [Band(low, high, label) for low, high in by_column]
-    panels = [
-        Counted(
-            key,
-            [(one.times, one.by_type.get(key, one.counts)) for one in fit.data.series],
-            bands[k],
-            scores.reshape(times.size, -1)[:, k],
-            true_sizes.get(key, ()),
-        )
-        for k, key in enumerate(keys)
-    ]
-    normal_scores = ndtri((np.arange(count := np.sum(~np.isnan(scores))) + 0.5) / count)
-    axes = None if ax is None else np.ravel(ax)
-    return fit_figure(panels, times, normal_scores, axes, DateScale.of(fit.data.clock))
+    fit = read_best(result)
+    uniforms = tie_breakers(fit, seeds.generator(seed))
+    return one_step(fit, range(len(fit.data.series)), uniforms, None).scores

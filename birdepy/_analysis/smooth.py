@@ -101,6 +101,11 @@ def _summary(laws: Sequence[Any], weights: Floats, chances: Floats) -> list[floa
     return [SizeLaw.of_bins(*mixed).mean, *mixed.quantiles(chances)]
 
 
+def mixtures(parts: Sequence[Sequence[Any]], weights: Floats, chances: Floats) -> Floats:
+    """A row of means and rows of quantiles, where each of `parts` has a law for every column."""
+    return np.transpose([_summary(laws, weights, chances) for laws in zip(*parts)])
+
+
 def smooth(
     result: EstimationResult | Comparison,
     *,
@@ -109,7 +114,7 @@ def smooth(
     """The true size at each row's time, missed censuses included, given all counts.
 
     A posterior is averaged over. Other fits are taken at their estimates, so their ranges leave out
-    the uncertainty of the parameters.
+    the uncertainty of the parameters, which the band in `plot_fit` includes.
 
     Parameters
     ----------
@@ -131,8 +136,9 @@ def smooth(
     array([20., 24., 27., 31.])
     """
     levels, (fits, weights) = checks.percentiles("percentiles", percentiles), read_fits(result)
-    fit, parts, shares = fits[0], [], []
+    data = fits[0].data
     types, places = shared_types([one.data.types for one in fits])
+    parts, shares = [], []
     for one, weight, own in zip(fits, weights, places):
         for x in (xs := _standing_for(one, weight)):
             found = one.data.smooth(one.space.model, one.space.expand(x))
@@ -140,9 +146,9 @@ def smooth(
             parts.append([laws[row + k] for row in range(0, len(laws), width) for k in own or [0]])
             shares.append(weight / len(xs))
     chances = np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
-    rows = np.transpose([_summary(laws, np.array(shares), chances) for laws in zip(*parts)])
+    rows = mixtures(parts, np.array(shares), chances)
     mean, *curves = rows.reshape(len(rows), -1, len(types)) if types else rows
     times = np.concatenate([one.times for one in found])
-    dates = fit.data.clock.dates(times) if fit.data.clock.is_dated else no_dates()
-    labels = [one.label for one, sizes in zip(fit.data.series, found) for _ in sizes.times]
+    dates = data.clock.dates(times) if data.clock.is_dated else no_dates()
+    labels = [one.label for one, sizes in zip(data.series, found) for _ in sizes.times]
     return Smoothed(labels, times, mean, dict(zip(levels, curves)), dates, types)

@@ -2,38 +2,27 @@
 
 import re
 from collections.abc import Sequence
-from itertools import cycle
 from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from numpy.typing import NDArray
 
-from .time_axis import Calendar, are_ticks_crowded, set_time_ticks
+from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side
 
 Array = NDArray[Any]
-_INK, _TRUE = "#222222", "#d95f02"
-_RATE_COLOURS = "#1b9e77", _TRUE, "#6a51a3"
+INK, TRUE = "#222222", "#d95f02"
+_RATE_COLOURS = "#1b9e77", TRUE, "#6a51a3"
 # The range of all samples is far wider than any band, and if filled would be all that one sees.
 _OUTLINE = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0.7, "linestyle": ":"}
 _CROWDED_ROTATION = 45
-_MOST_RIBBONS = 6  # With more series, their true sizes are thin lines.
+_NEAR = 1.5  # A sample within this multiple of all else is kept in view.
 
 
 class Band(NamedTuple):
     low: Array
     high: Array
     label: str | None
-
-
-class Counted(NamedTuple):
-    """The counts of one population, or with a `key`, of one type or sum."""
-
-    key: str
-    observed: Sequence[tuple[Array, Array]]
-    band: Band | None
-    residuals: Array
-    true_sizes: Sequence[tuple[Array, Array]]
 
 
 class Marginal(NamedTuple):
@@ -55,7 +44,7 @@ def _axes(ax: Any) -> Any:
     return ax
 
 
-def _shades(colormap: Any, count: int) -> Array:
+def shades(colormap: Any, count: int) -> Array:
     """From light to dark."""
     return plt.get_cmap(colormap or "Purples")(np.linspace(0.15, 0.7, count + 1)[1:])
 
@@ -71,11 +60,11 @@ def region_figure(
 ) -> Any:
     """Nested confidence regions, by level in per cent, over any draws that they summarise."""
     ax = _axes(ax)
-    for (level, outline), shade in zip(outlines.items(), _shades(None, len(outlines))):
+    for (level, outline), shade in zip(outlines.items(), shades(None, len(outlines))):
         ax.fill(*outline.T, color=shade, linewidth=0, label=f"{level}%")
     if len(draws):
-        ax.plot(*draws.T, ".", color=_INK, markersize=3, alpha=0.6, label="Draws")
-    ax.plot(*centre, "o", color="white", markeredgecolor=_INK, label="Estimate")
+        ax.plot(*draws.T, ".", color=INK, markersize=3, alpha=0.6, label="Draws")
+    ax.plot(*centre, "o", color="white", markeredgecolor=INK, label="Estimate")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.legend()
     return ax.figure
@@ -133,17 +122,18 @@ def fan_figure(
     ax: Any,
     calendar: Calendar | None = None,
     title: str = "",
+    counts_label: str = "Observed",
 ) -> Any:
     """Percentile curves, by increasing level, as nested bands after the observed counts."""
     is_own_figure, ax, levels = ax is None, _axes(ax), list(curves)
     observed = [one for one in observed if one[0].size]
     # The most extreme sample would set the scale and flatten all else, so it may run off the top.
     shown = [curves[level] for level in levels if level < 100] or list(curves.values())
-    top = (
-        1.08 * max(values.max() for values in [*shown, *(counts for _, counts in observed)]) or 1.0
-    )
+    top = max(values.max() for values in [*shown, *(counts for _, counts in observed)])
+    extreme = curves[levels[-1]].max()
+    top = 1.08 * (extreme if top < extreme < _NEAR * top else top) or 1.0
     bands = _bands(curves, labels)
-    for band, shade in zip(bands, _shades(colormap, len(bands))):
+    for band, shade in zip(bands, shades(colormap, len(bands))):
         low, high = np.minimum(band.low, top), np.minimum(band.high, top)
         is_range = band is bands[0] and len(bands) > 1 and levels[-1] - levels[0] == 100
         look = _OUTLINE if is_range else {"color": shade, "linewidth": 0}
@@ -151,13 +141,14 @@ def fan_figure(
     if len(levels) % 2:
         middle = levels[len(bands)]
         label = "Median" if middle == 50 else f"Percentile {middle:g}"
-        ax.plot(times, curves[middle], color=_INK, label=label)
-    for index, (moments, counts) in enumerate(observed):
-        ax.plot(moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed")
+        ax.plot(times, curves[middle], color=INK, label=label)
+    for moments, counts in observed:
+        ax.plot(side_by_side(moments), counts, "o", color=INK, markersize=3, label=counts_label)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if title and not ax.get_title():
         ax.set_title(title)
-    ax.set_ylim(max(ax.get_ylim()[0], 0), top)
+    floor = -0.02 * top if any(0 in counts for _, counts in observed) else 0  # Zeros stay whole.
+    ax.set_ylim(max(ax.get_ylim()[0], floor), top)
     set_time_ticks(ax, times, calendar)
     if xticks is not None:
         ax.set_xticks(xticks)
@@ -214,74 +205,15 @@ def fans_by_type(
     return axes[0].figure
 
 
-def _draw_counts(counts_ax: Any, times: Array, panel: Counted) -> None:
-    key, observed, band, _, true_sizes = panel
-    shade = _shades(None, 3)[1]
-    for index, (moments, (low, median, high)) in enumerate(true_sizes):
-        if len(true_sizes) <= _MOST_RIBBONS:
-            counts_ax.fill_between(moments, low, high, color=_TRUE, alpha=0.2, linewidth=0)
-        width = 1.5 if len(true_sizes) <= _MOST_RIBBONS else 0.4
-        counts_ax.plot(
-            moments, median, color=_TRUE, linewidth=width, label=None if index else "True size"
-        )
-    if band is not None:
-        width = float(np.clip(250 / np.unique(times).size, 1, 7))
-        counts_ax.vlines(times, band.low, band.high, color=shade, linewidth=width, label=band.label)
-    for index, (moments, counts) in enumerate(observed):
-        counts_ax.plot(
-            moments, counts, "o", color=_INK, markersize=3, label=None if index else "Observed"
-        )
-    counts_ax.set(xlabel="Time", ylabel=key or "Population size")
-
-
-def fit_figure(
-    panels: Sequence[Counted],
-    times: Array,
-    normal_scores: Array,
-    axes: Any,
-    calendar: Calendar | None = None,
-) -> Any:
-    """Counts with a prediction band at each of `times`; residuals over time; their QQ plot."""
-    if axes is None:
-        layout: Any = [*([k, k] for k in range(len(panels))), ["time", "qq"]]
-        size = 8, min(6 + 1.6 * (len(panels) - 1), 16)
-        axes = plt.subplot_mosaic(layout, figsize=size, layout="constrained")[1].values()
-    *counts_axes, time_ax, qq_ax = axes
-    shade = _shades(None, 3)[1]
-    for level, style in ((0, "-"), (-1.96, ":"), (1.96, ":")):
-        time_ax.axhline(level, color=shade, linestyle=style)
-    for ax, panel, marker in zip(counts_axes, panels, cycle("os^vD")):
-        _draw_counts(ax, times, panel)
-        time_ax.plot(
-            times,
-            panel.residuals,
-            marker,
-            color=_INK if not panels[1:] else None,
-            markersize=3,
-            label=panel.key,
-        )
-    counts_axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False)
-    if panels[1:]:
-        time_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False)
-    time_ax.set(xlabel="Time", ylabel="Residual")
-    ranked = np.sort(np.concatenate([panel.residuals for panel in panels]))[: normal_scores.size]
-    qq_ax.plot(normal_scores[[0, -1]], normal_scores[[0, -1]], color=shade)
-    qq_ax.plot(normal_scores, ranked, "o", color=_INK, markersize=3)
-    qq_ax.set(xlabel="Normal quantile", ylabel="Residual")
-    for ax in (*counts_axes, time_ax):
-        set_time_ticks(ax, times, calendar)
-        if calendar is not None:
-            ax.tick_params(axis="x", labelrotation=30)
-            plt.setp(ax.get_xticklabels(), horizontalalignment="right")
-    return time_ax.figure
-
-
 def posterior_figure(marginals: Sequence[Marginal], axes: Any) -> Any:
     """A panel for each parameter, with its prior drawn over its posterior."""
     axes = _panels(len(marginals)) if axes is None else axes
     for ax, one in zip(axes, marginals):
-        ax.stairs(one.posterior, one.edges, fill=True, color=_shades(None, 3)[1], label="Posterior")
-        ax.stairs(one.prior, one.edges, baseline=None, color=_INK, label="Prior")
+        # The steps are finer than a pixel, so they look smooth unless snapped to pixels.
+        fill = {"fill": True, "color": shades(None, 3)[1], "snap": False}
+        ax.stairs(one.posterior, one.edges, label="Posterior", **fill)
+        ax.stairs(one.prior, one.edges, baseline=None, color=INK, snap=False, label="Prior")
+        ax.set_xlim(*one.edges[[0, -1]])
         ax.set(xlabel=one.name, xscale="log" if one.is_log else "linear", yticks=[])
         if not one.is_log:
             ax.locator_params(axis="x", nbins=4)

@@ -10,6 +10,7 @@ from matplotlib.ticker import Formatter, Locator, MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+_VISITS_SPAN = 0.6  # The share of the usual step between censuses over which repeat visits spread.
 
 
 class Calendar(Protocol):
@@ -25,8 +26,8 @@ class Calendar(Protocol):
 class _DateLocator(Locator):
     """Ticks at round dates."""
 
-    def __init__(self, calendar: Calendar) -> None:
-        self._calendar = calendar
+    def __init__(self, calendar: Calendar, most: int) -> None:
+        self._calendar, self._most = calendar, most
 
     def __call__(self) -> Any:
         assert self.axis is not None
@@ -36,10 +37,12 @@ class _DateLocator(Locator):
         ends = self._calendar.dates(np.sort([vmin, vmax]))
         # Round years beyond the last that Matplotlib knows would fail.
         if not np.datetime64("1000") < ends[0] < ends[1] < np.datetime64("8000"):
-            return MaxNLocator(8).tick_values(vmin, vmax)
+            return MaxNLocator(self._most).tick_values(vmin, vmax)
         utc = datetime.timezone.utc  # These are local times, which must not be shifted again.
         start, end = (moment.replace(tzinfo=utc) for moment in ends.tolist())
-        days = AutoDateLocator(utc, minticks=3, maxticks=9).tick_values(start, end)
+        days = AutoDateLocator(utc, minticks=3, maxticks=max(self._most + 1, 7)).tick_values(
+            start, end
+        )
         dates = [date.replace(tzinfo=None) for date in num2date(days, utc)]
         ticks = self._calendar.numbers(np.array(dates, dtype="M8[us]"))
         return ticks[(ticks >= min(vmin, vmax)) & (ticks <= max(vmin, vmax))]
@@ -59,14 +62,23 @@ class _DateFormatter(Formatter):
         return self._calendar.labels(dates)
 
 
-def set_time_ticks(ax: Any, times: Array, calendar: Calendar | None) -> None:
-    """Round numbers in full, or round dates."""
+def side_by_side(times: Array) -> Array:
+    """The times, with repeat visits moved a little apart so that none hides another."""
+    moments, firsts, places, visits = np.unique(times, True, True, True)
+    if moments.size < 2 or visits.max() == 1:
+        return times
+    ranks = np.arange(times.size) - firsts[places] - (visits[places] - 1) / 2
+    return times + ranks * _VISITS_SPAN * np.median(np.diff(moments)) / visits.max()
+
+
+def set_time_ticks(ax: Any, times: Array, calendar: Calendar | None, most: int = 8) -> None:
+    """Round numbers in full, or round dates, with about `most` gaps or fewer between them."""
     if calendar is not None:
-        ax.xaxis.set_major_locator(_DateLocator(calendar))
+        ax.xaxis.set_major_locator(_DateLocator(calendar, most))
         ax.xaxis.set_major_formatter(_DateFormatter(calendar))
         return
     ax.xaxis.set_major_locator(
-        MaxNLocator(8, steps=[1, 2, 5, 10], integer=bool((times % 1 == 0).all()))
+        MaxNLocator(most, steps=[1, 2, 5, 10], integer=bool((times % 1 == 0).all()))
     )
     formatter = ax.xaxis.get_major_formatter()
     if isinstance(formatter, ScalarFormatter):
