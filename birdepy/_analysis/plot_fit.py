@@ -78,7 +78,7 @@ def _caption(result: EstimationResult | Comparison, shown: int, checked: int, to
     if shown < checked:
         lines.append(f"{shown} of {total} series, from low to high counts; residuals of all")
     elif shown < total:
-        lines.append(f"{shown} of {total} series, and residuals of those alone")
+        lines.append(f"Counts and residuals of {shown} of the {total} series")
     return "\n".join(lines)
 
 

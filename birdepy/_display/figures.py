@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 from numpy.typing import NDArray
 
 from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side
@@ -215,7 +216,10 @@ def posterior_figure(marginals: Sequence[Marginal], axes: Any) -> Any:
         ax.stairs(one.prior, one.edges, baseline=None, color=INK, snap=False, label="Prior")
         ax.set_xlim(*one.edges[[0, -1]])
         ax.set(xlabel=one.name, xscale="log" if one.is_log else "linear", yticks=[])
-        if not one.is_log:
+        if one.is_log and one.edges[-1] < 100 * one.edges[0]:  # Matplotlib's labels would touch.
+            ax.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+            ax.xaxis.set_major_formatter("{x:g}")
+        elif not one.is_log:
             ax.locator_params(axis="x", nbins=4)
     axes[0].set_ylabel("Density")
     axes[0].legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)

@@ -12,10 +12,11 @@ from matplotlib.transforms import Bbox
 from scipy.special import betaincinv, ndtri
 
 from .figures import INK, TRUE, Array, series_title, shades
-from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side
+from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side, usual_step
 
 _SHADE = shades(None, 3)[1]
 _COLOURS = [plt.get_cmap("tab20")(k) for k in (*range(0, 20, 2), *range(1, 20, 2))]
+_LONG_GAP = 4  # In usual steps.
 _FEW = 20  # Series with no larger count share a scale.
 _WIDTH, _TICK_ROOM = 9.0, 0.85  # In inches.
 
@@ -59,8 +60,8 @@ def _inches(ax: Any) -> float:
     return ax.get_position().width * ax.figure.get_figwidth()
 
 
-def _whole_ticks() -> MaxNLocator:
-    return MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+def _whole_ticks(most: Any = "auto") -> MaxNLocator:
+    return MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
 
 
 def _between(left: Any, right: Any, *_: Any) -> Bbox:
@@ -76,7 +77,7 @@ def _new_axes(panels: Sequence[Counted], keys: int) -> list[Any]:
     columns = -(-count // rows)
     height = 3.0 if rows == 1 else 2.0 * rows
     figure = plt.figure(figsize=(_WIDTH, height + 3.2), layout="constrained")
-    halves = figure.add_gridspec(2, 1, height_ratios=[height, 2.4])
+    halves = figure.add_gridspec(2, 1, height_ratios=[height, 2.4], hspace=0.04)
     grid, checks = halves[0].subgridspec(rows, columns), halves[1].subgridspec(1, 3, wspace=0.17)
     axes = [figure.add_subplot(grid[k]) for k in range(count)]
     ends = np.array([one.times[[0, -1]] for one in panels])
@@ -99,7 +100,10 @@ def _draw_counts(
     share = f"{100 * level:g}%"
     if panel.true_size is not None:
         times, (low, median, high) = panel.true_size
-        ax.fill_between(times, low, high, color=colour or TRUE, alpha=0.2, linewidth=0)
+        # Over a long gap with no rows, a band drawn straight would be far too narrow.
+        cuts = 1 + np.flatnonzero(np.diff(times) > _LONG_GAP * usual_step(times))
+        band = np.insert([times, low, high], cuts, np.nan, axis=1)
+        ax.fill_between(*band, color=colour or TRUE, alpha=0.2, linewidth=0)
         label = f"True size, with its {share} band"
         ax.plot(times, median, color=colour or TRUE, label=None if colour else label)
     if panel.ranges is not None:
@@ -158,7 +162,7 @@ def _draw_lags(ax: Any, columns: Sequence[Residuals], level: float, unit: str) -
         ax.plot(places, one.correlations, "o", color=colour, markersize=2.5)
     ax.axhline(0, color=_SHADE, zorder=1)
     ax.set_title(f"Shaded: {100 * level:g}% if independent", fontsize="small")
-    ax.xaxis.set_major_locator(_whole_ticks())
+    ax.xaxis.set_major_locator(_whole_ticks(6))
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     ax.set(xlabel=f"Lag, in {unit}", ylabel="Autocorrelation")
     if not any(one.lags.size for one in columns):
@@ -188,8 +192,7 @@ def fit_figure(
     count = len(panels) if len(axes) == len(panels) + 3 else keys
     time_ax, qq_ax, *lag_axes = axes[count:]
     places = [one.times if are_events else side_by_side(one.times) for one in panels]
-    steps = [np.ptp(own) / (np.median(np.diff(own)) or np.inf) for own in places if own.size > 1]
-    room = 72 * _inches(axes[0]) / max([1, *steps])
+    room = 72 * _inches(axes[0]) / max(1 + np.ptp(own) / (usual_step(own) or 1) for own in places)
     for k, panel in enumerate(panels):
         colour = _COLOURS[k // keys % len(_COLOURS)] if count < len(panels) else None
         _draw_counts(axes[k % count], panel, places[k], room, level, colour)

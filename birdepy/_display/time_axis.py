@@ -62,13 +62,17 @@ class _DateFormatter(Formatter):
         return self._calendar.labels(dates)
 
 
+def usual_step(times: Array) -> float:
+    """The median gap between distinct times, or 0 if there is only one."""
+    gaps = np.diff(np.unique(times))
+    return float(np.median(gaps)) if gaps.size else 0.0
+
+
 def side_by_side(times: Array) -> Array:
     """The times, with repeat visits moved a little apart so that none hides another."""
-    moments, firsts, places, visits = np.unique(times, True, True, True)
-    if moments.size < 2 or visits.max() == 1:
-        return times
+    _, firsts, places, visits = np.unique(times, True, True, True)
     ranks = np.arange(times.size) - firsts[places] - (visits[places] - 1) / 2
-    return times + ranks * _VISITS_SPAN * np.median(np.diff(moments)) / visits.max()
+    return times + ranks * _VISITS_SPAN * usual_step(times) / visits.max()
 
 
 def set_time_ticks(ax: Any, times: Array, calendar: Calendar | None, most: int = 8) -> None:

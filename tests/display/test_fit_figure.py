@@ -160,3 +160,10 @@ def test_a_posterior_is_smooth_and_stops_at_its_bound(top):
     assert after == pytest.approx(truth, abs=0.12 * truth.max())
     assert np.abs(np.diff(after)).sum() < 2.1 * after.max()  # It rises once and falls once.
     assert before == pytest.approx(1 / (top - 0.3), rel=0.08)
+
+
+def test_the_band_of_the_true_size_does_not_bridge_a_gap_that_has_no_rows():
+    fit = bd.estimate(*ROBINS, model="linear", count_error="poisson", known_p={"nu": 0.2})
+    pieces = bd.plot_fit(fit, k=0).axes[0].collections[0].get_paths()
+    spans = [np.quantile(piece.vertices[:, 0], [0, 1]).tolist() for piece in pieces]
+    assert spans == [[1989, 1998], [2010, 2015]]
