@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ def _spellings(label: Any) -> set[str]:
     with suppress(ValueError):  # Of a ragged tuple.
         texts.add(str(np.asarray(label).tolist()))
     return {re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text) for text in texts}
+
+
+def as_typed(label: Any) -> str:
+    """A label as the caller could give it, which for a date is in quotes."""
+    is_plain = isinstance(label, Real | np.bool_ | tuple)
+    return name_of(label if is_plain else str(label))
 
 
 def _matches(series: Sequence[Series], label: Any) -> list[int]:
@@ -43,7 +50,7 @@ def find_series(series: Sequence[Series], label: Any) -> int:
         problem = "give one label, and for several columns of labels a tuple"
     else:
         problem = "the fit has no such series, or skipped it for having too few counts"
-    names = ", ".join(one.name for one in series[:_MOST_NAMED])
+    names = ", ".join(as_typed(one.label) for one in series[:_MOST_NAMED])
     more = f" and {len(series) - _MOST_NAMED} more" if series[_MOST_NAMED:] else ""
     raise ValueError(f"series={name_of(label)}: {problem}. The choices are {names}{more}.")
 

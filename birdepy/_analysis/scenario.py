@@ -23,7 +23,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from .._support.options import Options
-from .chosen_series import find_series, with_constants
+from .chosen_series import as_typed, find_series, with_constants
 from .comparison import Comparison, read_fits
 from .draws import Draw, draws_of_fit, normal_draws
 from .fits import Fitted
@@ -89,8 +89,8 @@ def _warn_of_open_choice(data: Scheme, latest: Series) -> None:
         warn(
             UsageWarning,
             f"Several series were fitted; starting from {latest.last_count}, the last count of "
-            f"series {latest.name}. Choose one with series=, as in series={latest.name}. Give z0 "
-            "to start from another size.",
+            f"series {latest.name}. Choose one with series=, as in "
+            f"series={as_typed(latest.label)}. Give z0 to start from another size.",
         )
 
 

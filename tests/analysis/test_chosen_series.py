@@ -1,7 +1,9 @@
 """`series=` in `forecast` and `extinction`."""
 
+import ast
 import datetime
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -94,6 +96,12 @@ def test_labels_of_any_kind_outlast_a_pickle(column, labels):
     for one in fit, pickle.loads(pickle.dumps(fit)):
         for label in labels:
             assert ahead(one, series=label).percentiles[50][0] == 155
+        with pytest.warns(bd.UsageWarning) as caught:
+            ahead(one)
+        advised = ast.literal_eval(
+            re.search(r"as in series=(.*)\. Give", str(caught[0].message))[1]
+        )
+        assert ahead(one, series=advised).percentiles[50][0] == 250
 
 
 def test_a_wrong_label_gets_the_choices():
