@@ -1,8 +1,8 @@
 """The public function `confint`."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
@@ -13,20 +13,24 @@ from .._estimation.frameworks.framework import Run
 from .._estimation.problem import Problem
 from .._estimation.result import EstimationResult
 from .._estimation.search import local_optimum
+from .._estimation.spread import delta_error
 from .._estimation.uncertainty import certain_where_fixed
 from .._models.centring import centred_unknowns, reported, reported_covariance, uncentred
-from .._models.equilibria import carrying_capacity
-from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
 from .._support import checks, seeds
-from .._support.arrays import Floats, Seed
+from .._support.arrays import Flags, Floats, Seed
 from .._support.diagnostics import UncertaintyWarning, warn
 from .._support.workers import collect
 from .fits import Fitted, read_fit
-from .normal_law import is_too_thin, root_of_fit
+from .normal_law import root_of_fit
 from .profile import Profile
+from .quantities import Quantity, read_quantities, reported_bounds
 
-Limits = list[tuple[float, float]]  # Of each unknown, and then of the capacity if there is one.
+Limits = list[tuple[float, float]]  # Of each unknown, and then of each quantity.
+_POLE = (
+    "A divisor in {} may be 0 and change sign, so the data set no limit on one side, and values "
+    "beyond that pole fit too. Report the divisor as well."
+)
 
 
 class _Unchosen(str):
@@ -36,115 +40,134 @@ class _Unchosen(str):
 _UNCHOSEN = _Unchosen("profile")
 
 
-def _capacity(space: ParameterSpace, x: Floats) -> float:
-    return carrying_capacity(space.model, space.expand(x))
-
-
-def _names(fit: Fitted) -> list[str]:
-    space, x = fit.space, fit.x
-    has_capacity = space.model.has_capacity or np.isfinite(_capacity(space, x))
-    return space.names + ["capacity"] * bool(has_capacity)
-
-
-def _values_and_errors(fit: Fitted) -> tuple[Floats, Floats]:
-    """Of each name; the capacity's standard error is by the delta method."""
-    problem, point = fit.problem, fit.point
-    space, x, covariance = problem.space, point.x, fit.result.cov
+def _covariance(fit: Fitted) -> Floats:
+    """The fit's own, or else the one that it left out."""
+    problem, covariance = fit.problem, fit.result.cov
     if not covariance.size and problem.framework.is_posterior:
         covariance = np.atleast_2d(
             np.cov(fit.result.samples[-1].T, aweights=fit.result.sample_weights[-1])
         )
     elif not covariance.size:
-        objective = problem.framework.objective(problem.data, space)
-        optimum = local_optimum(objective, point, move=False)
+        objective = problem.framework.objective(problem.data, fit.space)
+        optimum = local_optimum(objective, fit.point, move=False)
         covariance = problem.framework.covariance(objective, optimum)[0]
-    covariance = certain_where_fixed(covariance, space)  # A stored fit may have NaN there.
-    shown = reported(space, x)
-    errors = np.sqrt(np.abs(np.diag(reported_covariance(space, x, covariance))))
-    if len(_names(fit)) == x.size:
-        return shown, errors
-    shifts = 1e-8 * np.maximum(np.abs(x), 1e-300)
-    capacity = _capacity(space, x)
-    if fit.result.cov.size and np.isfinite(covariance).all() and is_too_thin(covariance):
-        moves = 1e-3 * root_of_fit(fit).T
-        changes = [_capacity(space, x + move) - _capacity(space, x - move) for move in moves]
-        return np.append(shown, capacity), np.append(errors, np.linalg.norm(changes) / 2e-3)
-    with np.errstate(invalid="ignore"):
-        slopes = np.array([_capacity(space, y) - capacity for y in x + np.diag(shifts)]) / shifts
-        slopes[space.is_fixed] = 0.0
-        return np.append(shown, capacity), np.append(
-            errors, np.sqrt(abs(slopes @ covariance @ slopes))
+    return certain_where_fixed(covariance, fit.space)  # A stored fit may have NaN there.
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What limits are wanted for, and how."""
+
+    fit: Fitted
+    quantities: dict[str, Quantity]
+    level: float
+    num_samples: int
+    run: Run
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.fit.space.names, *self.quantities]
+
+    @property
+    def cutoff(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return _covariance(self.fit)
+
+    @cached_property
+    def root(self) -> Floats:
+        return root_of_fit(replace(self.fit, result=replace(self.fit.result, cov=self.covariance)))
+
+    @property
+    def errors(self) -> Floats:
+        """Of each name."""
+        fit, covariance = self.fit, self.covariance
+        own = np.sqrt(np.abs(np.diag(reported_covariance(fit.space, fit.x, covariance))))
+        others = self.quantities.values()
+        return np.append(
+            own, [delta_error(one, fit.point, covariance, self.root) for one in others]
         )
 
+    def flags(self, of_unknowns: Flags | bool, test: Callable[[Quantity], bool]) -> Flags:
+        """For each name."""
+        own = np.broadcast_to(of_unknowns, self.fit.x.size)
+        return np.array([*own, *map(test, self.quantities.values())], dtype=bool)
 
-def _lower_bounds(space: ParameterSpace) -> Floats:
-    """Of the unknowns as they are reported."""
-    for unknown in centred_unknowns(space):
-        space = uncentred(space, unknown)
-    return space.lower
+    def warn_of(self, chosen: Flags, text: str) -> None:
+        if chosen.any():
+            warn(UncertaintyWarning, text.format(", ".join(np.array(self.names)[chosen])))
 
 
-def _wald(fit: Fitted, level: float, count: int, run: Run) -> Limits:
-    space, (values, errors) = fit.space, _values_and_errors(fit)
-    reach = NormalDist().inv_cdf((1 + level) / 2) * errors
-    lacking = np.array(_names(fit))[np.isnan(errors)]
-    if lacking.size:
-        warn(
-            UncertaintyWarning,
-            f"There is no standard error for {', '.join(lacking)}, so the Wald limits are NaN. "
-            'Use method="profile".',
-        )
-    low = np.maximum(values - reach, np.append(_lower_bounds(space), 0.0)[: values.size])
-    high = np.minimum(values + reach, np.append(space.upper, np.inf)[: values.size])
+def _wald(asked: _Request) -> Limits:
+    space, x, quantities = asked.fit.space, asked.fit.x, asked.quantities.values()
+    values = np.append(reported(space, x), [one(x[None]) for one in quantities])
+    reach = asked.cutoff * asked.errors
+    has_pole = asked.flags(False, lambda one: one.has_pole_within(x, asked.cutoff * asked.root))
+    for meaningless, reason in (
+        (np.isnan(reach), "There is no standard error for {}"),
+        (has_pole, "A divisor in {} may be 0"),
+    ):
+        asked.warn_of(meaningless, reason + ', so the Wald limits are NaN. Use method="profile".')
+        reach[meaningless] = np.nan
+    lower, upper = np.array([*reported_bounds(space), *(one.bounds for one in quantities)]).T
+    low, high = np.maximum(values - reach, lower), np.minimum(values + reach, upper)
     return list(zip(low.tolist(), high.tolist()))
 
 
-def _bootstrap(fit: Fitted, level: float, count: int, run: Run) -> Limits:
-    problem, point, draws = fit.problem, fit.point, fit.result.replicates
-    if fit.result.samples:
-        draws = fit.result.samples[-1]
-    elif not len(draws):
-        draws, _, notes = bootstrap(problem, point, fit.inseparable, count, run)
+def _bootstrap(asked: _Request) -> Limits:
+    fit, quantities = asked.fit, asked.quantities.values()
+    draws = fit.result.samples[-1] if fit.result.samples else fit.result.replicates
+    if not len(draws):
+        draws, _, notes = bootstrap(
+            fit.problem, fit.point, fit.inseparable, asked.num_samples, asked.run
+        )
         for note in notes:
             warn(*note)
     if len(draws) < 2:
-        return [(np.nan, np.nan)] * len(_names(fit))
+        return [(np.nan, np.nan)] * len(asked.names)
     weights = fit.result.sample_weights[-1] if fit.result.samples else np.ones(len(draws))
-    columns = list(reported(problem.space, draws).T)
-    if len(_names(fit)) > point.x.size:  # A population that only declines has capacity 0.
-        columns.append(np.fmax([_capacity(problem.space, x) for x in draws], 0.0))
-    tail = (1 - level) / 2
-    limits = [
-        (weighted_quantile(c, weights, tail), weighted_quantile(c, weights, 1 - tail))
-        for c in columns
-    ]
+    columns = [*reported(fit.space, draws).T, *(one.at_draws(fit.x, draws) for one in quantities)]
+    tails = (1 - asked.level) / 2, (1 + asked.level) / 2
+    limits = np.array([[weighted_quantile(c, weights, tail) for tail in tails] for c in columns])
+    is_past_pole = asked.flags(False, lambda one: one.passes_pole(fit.x, draws))
+    asked.warn_of(is_past_pole & np.isinf(limits).any(axis=1), _POLE)
+
+    def reading(unknowns: Flags) -> Flags:
+        return asked.flags(unknowns, lambda one: one.is_lost_with(fit.point, unknowns))
+
     for meaningless, text in (
-        (fit.inseparable, "The data cannot separate {}, so their limits are NaN."),
-        (stuck_on_bound(draws, problem.space), STUCK),
+        (reading(fit.inseparable), "The data cannot separate {}, so their limits are NaN."),
+        (reading(stuck_on_bound(draws, fit.space)), STUCK),
+        (
+            np.isnan(columns) @ weights > 0.1 * tails[0] * weights.sum(),
+            "Some draws make {} no number, so the limits are NaN. Leave out the log or the root.",
+        ),
     ):
-        if meaningless.any():
-            warn(UncertaintyWarning, text.format(problem.space.named(meaningless)))
-        for index in np.flatnonzero(meaningless):
-            limits[index] = np.nan, np.nan
-    return limits
+        asked.warn_of(meaningless, text)
+        limits[meaningless] = np.nan
+    return [(low, high) for low, high in limits.tolist()]
 
 
 def _profile_one(
-    problem: Problem, estimate: Point, cutoff: float, errors: Floats, index: int
+    problem: Problem, estimate: Point, cutoff: float, task: tuple[int | Quantity, float]
 ) -> tuple[tuple[float, float], set[str]]:
-    if index in centred_unknowns(problem.space):  # Its limits are those of its value at 0.
-        is_own, shown = np.arange(estimate.x.size) == index, reported(problem.space, estimate.x)
+    subject, error = task
+    if isinstance(subject, Quantity):
+        profile = Profile(problem, estimate, cutoff)
+        return subject.profile_limits(profile, error), profile.doubts
+    if subject in centred_unknowns(problem.space):  # Its limits are those of its value at 0.
+        is_own, shown = np.arange(estimate.x.size) == subject, reported(problem.space, estimate.x)
         typical = np.where(is_own & (shown != 0), np.abs(shown), estimate.typical)
         estimate = Point(np.where(is_own, shown, estimate.x), estimate.value, typical)
-        problem = replace(problem, space=uncentred(problem.space, index))
+        problem = replace(problem, space=uncentred(problem.space, subject))
     profile = Profile(problem, estimate, cutoff)
-    if index < estimate.x.size:
-        return profile.of_parameter(index, errors[index]), profile.doubts
-    return profile.of_capacity(errors[index]), profile.doubts
+    return profile.of_parameter(subject, error), profile.doubts
 
 
-def _profile(fit: Fitted, level: float, count: int, run: Run) -> Limits:
-    problem, errors = fit.problem, _values_and_errors(fit)[1]
+def _profile(asked: _Request) -> Limits:
+    fit, problem, run = asked.fit, asked.fit.problem, asked.run
     if not problem.framework.is_likelihood:
         lack, method = (
             ("no maximum", "credible")
@@ -152,26 +175,30 @@ def _profile(fit: Fitted, level: float, count: int, run: Run) -> Limits:
             else ("no likelihood", "bootstrap")
         )
         raise ValueError(f'A fit by {fit.result.framework!r} has {lack}; use method="{method}".')
-    cutoff = NormalDist().inv_cdf((1 + level) / 2)
-    task = partial(_profile_one, problem, fit.point, cutoff, errors)
-    outcomes = collect(task, range(errors.size), run.n_jobs, run.display, "Profiling")
+    work = partial(_profile_one, problem, fit.point, asked.cutoff)
+    tasks = list(zip([*range(fit.x.size), *asked.quantities.values()], asked.errors))
+    outcomes = collect(work, tasks, run.n_jobs, run.display, "Profiling")
     doubts = [
         f"{name}: {doubt}"
-        for name, (_, some) in zip(_names(fit), outcomes)
+        for name, (_, some) in zip(asked.names, outcomes)
         for doubt in sorted(some)
     ]
     if doubts:
         warn(UncertaintyWarning, f"Some profile limits may be wrong ({'; '.join(doubts)}).")
-    return [limits for limits, _ in outcomes]
+    limits = [limits for limits, _ in outcomes]
+    # A skewed likelihood reaches further than its curvature says.
+    has_pole = asked.flags(False, lambda one: one.has_pole_within(fit.x, 10 * asked.root))
+    asked.warn_of(has_pole & np.isinf(limits).any(axis=1), _POLE)
+    return limits
 
 
-def _credible(fit: Fitted, level: float, count: int, run: Run) -> Limits:
-    if not fit.problem.framework.is_posterior:
+def _credible(asked: _Request) -> Limits:
+    if not asked.fit.problem.framework.is_posterior:
         raise ValueError('method="credible" needs a posterior. Fit with framework="bayes".')
-    return _bootstrap(fit, level, count, run)
+    return _bootstrap(asked)
 
 
-_METHODS: dict[str, Callable[[Fitted, float, int, Run], Limits]] = {
+_METHODS: dict[str, Callable[[_Request], Limits]] = {
     "profile": _profile,
     "wald": _wald,
     "bootstrap": _bootstrap,
@@ -184,12 +211,13 @@ def confint(
     level: float = 0.95,
     method: str = _UNCHOSEN,
     *,
+    derived: Mapping[str, str] | None = None,
     num_samples: int = 200,
     seed: Seed = None,
     n_jobs: int | None = None,
     display: bool = False,
 ) -> dict[str, tuple[float, float]]:
-    """Confidence or credible intervals for the unknown parameters and the carrying capacity.
+    """Confidence or credible intervals for the parameters, the capacity and what follows from them.
 
     Parameters
     ----------
@@ -201,8 +229,12 @@ def confint(
         From the profile likelihood, from the standard errors, or from percentiles of the fit's
         bootstrap or ABC draws. A fit with no draws is bootstrapped now. A fit by ``"bayes"`` gets
         central credible intervals by default.
+    derived : dict, optional
+        From names to expressions, such as ``{"R0": "beta*763/alpha"}``, that get intervals too.
+        They are written as event rates are, and may read any parameter, known or not, and
+        ``capacity``. A name such as ``gamma:rain`` goes in backticks.
     num_samples : int
-        The size of that bootstrap.
+        The size of a new bootstrap.
     seed : int or numpy.random.Generator, optional
         Its source of randomness.
     n_jobs : int, optional
@@ -213,8 +245,8 @@ def confint(
     Returns
     -------
     dict
-        From each name, and ``"capacity"`` where the model has one, to ``(low, high)``. A side
-        that the data do not bound is the parameter's bound, or inf.
+        From each name, ``"capacity"`` where the model has a stable size, and each key of
+        `derived`, to ``(low, high)``. A side that the data do not bound is its bound, or inf.
 
     Examples
     --------
@@ -223,6 +255,9 @@ def confint(
     >>> low, high = bd.confint(fit)["capacity"]
     >>> round(low), high
     (88, inf)
+    >>> limits = bd.confint(fit, derived={"life span": "1/nu"})
+    >>> [round(limit, 1) for limit in limits["life span"]]
+    [1.7, 9.2]
     """
     fit = read_fit(result)
     if method is _UNCHOSEN and fit.problem.framework.has_evidence:
@@ -233,4 +268,5 @@ def confint(
         checks.whole("num_samples", num_samples, least=2),
     )
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
-    return dict(zip(_names(fit), limits_by(fit, level, count, run)))
+    asked = _Request(fit, read_quantities(fit.space, fit.x, derived), level, count, run)
+    return dict(zip(asked.names, limits_by(asked)))

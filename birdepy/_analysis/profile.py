@@ -1,16 +1,20 @@
 """Profile-likelihood limits: how far a quantity can go before the best fit is clearly worse."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._estimation.problem import Problem
 from .._estimation.search import Optimum, search, search_near
+from .._estimation.spread import Function, depends_on
+from .._models.constraints import Constraint
 from .._models.equilibria import carrying_capacity
 from .._models.parameters import ParameterSpace
+from .._optimise.feasible import move_inside
 from .._optimise.newton import Point
+from .._optimise.quadratic import magnitudes
 from .._support.arrays import Floats
 from .fixed_capacity import FixedCapacity, balancing_unknown
 
@@ -116,27 +120,58 @@ class Profile:
             inside, step, growth = outside, step * growth, min(growth * 2, 4.0)
         return None
 
+    def _limits(
+        self, slicer: Slicer, value: float, magnitude: float, spread: float, bounds: Sequence[float]
+    ) -> tuple[float, float]:
+        """The crossings on both sides of `value`, or else the bounds."""
+        step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
+        farthest = _FARTHEST * magnitude
+        inside, *ends = np.clip([value, *bounds], -farthest, farthest).tolist()
+        low, high = (self._side(slicer, self.estimate, inside, step, end) for end in ends)
+        return float(bounds[0] if low is None else low), float(bounds[1] if high is None else high)
+
     def of_parameter(self, index: int, spread: float) -> tuple[float, float]:
         """The limits of one unknown. `spread` is its standard error, or NaN."""
         space, value = self.problem.space, float(self.estimate.x[index])
         if space.is_fixed[index]:
             return value, value
         magnitude = max(abs(value), self.estimate.typical[index])
-        step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
 
         def slicer(new: float, old: float, x: Floats) -> tuple[ParameterSpace, Floats]:
             return space.pinned(index, new), rescaled_starts(x, new / old if old else 1.0)
 
-        limits = []
-        for bound in (space.lower[index], space.upper[index]):
-            end = float(np.clip(bound, -_FARTHEST * magnitude, _FARTHEST * magnitude))
-            crossing = self._side(slicer, self.estimate, value, step, end)
-            limits.append(float(bound) if crossing is None else crossing)
+        bounds = space.lower[index], space.upper[index]
+        low, high = self._limits(slicer, value, magnitude, spread, bounds)
         if space.is_stepped[index]:  # The likelihood jumps just above each whole number.
-            return float(np.round(limits[0]) + (limits[0] > space.lower[index])), float(
-                np.round(limits[1])
-            )
-        return limits[0], limits[1]
+            return float(np.round(low) + (low > space.lower[index])), float(np.round(high))
+        return low, high
+
+    def of_function(
+        self, function: Function, spread: float, bounds: tuple[float, float]
+    ) -> tuple[float, float]:
+        """The limits of any function of the unknowns, which an equality holds at each value."""
+        space, x, typical = self.problem.space, self.estimate.x, self.estimate.typical
+        value, nearby = function(np.array([x, np.where(x == 0, 0.1 * typical, x)])).tolist()
+        if not depends_on(function, self.estimate, ~space.is_fixed) and np.isfinite(value):
+            return value, value
+        if depends_on(function, self.estimate, space.is_stepped):
+            self.doubts.add("it reads a parameter that takes whole values only")
+        magnitude = (
+            max((abs(v) for v in (value, nearby, spread) if abs(v) < np.inf), default=0) or 1
+        )
+
+        def slicer(new: float, old: float, y: Floats) -> tuple[ParameterSpace, Floats]:
+            def miss(z: Floats) -> Floats:  # As an angle, it passes smoothly through a pole.
+                return np.tan(np.arctan(function(z[None]) / magnitude) - math.atan(new / magnitude))
+
+            held = replace(space, constraints=(*space.constraints, Constraint(miss, True)))
+            scale = magnitudes(space, y, typical)
+            # Get there by moving all unknowns, or one alone. A square has no slope at 0.
+            y = np.where((y == 0) & (new != old), 1e-3 * typical, y)
+            moved = (move_inside(held, y, one) for one in (scale, *np.diag(scale)))
+            return held, np.array([one for one in moved if one is not None] or [y])
+
+        return self._limits(slicer, value, magnitude, spread, bounds)
 
     def of_capacity(self, spread: float) -> tuple[float, float]:
         """The limits of the carrying capacity, sought on a logarithmic scale."""

@@ -1,5 +1,6 @@
 """Products, derivatives and values of expressions."""
 
+import itertools
 import operator
 from collections.abc import Callable, Mapping
 from functools import reduce
@@ -33,6 +34,25 @@ def evaluate(tree: Node, values: Mapping[str, Any]) -> Any:
         return tree.value if tree.kind == NUMBER else values[tree.value]
     with np.errstate(all="ignore"):
         return _IN_NUMPY[tree.kind](*(evaluate(argument, values) for argument in tree.arguments))
+
+
+def span(tree: Node, bounds: Mapping[str, tuple[float, float]]) -> tuple[float, float]:
+    """Bounds on its value, from those of its names. Each operator is monotone on each side of 0."""
+    if not tree.arguments:
+        return (tree.value, tree.value) if tree.kind == NUMBER else bounds[tree.value]
+    sides = [
+        [low or 0.0, high or -0.0, *[-0.0, 0.0] * (low < 0 < high)]
+        for low, high in (span(argument, bounds) for argument in tree.arguments)
+    ]
+    with np.errstate(all="ignore"):
+        corners = _IN_NUMPY[tree.kind](*np.array(list(itertools.product(*sides))).T)
+    corners = [-np.inf, np.inf] if np.isnan(corners).all() else corners
+    return float(np.nanmin(corners)), float(np.nanmax(corners))
+
+
+def divisors(tree: Node) -> list[Node]:
+    """The parts whose zeros may be poles: what is divided by, or raised to a power."""
+    return [node.arguments[node.kind == "/"] for node in tree.walk() if node.kind in ("/", "^")]
 
 
 def factors(tree: Node) -> list[Node]:

@@ -9,7 +9,7 @@ from ..._support import checks
 NUMBER, NAME = "number", "name"
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 NAME_PATTERN = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME_PATTERN}|\*\*|\S")
+_TOKEN = re.compile(rf"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|{NAME_PATTERN}|`[^`]+`|\*\*|\S")
 _MOST_TOKENS = 400  # Keeps every tree far within Python's limit on recursion.
 _MOST_NESTING = 40
 
@@ -74,6 +74,7 @@ class _Parser:
         if self._next != closer:
             wanted = f"an operator or {closer!r}" if closer else "an operator"
             advice = " Write a product with *." * bool(re.match(r"[\w(]", self._next))
+            advice += " Put a name such as `gamma:x` in backticks." * (self._next in (":", "["))
             self._fail(f"expected {wanted}, but found {self._found()}.{advice}")
         self._at += 1
 
@@ -122,6 +123,8 @@ class _Parser:
             return tree
         if re.match(r"\.?\d", self._next):
             return number(float(self._take()))
+        if re.fullmatch("`.+`", self._next):
+            return name(self._take()[1:-1])
         if not re.fullmatch(NAME_PATTERN, self._next):
             self._fail(f"expected a number, a name or '(', but found {self._found()}.")
         word = self._take()
