@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._display.console import Notes
 from .._display.tables import Printable, Table
 from .._estimation.result import EstimationResult
 from .._support.arrays import Floats, Ints
@@ -44,7 +45,7 @@ class Comparison(Printable):
     weight : numpy.ndarray
         Akaike weights, or the models' posterior chances, which sum to 1. A failure has weight 0.
     capacity : numpy.ndarray
-        Carrying capacities, rounded up: inf if growth is unbounded, NaN if there is only decline.
+        The largest stable sizes, rounded up. With none: inf if growth is unbounded, else NaN.
     notes : list of str
         Why a candidate failed, or the warnings of its fit.
     fits : dict
@@ -63,6 +64,9 @@ class Comparison(Printable):
     notes: list[str]
     fits: dict[str, EstimationResult | None]
     log_evidence: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        self.notes = Notes(self.notes)
 
     def to_frame(self) -> Any:
         """The table as a pandas ``DataFrame``, with a row for each candidate.
@@ -98,6 +102,7 @@ class Comparison(Printable):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"log_evidence": np.empty(0)} | state)  # Older pickles have none.
+        self.__post_init__()
 
 
 def read_fits(result: Any, name: str = "result") -> tuple[list[Fitted], Floats]:

@@ -1,29 +1,27 @@
 """Results as short tables, in plain text and for notebooks."""
 
 import html
-import sys
-import unicodedata
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-_IN_ASCII = {"→": "->", "≤": "<=", "≥": ">=", "−": "-", "±": "+/-", "λ": "lambda", "Λ": "Lambda"}
+from .console import printable
 
-
-def _spelled(character: str) -> str:
-    """A character in ASCII: a Greek letter by its name, and at worst as an escape."""
-    if character in _IN_ASCII:
-        return _IN_ASCII[character]
-    name = unicodedata.name(character, "").split()
-    if len(name) == 4 and name[0] == "GREEK" and name[2] == "LETTER":
-        return name[3].title() if character.isupper() else name[3].lower()
-    plain = unicodedata.normalize("NFKD", character)  # Turns a subscript into its digit.
-    return plain if plain.isascii() else character.encode("ascii", "backslashreplace").decode()
-
-
-def _printable(text: str) -> str:
-    """`text` as standard output can take it. Redirected on Windows, that is often cp1252."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return "".join(c if c.isascii() or c.encode(encoding, "ignore") else _spelled(c) for c in text)
+_FRAMEWORKS = {
+    "dnm": "maximum likelihood",
+    "em": "maximum likelihood (EM)",
+    "lse": "least squares",
+    "abc": "approximate Bayesian computation",
+    "bayes": "Bayesian inference",
+}
+_APPROXIMATIONS = {
+    "da": "diffusion",
+    "oua": "Ornstein-Uhlenbeck",
+    "gwa": "Galton-Watson",
+    "gwasa": "saddlepoint",
+    "Erlang": "Erlang",
+    "lna": "linear-noise",
+}
 
 
 class Table(NamedTuple):
@@ -40,14 +38,14 @@ class Table(NamedTuple):
         ]
 
     def text(self) -> str:
-        cells = [list(map(_printable, row)) for row in self._cells()]
+        cells = [list(map(printable, row)) for row in self._cells()]
         widths = [max(map(len, column)) for column in zip(*cells)]
         body = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
             for row in cells
         ]
         flags = [f"! {flag}" for flag in self.flags]
-        return _printable("\n".join([self.title, *body, *self.footer, *flags]))
+        return printable("\n".join([self.title, *body, *self.footer, *flags]))
 
     def html(self) -> str:
         def line(tag: str, entries: Sequence[str]) -> str:
@@ -57,7 +55,8 @@ class Table(NamedTuple):
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in rows)
         flags = "".join(f"<p>{line('strong', ['⚠ ' + flag])}</p>" for flag in self.flags)
         return (
-            f"<div>{line('p', [self.title])}<table><thead><tr>{line('th', header)}</tr></thead>"
+            f"<div>{line('p', self.title.splitlines())}"
+            f"<table><thead><tr>{line('th', header)}</tr></thead>"
             f"<tbody>{body}</tbody></table>{line('p', self.footer)}{flags}</div>"
         )
 
@@ -82,8 +81,22 @@ def some_rows(rows: Sequence[Sequence[Any]], most: int = 12) -> Sequence[Sequenc
     return [*rows[: most // 2], ["..."] * len(rows[0]), *rows[1 - most // 2 :]]
 
 
-def fit_table(fit: Mapping[str, Any]) -> Table:
-    """The summary of a fit."""
+def _balance(fit: Mapping[str, Any], is_checked: bool) -> list[str]:
+    """Its equilibria. Unless `is_checked`, nothing is known of which are stable."""
+    facts = []
+    for size, capacity in zip(fit["equilibria"], fit["capacity"]):
+        if math.isnan(size):
+            facts.append("no capacity (decline at every size)")
+        elif math.isnan(capacity):
+            facts.append(f"unstable threshold {size:.4g}")
+        elif size:
+            shown = f"{size:.3g}" if size < 20 else f"{capacity:.0f}"  # 2.1 is far from 3.
+            facts.append(f"{'capacity' if is_checked else 'equilibrium'} {shown}")
+    return facts
+
+
+def fit_table(fit: Mapping[str, Any], account: Mapping[str, Any]) -> Table:
+    """The summary of a fit. One that an earlier release stored may have an empty `account`."""
     columns = [fit["names"], fit["p"], fit["se"]] if fit["se"] else [fit["names"], fit["p"]]
     facts, header = [], ["parameter", "estimate", "std. error"]
     if isinstance(fit["ess"], float):
@@ -93,19 +106,20 @@ def fit_table(fit: Mapping[str, Any]) -> Table:
         facts.append(f"log-likelihood {fit['val']:.4f}, AICc {fit['aicc']:.2f}")
     elif isinstance(fit["val"], float):
         facts.append(f"sum of squares {fit['val']:.7g}")
-    capacity = [f"{size:.0f}" for size in fit["capacity"] if size != 0]
-    if capacity:
-        facts.append(f"capacity {', '.join(capacity)}")
+    facts += _balance(fit, bool(account) or fit["model"] not in ("custom", "Moran"))
+    how = _FRAMEWORKS.get(fit["framework"], fit["framework"])
+    if fit["framework"] in ("dnm", "bayes") and fit["method"] in _APPROXIMATIONS:
+        how += f" with the {_APPROXIMATIONS[fit['method']]} approximation"
     unit = "counts" if fit["method"] == "filter" or fit["types"] else "transitions"
-    if fit["types"]:
-        unit += f"; types {', '.join(fit['types'])}"
-    if fit["method"] == "lna":
-        facts.append("by the linear-noise approximation")
+    types = f" of types {', '.join(fit['types'])}" * bool(fit["types"])
+    fixed = ", ".join(f"{name} = {value:.5g}" for name, value in account.get("fixed", {}).items())
+    footer = [fixed and f"fixed: {fixed}", *account.get("growth", ()), ", ".join(facts)]
     return Table(
-        f"{fit['model']} model, {fit['framework']} ({fit['method']}), {fit['n_obs']} {unit}"
-        + ("" if fit["success"] else ": FIT FAILED"),
+        f"{account.get('model', fit['model'])} model{types}, by {how}"
+        + ("" if fit["success"] else ": FIT FAILED")
+        + f"\n{fit['n_obs']} {unit}{account.get('data', '')}",
         header[: len(columns)],
         list(zip(*columns)),
-        [", ".join(facts)] if facts else [],
+        list(filter(None, footer)),
         fit["notes"],
     )

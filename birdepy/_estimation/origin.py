@@ -49,10 +49,12 @@ class Origin:
         problem: Problem | None,
         stored: dict[str, Any] | None = None,
         centred: dict[str, Floats] | None = None,
+        account: dict[str, Any] | None = None,
     ) -> None:
         self.point, self.inseparable = point, inseparable
         # The covariance and the draws in the fit's own unknowns, if not in the reported ones.
         self.centred = centred or {}
+        self.account: dict[str, Any] = account or (stored or {}).get("account", {})
         self._problem = problem
         self._stored = stored
         self._fingerprint: Fingerprint | None = (stored or {}).get("fingerprint")
@@ -128,6 +130,7 @@ class Origin:
             "arguments": arguments,
             "extras": blob,
             "failure": failure,
+            "account": self.account,
             "fingerprint": self._fingerprint,
             "python": _PYTHON if holds_bytecode else None,
             "x": self.point.x.tolist(),

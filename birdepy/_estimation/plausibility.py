@@ -3,11 +3,13 @@
 import numpy as np
 
 from .._likelihood.scheme import Scheme
+from .._models.models import Kind, Model
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .._support.diagnostics import MisfitWarning, Note, UncertaintyWarning
 
 _MOST_REPLACEMENTS = 3.0  # Of each individual between two counts.
+_FAR = 4.0  # In standard deviations.
 _VAGUE = 0.6  # A rate with this relative standard error is not told from 0.
 
 
@@ -27,9 +29,33 @@ def _misfit(data: Scheme, space: ParameterSpace, x: Floats) -> list[Note]:
         return []
     text = (
         f"At these rates each individual is replaced about {times:,.0f} times between two counts. "
-        "Unless the species is that short-lived, the counts vary more than chance births and "
-        "deaths can explain, and the rates and any extinction risk will be wrong. Allow for good "
-        'and bad years with env_noise=True, and for counting error with count_error="lognormal".'
+        "Unless lives are that short, the counts vary more than chance births and deaths can "
+        "explain, and the rates and any extinction risk will be wrong. If conditions vary, as "
+        "years or cultures do, add env_noise=True. If the counts are estimates, add "
+        'count_error="lognormal".'
+    )
+    return [Note(MisfitWarning, text)]
+
+
+def _is_queue(model: Model) -> bool:
+    """Whether individuals arrive at one rate, and each leaves at its own."""
+    return [model.parameters.get(name) for name in ("gamma", "nu")] == [Kind.FLOW, Kind.RATE]
+
+
+def _queue_misfit(data: Scheme, space: ParameterSpace, x: Floats) -> list[Note]:
+    """Stays so short that counts are independent, which leaves their variance at their mean."""
+    steps, nu = data.transitions, space.expand(x)[space.model.names.index("nu")]
+    stays = nu * np.median(steps.intervals)
+    ratio = steps.ends.var() / max(steps.ends.mean(), 1e-300)
+    is_wide = ratio > 1 + _FAR * np.sqrt(2 / steps.ends.size)
+    if space.model.rates_vary or not (stays > _MOST_REPLACEMENTS and is_wide):
+        return []
+    text = (
+        f"The counts vary {ratio:.1f} times as much as steady arrivals allow, and the fit answers "
+        f"with stays of 1/{stays:,.0f} of the time between two counts, so its rates will be wrong. "
+        'If arrivals vary, as with the hour, give covariates and effects={"gamma": "C(hour)"}. If '
+        'the counts are estimates, add count_error="negative-binomial" and known_p={"nu": 1 / '
+        "mean_stay}."
     )
     return [Note(MisfitWarning, text)]
 
@@ -40,11 +66,15 @@ def _vague_turnover(space: ParameterSpace, x: Floats, covariance: Floats) -> lis
         return []
     if (np.sqrt(np.diag(covariance)[places]) < _VAGUE * x[places]).all():
         return []
+    events, sound, source, span = (
+        ("arrivals and departures", "ratio", "mean stay", "mean_stay")
+        if _is_queue(space.model)
+        else ("births and deaths", "difference", "life span", "life_span")
+    )
     text = (
-        "The counts cannot separate the turnover of births and deaths from the noise, so gamma and "
-        "nu say little, though their difference may be sound. Give the death rate from the "
-        "species' "
-        'life span, as known_p={"nu": 1 / life_span}.'
+        f"The counts cannot separate the turnover of {events} from the noise, so gamma and nu say "
+        f"little, though their {sound} may be sound. Give nu from the {source}, as "
+        f'known_p={{"nu": 1 / {span}}}.'
     )
     return [Note(UncertaintyWarning, text)]
 
@@ -53,9 +83,10 @@ def plausibility_notes(
     data: Scheme, space: ParameterSpace, x: Floats, covariance: Floats
 ) -> list[Note]:
     model = space.model
-    if not model.is_population:
+    if not (model.is_population or _is_queue(model)):
         return []
     if data.counting is None and "sigma" not in model.noises:
         rates_are_known = "nu" in model.names and "nu" not in space.names
-        return _misfit(data, space, x) if data.label == "discrete" and not rates_are_known else []
+        misfit = _queue_misfit if _is_queue(model) else _misfit
+        return misfit(data, space, x) if data.label == "discrete" and not rates_are_known else []
     return [] if model.is_custom else _vague_turnover(space, x, covariance)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._display.console import Notes
 from .._display.tables import Printable, Table, fit_table
 from .._support.arrays import Floats
 from .origin import Origin
@@ -51,8 +52,9 @@ class EstimationResult(Printable, Record):
         The number of counts, or of events, that the likelihood is of.
     equilibria, capacity : numpy.ndarray
         Sizes at which births balance deaths, as they are and rounded up, with 0 first where it
-        is one. For the logistic models, entry 1 is the carrying capacity: inf if growth is
-        unbounded, NaN if the population only declines. Empty if the rates depend on covariates.
+        is one. Only a stable size is a capacity: for an unstable one, such as an Allee threshold,
+        `capacity` has NaN. For the logistic models, entry 1 is the carrying capacity: inf if growth
+        is unbounded, NaN if the population only declines. Empty if the rates depend on covariates.
     success : bool
         Whether the fit ended at a checked optimum; for a posterior, whether the sampler ran its
         course.
@@ -172,16 +174,18 @@ class EstimationResult(Printable, Record):
         --------
         >>> import birdepy as bd
         >>> print(bd.estimate(*bd.datasets.black_robins(), model="linear").summary())
-        linear model, dnm (expm), 15 transitions
+        linear model, by maximum likelihood
+        15 transitions in 1 series; no counting error; no environmental noise
         parameter  estimate  std. error
         gamma       0.28449    0.095693
         nu          0.23498    0.095581
+        growth rate: 0.04951 (std. error 0.0172)
         log-likelihood -48.9364, AICc 102.87
         """
         return str(self)
 
     def _table(self) -> Table:
-        return fit_table(vars(self))
+        return fit_table(vars(self), self._origin.account)
 
     def __getstate__(self) -> dict[str, Any]:
         names = [name for name in self._field_names if name != "figure"]
@@ -201,6 +205,7 @@ class EstimationResult(Printable, Record):
             setattr(self, name, np.array(getattr(self, name), dtype=float))
         for name in _LISTS_OF_ARRAYS:
             setattr(self, name, [np.array(entry) for entry in getattr(self, name)])
+        self.notes = Notes(self.notes)
         self.cov = self.cov.reshape(len(self.cov), len(self.cov))
         self.replicates = self.replicates.reshape(-1, self._origin.point.x.size)
         self._restore_edits(state)

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._display.console import Notes
 from .._models.centring import centred_unknowns, reported, reported_covariance
-from .._models.equilibria import equilibria, round_up
+from .._models.equilibria import capacities, equilibria
 from .._models.parameters import ParameterSpace
 from .._support.arrays import Floats
 from .._support.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
+from .account import give_account
 from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
 from .frameworks.abc.particles import Particles
 from .frameworks.framework import Fit, Run
@@ -20,9 +22,14 @@ from .plausibility import plausibility_notes
 from .problem import Problem
 from .result import EstimationResult
 from .starts import complete_guess
+from .suspect_counts import count_notes
 from .uncertainty import certain_where_fixed
 
 SE_TYPES = ("asymptotic", "simulated", "none")
+_NO_VALUE = (
+    "At the best parameters found, the counts are impossible or too improbable to compute, so the "
+    "estimates mean nothing. See the other notes, and check the counts, known_p and p_bounds."
+)
 
 
 def _criteria(log_likelihood: float, parameters: int, transitions: int) -> dict[str, Any]:
@@ -33,6 +40,15 @@ def _criteria(log_likelihood: float, parameters: int, transitions: int) -> dict[
         "aicc": aic + 2 * parameters * (parameters + 1) / spare if spare > 0 else math.inf,
         "bic": parameters * math.log(transitions) - 2 * log_likelihood,
     }
+
+
+def _failed_if_valueless(fit: Fit) -> Fit:
+    """A search may converge on the finite stand-in for a likelihood that is 0."""
+    value = fit.evidence[0] if fit.evidence else fit.value
+    if value is None or math.isfinite(value):
+        return fit
+    unknown = np.full_like(fit.covariance, np.nan)
+    return replace(fit, success=False, message=_NO_VALUE, covariance=unknown, covariance_notes=[])
 
 
 def _as_reported(
@@ -60,7 +76,7 @@ def solve(
     began = time.process_time()
     data, space, framework = problem.data, problem.space, problem.framework
     problem = replace(problem, guess=complete_guess(data, space, problem.guess))
-    fit = framework.fit(data, space, problem.guess, run)
+    fit = _failed_if_valueless(framework.fit(data, space, problem.guess, run))
     x = fit.point.x
     covariance, reasons = fit.covariance, fit.covariance_notes
     replicates: Floats = np.empty((0, x.size))
@@ -77,7 +93,7 @@ def solve(
         if stuck.any():
             failures.append(Note(UncertaintyWarning, STUCK.format(space.named(stuck))))
         reasons = reasons + failures
-    notes = [*fit.notes, *framework.review(data, space, fit.point), *reasons]
+    notes = [*count_notes(data), *fit.notes, *framework.review(data, space, fit.point), *reasons]
     # A posterior's intervals already allow for a turnover that the counts leave vague.
     notes += plausibility_notes(data, space, x, fit.covariance[: 0 if fit.evidence else None])
     if not fit.success:
@@ -93,6 +109,8 @@ def solve(
         if centred_unknowns(space)
         else {}
     )
+    posterior = (fit.samples[-1], fit.sample_weights[-1]) if fit.samples else None
+    account = give_account(problem, fit.point, covariance, posterior)
     result = EstimationResult(
         **shown,
         se=np.sqrt(np.maximum(np.diag(shown["cov"]), 0.0)).tolist(),
@@ -102,10 +120,10 @@ def solve(
         **criteria,
         n_obs=data.n_obs,
         equilibria=balanced,
-        capacity=round_up(balanced),
+        capacity=capacities(space.model, space.expand(x), balanced),
         success=bool(fit.success),
         message=fit.message,
-        notes=[note.text for note in notes],
+        notes=Notes(note.text for note in notes),
         model=space.model.label,
         framework=problem.framework_label,
         method=framework.method,
@@ -117,6 +135,6 @@ def solve(
         compute_time=time.process_time() - began,
         log_evidence=fit.evidence[0] if fit.evidence else [],
         ess=fit.evidence[1] if fit.evidence else [],
-        _origin=Origin(fit.point, fit.inseparable, problem, centred=centred),
+        _origin=Origin(fit.point, fit.inseparable, problem, centred=centred, account=account),
     )
     return result, notes

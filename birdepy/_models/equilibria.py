@@ -63,12 +63,16 @@ def last_growth(model: Model, param: Floats) -> float:
     return float(_GRID[drift(model, param, _GRID) > 0].max(initial=0.0))
 
 
+def _is_stable(model: Model, param: Floats, roots: Floats) -> Flags:
+    return drift(model, param, roots * (1 - 1e-4)) > 0
+
+
 def carrying_capacity(model: Model, param: Floats) -> float:
     """The largest stable equilibrium: inf if growth is unbounded, NaN if there is only decline."""
     if not model.has_one_drift:
         return np.nan
     roots = positive_equilibria(model, param)
-    stable = roots[drift(model, param, roots * (1 - 1e-4)) > 0]
+    stable = roots[_is_stable(model, param, roots)]
     if stable.size:
         return float(stable[-1])
     return np.inf if drift(model, param, _GRID[-1:])[0] > 0 else np.nan
@@ -82,6 +86,14 @@ def equilibria(model: Model, param: Floats) -> Floats:
         return np.array([0.0, carrying_capacity(model, param)])
     zero = [0.0] if model.rates(np.zeros(1), param)[0][0] == 0 else []
     return np.concatenate([zero, positive_equilibria(model, param)])
+
+
+def capacities(model: Model, param: Floats, balanced: Floats) -> Floats:
+    """The equilibria rounded up, with NaN for a threshold from which the size moves away."""
+    rounded, roots = round_up(balanced), np.flatnonzero((balanced > 0) & (balanced < np.inf))
+    if roots.size:
+        rounded[roots[~_is_stable(model, param, balanced[roots])]] = np.nan
+    return rounded
 
 
 def round_up(sizes: Floats) -> Floats:

@@ -9,6 +9,8 @@ from pathlib import Path
 from types import FrameType
 from typing import NamedTuple
 
+from .._display.console import printable
+
 _DECORATORS = contextmanager.__code__.co_filename  # `each_once` puts a frame of that file between.
 _PACKAGE = str(Path(__file__).parent.parent / "_")[:-1]
 _GIVEN: ContextVar[set[str] | None] = ContextVar("given", default=None)
@@ -31,7 +33,7 @@ class UncertaintyWarning(BirdepyWarning):
 
 
 class MisfitWarning(BirdepyWarning):
-    """The estimates are unlikely to be the population's real rates."""
+    """The model suits the counts so badly that the estimates are unlikely to be the real ones."""
 
 
 class UsageWarning(BirdepyWarning):
@@ -79,4 +81,4 @@ def warn(category: type[BirdepyWarning] | None, text: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, _DECORATORS)):
         frame = frame.f_back
         level += 1
-    warnings.warn(text, category, stacklevel=level)
+    warnings.warn(printable(text), category, stacklevel=level)

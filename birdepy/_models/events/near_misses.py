@@ -1,13 +1,16 @@
-"""Names that look like a mistyped type or covariate, and would silently become something else."""
+"""Names that look like a mistyped type or covariate, or like time, and would become a parameter."""
 
+import re
+from collections.abc import Container
 from difflib import SequenceMatcher
 
 from ..._support.diagnostics import UsageWarning, warn
 from .algebra import factors
-from .expressions import NAME, NUMBER
+from .expressions import NAME, NUMBER, name
 from .network import Event, Network
 
 _LONG = 3  # Shorter names resemble each other by chance, as a rate b does a type B.
+_TIME = re.compile(r"t|t_data|(?i:(time|date|year|month|week|day|hour|minute)s?)")
 
 
 def _is_one_slip(word: str, known: str) -> bool:
@@ -48,6 +51,23 @@ def _mistyped(network: Network) -> dict[str, str]:
                 if word not in found and (is_suspect or _resembles_long(word, known)):
                     found[word] = known
     return found
+
+
+def check_for_time(network: Network, valued: Container[str]) -> None:
+    """Refuse time in a rate. Only warn of one that is `valued`, or is a rate's one coefficient."""
+    for event in network.events:
+        own = [word for word in event.rate.names if word in network.parameters]
+        for word in filter(_TIME.fullmatch, own):
+            text = (
+                f"The rate of {event.text!r} reads {word!r}, which is taken as a constant "
+                "parameter and not as the time. For rates that change with time, give each row's "
+                f"time as covariates={{{word!r}: times}}. A value holds until the next row, so add "
+                "rows with no count for finer steps. If it is a parameter, rename it."
+            )
+            if word not in valued and not (own == [word] and name(word) in factors(event.rate)):
+                raise ValueError(text)
+            warn(UsageWarning, text)
+            return
 
 
 def warn_of_near_misses(network: Network) -> None:

@@ -119,12 +119,30 @@ class Network:
         inputs[..., : own.shape[-1]], inputs[..., own.shape[-1] :] = own, values
         return inputs
 
+    def advice_on_cases(self, argument: str = "p_data") -> str:
+        """For an error about the counts of an epidemic, which are often of new cases."""
+        given = {kind for event in self.events for kind in self.types if event.change(kind) > 0}
+        for event in self.events if argument == "p_data" else ():
+            ill = [kind for kind in self.types if kind in event.rate.names and kind in given]
+            for healthy in (kind for kind in self.types if ill and kind not in given):
+                if event.change(healthy) < 0:
+                    return (
+                        f" A count of {ill[0]} is the number ill at that time, not the new cases "
+                        "since the row before. For new cases, give those not yet infected, as "
+                        f"p_data={{{healthy!r}: population - np.cumsum(cases)}}, and z0 for the "
+                        "other types."
+                    )
+        return ""
+
     def read_sum(self, argument: str, key: Any) -> Group:
         """A type or a sum of types, as a key of `argument` names it."""
         if not isinstance(key, str):
             raise TypeError(
                 f"{argument} goes by the types {list(self.types)}; got the key {key!r}."
             )
+        if _ARROW.search(key):
+            advice = self.advice_on_cases(argument)
+            raise ValueError(f"{argument} goes by types, but {key!r} is an event.{advice}")
         group = read_group(f"The key {key!r} of {argument}", key)
         for kind in dict(group) or [key]:
             self.check_type(argument, kind)
@@ -132,7 +150,7 @@ class Network:
 
     def check_type(self, argument: str, kind: Any) -> None:
         if kind not in self.types:
-            advice = checks.suggestion(str(kind), self.types)
+            advice = checks.suggestion(str(kind), self.types) + self.advice_on_cases(argument)
             raise ValueError(f"{argument} has {kind!r}, which is no type of the model. {advice}")
 
     def followed(self, argument: str, given: Collection[str]) -> tuple[str, ...]:
