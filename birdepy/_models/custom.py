@@ -14,7 +14,7 @@ from .._support.arrays import Floats
 from .._support.options import Check, Options
 from .effects import COVARIATE_OPTIONS, RATES, START, Rows, role_of, with_effects
 from .events.labels import EVENT_OPTIONS, LABELS, model_of, read_network
-from .events.near_misses import warn_of_near_misses
+from .events.near_misses import check_for_time, warn_of_near_misses
 from .events.network import Network
 from .formulas import Coding
 from .models import MODELS, Kind, Model, Rate
@@ -226,6 +226,9 @@ def read_model(
     """
     label = checks.label("model", label, LABELS)
     if network := read_network(label, options):
+        is_listed = (count or 0) >= len(network.parameters) + len(noise_parameters(options))
+        valued = [*keys, *options.given.get("priors", ())]
+        check_for_time(network, network.parameters if is_listed else valued)
         return _network_model(label, network, options, rows)
     added = noise_parameters(options)
     if not reads_covariates(options, None):
