@@ -10,6 +10,7 @@ from .._models.parameters import read_space
 from .._support.diagnostics import warn
 from .._support.options import Options
 from .problem import LIKELIHOOD_OPTIONS
+from .suspect_counts import count_notes
 
 
 def loglikelihood(
@@ -67,6 +68,6 @@ def loglikelihood(
     if not space.model.has_functions:
         data.check_possible(space, x)
     value, notes = data.likelihood(space, method).report(x)
-    for note in notes:
+    for note in count_notes(data) + notes:
         warn(*note)
     return value
