@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._display.console import printable
 from .._support.arrays import Floats, Ints
 from .series import Series
 
@@ -50,7 +51,7 @@ class Transitions:
                 break
             transition -= one.counts.size - 1
         before, after = transition, transition + 1
-        return (
+        return printable(
             f"the step {one.counts[before]} → {one.counts[after]} in "
             f"{one.place.cells(one.rows[before], one.rows[after])} (times "
             f"{one.clock.describe(one.times[before])} and {one.clock.describe(one.times[after])})"

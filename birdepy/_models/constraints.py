@@ -29,7 +29,7 @@ class Constraint:
             return np.array([np.nan])
         if values.dtype.kind not in "iuf":
             raise TypeError(
-                f"A function in con must return numbers, such as a - b for a ≥ b; got {values!r}."
+                f"A function in con must return numbers, such as a - b for a >= b; got {values!r}."
             )
         return values.astype(float)
 

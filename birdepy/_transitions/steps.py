@@ -152,7 +152,7 @@ class Method:
         steps, first = self.steps, np.argmax(doubtful)
         text = (
             f"{doubtful.sum()} of {doubtful.size} transition probabilities may be "
-            f"inaccurate, first {steps.starts[first]} → {steps.ends[first]} in time "
+            f"inaccurate, first {steps.starts[first]} -> {steps.ends[first]} in time "
             f"{steps.times[first]:g}. {self.remedy}"
         )
         return [Note(AccuracyWarning, text)]

@@ -96,7 +96,7 @@ class Origin:
             raise ValueError(
                 f"Series {one.name} has no count of {' or '.join(unknown)} alone at its first "
                 f"time, so give z0, such as z0={{{unknown[0]!r}: 100}}, or "
-                f"{{{unknown[0]!r}: 'N'}} to estimate it."
+                f"{{{unknown[0]!r}: 'N'}} to estimate it.{system.network.advice_on_cases()}"
             )
         row = (
             one.timetable.columns[:1].records(system.network.first_columns)[0]
