@@ -24,9 +24,9 @@ from .._support.workers import collect
 from .fits import Fitted, read_fit
 from .normal_law import root_of_fit
 from .profile import Profile
-from .quantities import Quantity, read_quantities, reported_bounds
+from .quantities import CAPACITY, Interval, Quantity, read_quantities, reported_bounds
 
-Limits = list[tuple[float, float]]  # Of each unknown, and then of each quantity.
+Limits = list[Interval]  # Of each unknown, and then of each quantity.
 _POLE = (
     "A divisor in {} may be 0 and change sign, so the data set no limit on one side, and values "
     "beyond that pole fit too. Report the divisor as well."
@@ -176,16 +176,27 @@ def _profile(asked: _Request) -> Limits:
         )
         raise ValueError(f'A fit by {fit.result.framework!r} has {lack}; use method="{method}".')
     work = partial(_profile_one, problem, fit.point, asked.cutoff)
-    tasks = list(zip([*range(fit.x.size), *asked.quantities.values()], asked.errors))
-    outcomes = collect(work, tasks, run.n_jobs, run.display, "Profiling")
-    doubts = [
-        f"{name}: {doubt}"
-        for name, (_, some) in zip(asked.names, outcomes)
-        for doubt in sorted(some)
-    ]
+    tasks = dict(
+        zip(asked.names, zip([*range(fit.x.size), *asked.quantities.values()], asked.errors))
+    )
+    found, doubts = dict[str, Interval](), list[str]()
+
+    def follow(names: list[str]) -> None:
+        outcomes = collect(
+            work, [tasks[key] for key in names], run.n_jobs, run.display, "Profiling"
+        )
+        for name, (limits, some) in zip(names, outcomes):
+            found[name] = limits
+            doubts.extend(f"{name}: {doubt}" for doubt in sorted(some))
+
+    follow([name for name in tasks if name in (*fit.space.names, CAPACITY)])
+    images = {name: one.image(found) for name, one in asked.quantities.items()}
+    found |= {name: image for name, image in images.items() if image}
+    if rest := [name for name in tasks if name not in found]:
+        follow(rest)
     if doubts:
         warn(UncertaintyWarning, f"Some profile limits may be wrong ({'; '.join(doubts)}).")
-    limits = [limits for limits, _ in outcomes]
+    limits = [found[name] for name in tasks]
     # A skewed likelihood reaches further than its curvature says.
     has_pole = asked.flags(False, lambda one: one.has_pole_within(fit.x, 10 * asked.root))
     asked.warn_of(has_pole & np.isinf(limits).any(axis=1), _POLE)

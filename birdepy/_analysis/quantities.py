@@ -19,11 +19,12 @@ from .._support import checks
 from .._support.arrays import Flags, Floats
 from .profile import Profile
 
+Interval = tuple[float, float]
 CAPACITY = "capacity"
 _EXAMPLE = '{"growth": "gamma - nu"}'
 
 
-def reported_bounds(space: ParameterSpace) -> list[tuple[float, float]]:
+def reported_bounds(space: ParameterSpace) -> list[Interval]:
     """Of the unknowns as they are reported."""
     for unknown in centred_unknowns(space):
         space = uncentred(space, unknown)
@@ -42,11 +43,15 @@ class Quantity(ABC):
 
     @property
     @abstractmethod
-    def bounds(self) -> tuple[float, float]:
+    def bounds(self) -> Interval:
         """What the bounds on the unknowns leave possible, or more."""
 
     @abstractmethod
-    def profile_limits(self, profile: Profile, error: float) -> tuple[float, float]: ...
+    def profile_limits(self, profile: Profile, error: float) -> Interval: ...
+
+    def image(self, limits: Mapping[str, Interval]) -> Interval | None:
+        """Its profile limits, if they follow from these without a fit."""
+        return None
 
     def at_draws(self, x: Floats, draws: Floats) -> Floats:
         """The values whose percentiles are the limits about the estimate `x`."""
@@ -72,7 +77,7 @@ class Capacity(Quantity):
     def __call__(self, x: Floats) -> Floats:
         return np.array([carrying_capacity(self.space.model, self.space.expand(y)) for y in x])
 
-    def profile_limits(self, profile: Profile, error: float) -> tuple[float, float]:
+    def profile_limits(self, profile: Profile, error: float) -> Interval:
         return profile.of_capacity(error)
 
     def at_draws(self, x: Floats, draws: Floats) -> Floats:
@@ -91,16 +96,22 @@ class Expression(Quantity):
             values[CAPACITY] = np.fmax(Capacity(self.space)(x), 0.0)
         return evaluate(self.tree, values) * np.ones(len(x))
 
-    @cached_property
-    def bounds(self) -> tuple[float, float]:
+    def _span(self, limits: Mapping[str, Interval]) -> Interval:
         known = zip(self.space.model.names, self.space.known.tolist())
-        bounds = {CAPACITY: Capacity.bounds} | {key: (value, value) for key, value in known}
-        return span(self.tree, bounds | dict(zip(self.space.names, reported_bounds(self.space))))
+        return span(self.tree, {**{key: (value, value) for key, value in known}, **limits})
 
-    def profile_limits(self, profile: Profile, error: float) -> tuple[float, float]:
-        leaves = [node.value for node in self.tree.walk() if node.kind == NAME]
-        if leaves == [CAPACITY] and CAPACITY not in self.space.model.names:  # Far quicker.
-            return span(self.tree, {CAPACITY: profile.of_capacity(np.nan)})
+    @cached_property
+    def bounds(self) -> Interval:
+        own = zip(self.space.names, reported_bounds(self.space))
+        return self._span({CAPACITY: Capacity.bounds} | dict(own))
+
+    def image(self, limits: Mapping[str, Interval]) -> Interval | None:
+        if sum(node.kind == NAME and node.value in limits for node in self.tree.walk()) > 1:
+            return None
+        found = self._span(limits)
+        return None if found == (-np.inf, np.inf) else found  # That may be two sides of a pole.
+
+    def profile_limits(self, profile: Profile, error: float) -> Interval:
         return profile.of_function(self, error, self.bounds)
 
     @property

@@ -28,7 +28,7 @@ def test_known_parameters_constants_and_the_capacity():
 def test_coefficients_and_values_at_zero():
     options = {"covariates": {"x": np.arange(6) % 2 + 1}, "effects": {"gamma": "x"}}
     fit = bd.estimate(range(6), [0, 9, 24, 31, 49, 60], model="Poisson", **options)
-    found = bd.confint(fit, derived={"ratio": "exp(`gamma:x`)", "twice": "2*gamma"})
+    found = bd.confint(fit, derived={"ratio": "exp(`gamma:x`)", "twice": "gamma + gamma"})
     assert found["ratio"] == pytest.approx(np.exp(found["gamma:x"]), rel=1e-3)
     assert found["twice"] == pytest.approx(np.multiply(found["gamma"], 2), rel=1e-3)
 
