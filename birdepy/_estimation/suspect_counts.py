@@ -10,6 +10,7 @@ from .._support.arrays import Floats, Ints
 from .._support.diagnostics import MisfitWarning, Note, UsageWarning
 
 _FEW, _MANY = 30, 1000  # Individuals: so few always matter, and so many never do.
+_VERY_FEW = 10
 _SHARE = 0.2  # Of the counts, or of their variance, that is enough to matter.
 _RESCALED = 1e5
 _NATURAL_ZERO = 10  # Next to a smaller count, a zero is no surprise.
@@ -36,7 +37,10 @@ def _index(data: Scheme) -> list[Note]:
     if is_fraction.sum() < 2:
         return []
     # Chance births and deaths give a change in log size a variance of about 1/size.
-    matters = counts < np.clip(1 / (_SHARE * _usual_change(data) ** 2 + 1e-300), _FEW, _MANY)
+    enough = np.clip(1 / (_SHARE * _usual_change(data) ** 2 + 1e-300), _FEW, _MANY)
+    # A diffusion, and estimates of abundance with their errors, are fractional by design.
+    is_meant = not data.counting or data.series[0].errors is not None
+    matters = counts < (_VERY_FEW if is_meant else enough)
     if np.mean(is_fraction & matters) < _SHARE:
         return []
     typical = float(np.median(counts[is_fraction & matters]))

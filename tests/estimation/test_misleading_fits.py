@@ -27,6 +27,11 @@ def test_an_index_warns_and_its_remedy_works(scale):
         bd.loglikelihood(range(15), INDEX * scale, [0.25, 0.01, 0.1], **NOISY)
 
 
+def test_a_diffusion_warns_of_an_index_too():
+    with pytest.warns(bd.UsageWarning, match="index"):
+        bd.loglikelihood(range(15), INDEX, [0.25, 0.3], "linear", likelihood="da")
+
+
 @pytest.mark.filterwarnings("ignore::birdepy.BirdepyWarning")
 def test_no_likelihood_is_a_failure_and_is_not_ranked():
     found = fit(INDEX * 0.05)
