@@ -1,10 +1,13 @@
 """What the package shows its users, as JSON values. The script that records a release shares it."""
 
 import dataclasses
+import datetime
 import inspect
+import pickletools
 from importlib import import_module
 
 import numpy as np
+import released_calls
 
 import birdepy as bd
 
@@ -33,18 +36,54 @@ def plain(value):
     if isinstance(value, dict):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return plain(value.astype(str).tolist() if value.dtype.kind == "M" else value.tolist())
+    if isinstance(value, datetime.date):
+        return value.isoformat()
     return [plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def simulated(function, arguments):
+    if function == "forecast":
+        return plain(bd.forecast(**arguments, interval="prediction", plot=False).samples)
+    return plain(getattr(bd.simulate, function)(**arguments))
+
+
+def analyses(name, fit):
+    """Numbers that show whether one of `released_calls.FITS` still means what it did."""
+    times, counts, options, _ = released_calls.FITS[name]
+    param = dict(zip(fit.names, fit.p))
+    found = {"loglikelihood": bd.loglikelihood(times, counts, param, **options)}
+    if fit.scheme == "discrete":
+        found |= {"residuals": bd.residuals(fit, seed=1), "smooth": bd.smooth(fit).mean}
+    if not (fit.types or fit.samples):
+        rows = options.get("covariates")
+        found["births"] = bd.rates(fit, 20, rows, k=2, seed=1, plot=False).birth
+    return plain(found)
+
+
+def private_names(stored):
+    """The package's private modules that a pickle names, or one nested in it as bytes."""
+    found = set()
+    for _, argument, _ in pickletools.genops(stored):
+        if isinstance(argument, str) and "birdepy._" in argument:
+            found.add(argument)
+        elif isinstance(argument, bytes) and argument[:1] + argument[-1:] == b"\x80.":
+            found |= private_names(argument)
+    return found
 
 
 def field_names(result):
     return [field.name for field in dataclasses.fields(result) if not field.name.startswith("_")]
 
 
+def shown(default):
+    return "a marker" if type(default) is object else repr(default)  # Not its address.
+
+
 def parameters(function):
     """Each as "name, kind, default"."""
     return [
-        f"{p.name}, {p.kind.name}, {'required' if p.default is p.empty else repr(p.default)}"
+        f"{p.name}, {p.kind.name}, {'required' if p.default is p.empty else shown(p.default)}"
         for p in inspect.signature(function).parameters.values()
     ]
 

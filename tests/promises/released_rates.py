@@ -11,3 +11,11 @@ def deaths(z, p):
 
 def twice_as_many_births(p):
     return p[0] - 2 * p[1]
+
+
+def births_by_rain(z, p, x):
+    return p["gamma"] * 2 ** (p["slope"] * x["rain"]) * z
+
+
+def known_deaths(z, p):
+    return 0.3 * z

@@ -11,17 +11,31 @@ import warnings
 
 import describe
 import numpy as np
+import pandas as pd
 import pytest
+import released_calls
 from truth import REFERENCE
 
 import birdepy as bd
 
-RELEASE = REFERENCE / "bdfd499"
-INTERFACE, OPTIONS, SIMULATIONS, RESULTS = (
-    json.loads((RELEASE / f"{name}.json").read_text(encoding="utf-8"))
-    for name in ("interface", "options", "simulations", "results")
+RELEASES = ["bdfd499", "83f0ba2"]
+
+
+def records(kind):
+    """Every release's entries of one kind, by "release/name"."""
+    files = {release: REFERENCE / release / f"{kind}.json" for release in RELEASES}
+    return {
+        f"{release}/{name}": entry
+        for release, file in files.items()
+        for name, entry in json.loads(file.read_text(encoding="utf-8")).items()
+    }
+
+
+INTERFACE, OPTIONS, SIMULATIONS, RESULTS = map(
+    records, ("interface", "options", "simulations", "results")
 )
 FITS = [name for name, record in RESULTS.items() if record["type"] == "EstimationResult"]
+ANALYSED = [name for name in FITS if "analyses" in RESULTS[name]]
 
 
 def breaks(released, current):
@@ -49,14 +63,17 @@ def assert_holds(value, released, rtol=0.0, where=""):
 
 
 def opened(name):
-    return pickle.loads((RELEASE / f"{name}.pickle").read_bytes())
+    return pickle.loads((REFERENCE / f"{name}.pickle").read_bytes())
+
+
+def own_name(name):
+    return name.partition("/")[2]
 
 
 def test_names_signatures_and_fields():
     current = describe.interface()
-    assert set(INTERFACE) <= set(current)
     for name, released in INTERFACE.items():
-        now = current[name]
+        now = current[own_name(name)]
         assert not breaks(released.get("parameters", []), now.get("parameters", [])), name
         for part in ("bases", "fields"):
             assert set(released.get(part, [])) <= set(now.get(part, [])), name
@@ -81,7 +98,7 @@ def test_only_additions_pass_for_the_same_signature(function, is_break):
 
 @pytest.mark.parametrize("name", OPTIONS)
 def test_option_keywords(name):
-    call = describe.CALLS_WITH_OPTIONS[name]
+    call = describe.CALLS_WITH_OPTIONS[own_name(name)]
     keywords = dict.fromkeys(OPTIONS[name])  # None means "not given", but the name is checked.
     assert call(**keywords) is not None
     with pytest.raises(TypeError, match="not_a_keyword"):
@@ -91,9 +108,9 @@ def test_option_keywords(name):
 @pytest.mark.parametrize("name", SIMULATIONS)
 def test_seeded_simulations(name):
     case = SIMULATIONS[name]
-    paths = getattr(bd.simulate, case["function"])(**case["arguments"])
+    paths = describe.simulated(case["function"], case["arguments"])
     # Sizes are exact. Times may differ by the rounding of a platform's logarithm.
-    assert_holds(describe.plain(paths), case["paths"], rtol=1e-12)
+    assert_holds(paths, case["paths"], rtol=1e-12)
 
 
 @pytest.mark.parametrize("name", RESULTS)
@@ -104,9 +121,10 @@ def test_pickles_open_whole_and_print(name):
         assert_holds(describe.plain(copy), record["fields"])  # It reads newer fields too.
         assert len(str(copy).splitlines()) > 1
         assert "<table>" in copy._repr_html_()
+    assert not describe.private_names(pickle.dumps(result))
 
 
-@pytest.mark.parametrize("name", FITS)
+@pytest.mark.parametrize("name", [name for name in FITS if name not in ANALYSED])
 def test_stored_fits_can_be_analysed(name):
     fit, record = opened(name), RESULTS[name]
     assert json.loads(json.dumps(fit.to_dict()))["p"] == record["fields"]["p"]
@@ -115,7 +133,7 @@ def test_stored_fits_can_be_analysed(name):
         with pytest.raises(ValueError, match="Python {}.{}".format(*record["python"])):
             bd.residuals(fit, seed=1)
         return
-    if name == "constraint_object" and np.__version__.startswith("1."):
+    if own_name(name) == "constraint_object" and np.__version__.startswith("1."):
         pytest.skip("SciPy's constraint holds arrays that NumPy 2 wrote and NumPy 1 cannot read.")
     if "residuals" in record:
         assert_holds(describe.plain(bd.residuals(fit, seed=1)), record["residuals"], rtol=1e-6)
@@ -129,10 +147,41 @@ def test_stored_fits_can_be_analysed(name):
     assert np.isfinite(ahead.samples).all()
 
 
-def test_stored_fits_can_be_fitted_again():
-    ranking = opened("comparison")
+@pytest.mark.filterwarnings("ignore::birdepy.BirdepyWarning")
+@pytest.mark.parametrize("name", ANALYSED)
+def test_stored_fits_give_the_same_numbers(name):
+    fit, released = opened(name), RESULTS[name]["analyses"]
+    if own_name(name) == "posterior_own_law" and np.__version__.startswith("1."):
+        pytest.skip("SciPy's law holds arrays that NumPy 2 wrote and NumPy 1 cannot read.")
+    for part, values in describe.analyses(own_name(name), fit).items():
+        # Another filter, as accurate as this one, would pass. So would other draws of a posterior.
+        is_size = part in ("smooth", "births")
+        limits = {"rel": 0.02 if fit.samples else 1e-3} if is_size else {"abs": 1e-3}
+        assert np.array(values) == pytest.approx(np.array(released[part]), **limits), part
+
+
+@pytest.mark.parametrize("name", ["comparison_noisy", "comparison_evidence"])
+def test_stored_comparisons_still_average(name):
+    ranking = opened(f"83f0ba2/{name}")
+    means = [bd.smooth(ranking.fits[model]).mean for model in ranking.names]
+    assert bd.smooth(ranking).mean == pytest.approx(np.dot(ranking.weight, means), rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["noisy_dates", "zoned_dates", "covariates_dates"])
+def test_stored_fits_keep_their_calendar(name):
+    given = pd.to_datetime(pd.Series(released_calls.FITS[name][0])).dt.tz_localize(None)
+    assert (bd.smooth(opened(f"83f0ba2/{name}")).dates == given.to_numpy()).all()
+
+
+def test_stored_fits_keep_their_labels():
+    assert bd.smooth(opened("83f0ba2/noisy_visits")).series == [*"aaaaaabbbbbb"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_stored_fits_can_be_fitted_again(release):
+    ranking, custom, em = (opened(f"{release}/{name}") for name in ("comparison", "custom", "em"))
     assert ranking.to_frame()["model"].tolist() == ranking.names
-    for fit in (ranking.fits["linear"], opened("custom"), opened("em")):
+    for fit in (ranking.fits["linear"], custom, em):
         low, high = bd.confint(fit)["gamma" if fit.model == "linear" else fit.names[0]]
         held = bd.estimate(*bd.datasets.black_robins(), model="linear", known_p={"gamma": high})
         assert low < fit.p[0] < high
@@ -140,5 +189,13 @@ def test_stored_fits_can_be_fitted_again():
 
 
 def test_no_record_holds_a_path():
-    for file in RELEASE.iterdir():
+    for file in (file for release in RELEASES for file in (REFERENCE / release).iterdir()):
         assert not re.search(rb"/\w+/[\w./-]+\.py", file.read_bytes()), file.name
+
+
+def test_no_record_names_a_private_module():
+    """So private modules are free to move."""
+    for file in REFERENCE.glob("**/*.pickle"):
+        assert not describe.private_names(file.read_bytes()), file
+    nested = pickle.dumps({"extras": pickle.dumps(bd.estimate)})
+    assert describe.private_names(nested) == {bd.estimate.__module__}
