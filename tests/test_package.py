@@ -1,5 +1,7 @@
 import ast
 import os
+import re
+import sys
 from importlib.util import resolve_name
 
 import pytest
@@ -36,6 +38,18 @@ def imported(source, package):
         ):
             names = (a.value for a in node.args[:1] if isinstance(a, ast.Constant))
             yield from (resolve_name(name, package) for name in names)
+
+
+def test_whatever_is_imported_is_declared():
+    tomllib = pytest.importorskip("tomllib")
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {re.split("[><=]", one)[0].replace("-", "_") for one in project["dependencies"]}
+    used = {
+        name.partition(".")[0]
+        for path in (ROOT / "birdepy").glob("**/*.py")
+        for name in imported(path.read_text("utf-8"), ".".join(path.parent.relative_to(ROOT).parts))
+    }
+    assert used - sys.stdlib_module_names - {"birdepy"} == declared
 
 
 def upward_imports(source, package):
