@@ -28,7 +28,7 @@ from .._support.options import Check, Options
 from .._transitions.methods import METHOD_OPTIONS, METHODS
 from .frameworks.abc.framework import ABC_OPTIONS, ApproximateBayes
 from .frameworks.bayes.framework import BAYES_OPTIONS, Bayes
-from .frameworks.bayes.priors import restore_priors, store_priors
+from .frameworks.bayes.laws import restore_priors, store_priors
 from .frameworks.dnm import DirectMaximisation
 from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
 from .frameworks.framework import Framework

@@ -23,9 +23,10 @@ from ...uncertainty import certain_where_fixed
 from ..abc.particles import Particles
 from ..dnm import approximation
 from ..framework import Fit, Framework, Run
+from .laws import check_priors
 from .magnitudes import felt_magnitudes
 from .mixture import Mixture
-from .priors import Prior, check_priors, given_laws
+from .priors import Prior, given_laws
 from .sampler import Sample, check_ess, explore, sample_until
 from .scales import Units
 

@@ -22,45 +22,6 @@ _SLICE, _SLICE_AT_ZERO = np.array([1.0, 1e6]), (1e-300, 1e-100)
 _MOST_UNSEEN = 0.01
 
 
-def check_priors(name: str, value: Any) -> dict[str, Any]:
-    example = '{"nu": scipy.stats.lognorm(0.3, scale=0.1)}'
-    if not isinstance(value, Mapping):
-        raise TypeError(f"{name} must be a dict from names to laws, such as {example}.")
-    for key, law in value.items():
-        is_frozen = hasattr(law, "dist") or not hasattr(law, "freeze")
-        if not (is_frozen and all(hasattr(law, f) for f in ("logpdf", "cdf", "ppf", "support"))):
-            raise TypeError(
-                f"{name}[{key!r}] must be a frozen continuous law of scipy.stats, as in {example}; "
-                f"got {law!r}. For a known value use known_p."
-            )
-        if np.shape(median := law.ppf(0.5)) or not np.isfinite(median):
-            raise ValueError(f"{name}[{key!r}] must be one law with valid parameters.")
-    return dict(value)
-
-
-def store_priors(priors: Mapping[str, Any]) -> dict[str, Any]:
-    """SciPy's own laws as names and numbers, which open under any SciPy."""
-    from scipy import stats
-
-    def plain(law: Any) -> Any:
-        family = getattr(law, "dist", None)
-        name = str(getattr(family, "name", None))
-        if family is None or type(getattr(stats, name, None)) is not type(family):
-            return law
-        return name, list(map(float, law.args)), {k: float(v) for k, v in law.kwds.items()}
-
-    return {name: plain(law) for name, law in priors.items()}
-
-
-def restore_priors(stored: Mapping[str, Any]) -> dict[str, Any]:
-    from scipy import stats
-
-    return {
-        name: getattr(stats, law[0])(*law[1], **law[2]) if isinstance(law, tuple) else law
-        for name, law in stored.items()
-    }
-
-
 class _Student(NamedTuple):
     """Student's law with two degrees of freedom, for a row of centres and scales."""
 
