@@ -1,13 +1,24 @@
 """joblib workers, for tasks as large as whole fits."""
 
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from .progress import progress
 from .threads import sharing_threads
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+
+
+class _Call(partial[Any]):
+    """It travels by cloudpickle, so lambdas reach the workers of a backend that uses pickle."""
+
+    def __reduce__(self) -> Any:
+        import cloudpickle
+
+        return pickle.loads, (cloudpickle.dumps(partial(self.func, *self.args)),)
 
 
 def map_workers(
@@ -20,9 +31,9 @@ def map_workers(
         run = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends return results only when all are done.
         run = joblib.Parallel(n_jobs=n_jobs)
-    # Being a partial, this is also hashable. The Dask backend hangs on a function that is not.
     limited = sharing_threads(task, max(1, joblib.effective_n_jobs(run.n_jobs)))
-    return iter(run(joblib.delayed(limited)(item) for item in items))
+    # A partial is also hashable. The Dask backend hangs on a function that is not.
+    return iter(run(joblib.delayed(_Call(limited, item))() for item in items))
 
 
 def collect(
