@@ -15,13 +15,13 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from .._support.jit import inner
+from .._support.jit import COMPILES, inner
 
 _CAN_LEND = False
 with suppress(ImportError):  # The ziggurat's tables, which Numba keeps equal to NumPy's.
     from numba.np.random._constants import fe_double, ke_double, we_double, ziggurat_exp_r
 
-    _CAN_LEND = True
+    _CAN_LEND = COMPILES
 
 Stream = Any  # A generator, or a lent state and increment, each as a high and a low word.
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645

@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -18,13 +19,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: with it, freshly compiled and cached code round differently.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+COMPILES = not vars(numba.config)["DISABLE_JIT"]
 # Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
-_LINKS = (0, 62) <= numba.version_info.short <= (0, 68)
-_LINKS &= not vars(numba.config)["DISABLE_JIT"]
+_LINKS = COMPILES and (0, 62) <= numba.version_info.short <= (0, 68)
+_LINKS &= os.environ.get("BIRDEPY_DISABLE_LINKING", "") in ("", "0")
 _NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
 
 if _LINKS:
     from . import linking
+if not COMPILES:
+    from .uncompiled import uncompiled
 
 
 @cache
@@ -51,6 +55,8 @@ class _Pipeline(Compiler):
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
+    if not COMPILES:
+        return uncompiled(function)
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "_nrt": True}
     compiled: Any = (
         linking.Kernel(function, {}, options, _Pipeline)
@@ -61,7 +67,7 @@ def kernel(function: Function) -> Function:
     with suppress(ImportError, AttributeError, TypeError, OSError, RuntimeError):
         from .kernel_cache import KernelCache
 
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function, _LINKS)
     return compiled
 
 
@@ -70,6 +76,8 @@ def inner(function: Function) -> Function:
 
     It then counts no references, which with tuples of arrays would be most of its time.
     """
+    if not COMPILES:
+        return uncompiled(function)
     if not _LINKS:
         jitable: Any = register_jitable(error_model="numpy", _nrt=False)
         return jitable(function)

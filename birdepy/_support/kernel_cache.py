@@ -43,11 +43,12 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 class KernelCache(caching.FunctionCache):
     """A cache whose every failure costs a compilation, and nothing more."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_linked: bool) -> None:
         super().__init__(function)
         sources = fingerprint(function.__module__, function.__code__.co_filename)
         stamp = sources, self._impl.locator.get_source_stamp(), numba.__version__, np.__version__
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        name = self._impl.filename_base
+        self._cache_file = _CheckedFiles(self.cache_path, name, (*stamp, is_linked))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

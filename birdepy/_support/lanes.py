@@ -2,21 +2,28 @@
 
 Numba vectorises a loop only over memory, so a recurrence that is run for sixteen inputs at once
 would store and reload its state at every step. These values stay in registers, which is several
-times faster. They work in compiled code only, with ``+ - * /`` among themselves and with floats.
+times faster. They take ``+ - * /`` among themselves and with floats. Each function has a plain
+version on arrays, which says what it does and serves where nothing is compiled.
 """
 
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from .jit import COMPILES
+
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDEX = ir.IntType(32)
-_intrinsic: Callable[..., Any] = intrinsic  # Its annotations describe the definition, not a call.
+
+
+def _intrinsic(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    return intrinsic if COMPILES else lambda definition: plain
 
 
 class _Lanes(types.Type):
@@ -74,7 +81,7 @@ def _is_contiguous(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
 
 
-@_intrinsic
+@_intrinsic(lambda array, row: array.reshape(-1, WIDTH)[row].copy())
 def load(typing: Any, array: Any, row: Any) -> Any:
     """One row of an array that has `WIDTH` columns."""
 
@@ -84,7 +91,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     return (_LANES(array, types.intp), lower) if _is_contiguous(array) else None
 
 
-@_intrinsic
+@_intrinsic(lambda array, position: array.ravel()[position:][:WIDTH].copy())
 def load_from(typing: Any, array: Any, position: Any) -> Any:
     """`WIDTH` entries from any position on, counted as if the array were flat."""
 
@@ -94,7 +101,7 @@ def load_from(typing: Any, array: Any, position: Any) -> Any:
     return (_LANES(array, types.intp), lower) if _is_contiguous(array) else None
 
 
-@_intrinsic
+@_intrinsic(lambda array, row, value: np.copyto(array.reshape(-1, WIDTH)[row], value))
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     """Write one row of an array that has `WIDTH` columns."""
 
@@ -105,7 +112,7 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, types.intp, _LANES), lower) if _is_contiguous(array) else None
 
 
-@_intrinsic
+@_intrinsic(lambda a, b, c: a * b + c)
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, in one instruction where the processor has one."""
 
@@ -117,7 +124,7 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _LANES(*(_LANES if kind == _LANES else types.float64 for kind in (a, b, c))), lower
 
 
-@_intrinsic
+@_intrinsic(np.sum)
 def total(typing: Any, value: Any) -> Any:
     """The sum of the lanes, always added in the same order."""
 
