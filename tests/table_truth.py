@@ -5,6 +5,7 @@ from functools import cache, cached_property
 import numpy as np
 from noisy_truth import count_chance, generator
 from scipy import linalg, optimize, stats
+from truth import standard_errors
 
 TIMES, COUNTS = list(range(10)), [32, 43, 33, 45, 34, 41, 54, 39, 52, 46]
 RAIN = [1, -1, 0, -1, 1, 1, -1, 1, -1, 0]
@@ -100,17 +101,8 @@ class Truth:
 
     @cached_property
     def errors(self):
-        """By central differences."""
-        p, names = self.estimate, [name for name in self.estimate if name != "nu"]
-        x = np.array([p[name] for name in names])
-        moves = np.diag(1e-3 * x)
-
-        def bend(a, b):
-            corners = [x + a + b, x + a - b, x - a + b, x - a - b]
-            values = [self.loglik(p | dict(zip(names, corner))) for corner in corners]
-            return np.dot(values, [-1, 1, 1, -1]) / (4 * a.sum() * b.sum())
-
-        return np.sqrt(np.diag(np.linalg.inv([[bend(a, b) for a in moves] for b in moves])))
+        free = {name: value for name, value in self.estimate.items() if name != "nu"}
+        return standard_errors(lambda *x: self.loglik(dict(zip(free, x), nu=NU)), [*free.values()])
 
 
 class FlatPosterior:

@@ -106,6 +106,18 @@ def linear_log_p(i, j, birth, death, t):
         return float(mpmath.log(total))
 
 
+def standard_errors(loglik, estimate):
+    """From central differences of ``loglik(*estimate)``."""
+    x = np.array(estimate)
+
+    def bend(a, b):
+        values = [loglik(*corner) for corner in (x + a + b, x + a - b, x - a + b, x - a - b)]
+        return np.dot(values, [-1, 1, 1, -1]) / (4 * a.sum() * b.sum())
+
+    moves = np.diag(1e-3 * x)
+    return np.sqrt(np.diag(np.linalg.inv([[bend(a, b) for a in moves] for b in moves])))
+
+
 def fit_p_value(sample, masses):
     """The chi-squared p-value of whole numbers against `masses`, in bins of ample size."""
     sample = np.ravel(sample)

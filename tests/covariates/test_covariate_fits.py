@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from truth import linear_log_p, standard_errors
 
 import birdepy as bd
 
@@ -74,10 +75,17 @@ def test_profile_limits_are_those_of_the_reported_parameters():
 def test_the_bootstrap_and_the_posterior_agree_with_the_curvature():
     options = {"known_p": {"nu": 0.3}, "seed": 1}
     plain = fit_to(RAIN + 1, **options)
-    boot = fit_to(RAIN + 1, se_type="simulated", num_samples=30, **options)
-    posterior = fit_to(RAIN + 1, framework="bayes", ess=200, **options)
-    for other in (boot, posterior):
-        assert other.se == pytest.approx(plain.se, rel=0.6)
+    boot = fit_to(RAIN + 1, se_type="simulated", num_samples=120, **options)
+    posterior = fit_to(RAIN + 1, framework="bayes", ess=400, **options)
+
+    def loglik(gamma, slope):
+        births = gamma * np.exp(slope * (RAIN + 1))
+        return sum(linear_log_p(*step, 0.3, 1) for step in zip(COUNTS, COUNTS[1:], births))
+
+    errors = standard_errors(loglik, plain.p)
+    assert plain.se == pytest.approx(errors, rel=2e-3)
+    for other, tolerance in (boot, 0.25), (posterior, 0.15):
+        assert other.se == pytest.approx(errors, rel=tolerance)
         centre = np.average(other.to_frame()[plain.names], axis=0, weights=other.to_frame().weight)
         assert (np.abs(centre - plain.p) < plain.se).all()
     low, high = bd.confint(pickle.loads(pickle.dumps(posterior)))["gamma"]
@@ -164,8 +172,10 @@ def test_a_change_of_management_in_an_event_log():
         [rises[0] / 100, np.log(rises[1] / rises[0])], rel=1e-4
     )
     assert stats.kstest(bd.residuals(found, seed=1), "norm").pvalue > 1e-3
-    low, high = bd.confint(found, method="bootstrap", num_samples=30, seed=1)["gamma:open"]
-    assert high - low == pytest.approx(4 * found.se[2], rel=0.6)
+    low, high = bd.confint(found, 0.8, method="bootstrap", num_samples=200, seed=1)["gamma:open"]
+    error = math.sqrt(1 / rises[0] + 1 / rises[1])  # Of the log of a ratio of Poisson counts.
+    assert found.se[2] == pytest.approx(error, rel=1e-3)
+    assert high - low == pytest.approx(2 * stats.norm.ppf(0.9) * error, rel=0.25)
 
 
 def test_new_rows_are_coded_as_the_fits_were():

@@ -23,8 +23,8 @@ def test_a_log_kept_to_the_second():
     times, sizes = bd.simulate.continuous([0.1, 0.03], "M/M/inf", 3, 3000, seed=1)
     times = np.floor(times)
     assert (np.diff(times) == 0).sum() > 30
-    fit = bd.estimate(times, sizes, se_type="simulated", num_samples=30, seed=1, **QUEUE)
-    assert fit.se[0] == pytest.approx(np.sqrt(fit.p[0] / 3000), rel=0.4)
+    fit = bd.estimate(times, sizes, se_type="simulated", num_samples=200, seed=1, **QUEUE)
+    assert fit.se[0] == pytest.approx(np.sqrt((np.diff(sizes) > 0).sum()) / times[-1], rel=0.2)
     scores = bd.residuals(pickle.loads(pickle.dumps(fit)), seed=1)
     assert abs(scores.mean()) < 0.15 and abs(scores.std() - 1) < 0.15
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from several_truth import EYAM, SIR, Box
+from truth import standard_errors
 
 import birdepy as bd
 
@@ -110,10 +111,15 @@ def test_models_are_compared_and_tested(plague):
 
 
 def test_the_bootstrap_agrees_with_the_curvature():
-    t, start = np.arange(0, 3.1, 0.5), {"S": 60, "I": 15}
-    y = dict(zip("SI", bd.simulate.discrete([0.02, 0.5], "SIR", start, t, seed=1).T))
-    fit = bd.estimate(t, y, model="SIR", se_type="simulated", num_samples=40, seed=1)
-    assert fit.se == pytest.approx(bd.estimate(t, y, model="SIR").se, rel=0.45)
+    t, start = np.arange(0, 3.1, 0.5), {"S": 30, "I": 15}
+    y = dict(zip("SI", bd.simulate.discrete([0.03, 0.5], "SIR", start, t, seed=1).T))
+    fit = bd.estimate(t, y, model="SIR", se_type="simulated", num_samples=150, seed=1)
+    box = Box(SIR, {"S": 30, "I": 45})
+
+    def loglik(beta, alpha):
+        return box.forward_backward(t, y, [{"beta": beta, "alpha": alpha}] * 7, box.at(start))[0]
+
+    assert fit.se == pytest.approx(standard_errors(loglik, fit.p), rel=0.25)
 
 
 def test_plot_fit_has_a_panel_for_each_column(plague):
