@@ -30,6 +30,7 @@ def awkward_figure():
     return figure
 
 
+@pytest.mark.smoke
 def test_all_text_is_escaped_and_the_figure_is_left_as_it_was(tmp_path):
     def texts():
         figure.canvas.draw()

@@ -32,6 +32,7 @@ def unpolished(method, **setup):
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.smoke
 def test_each_method_reaches_the_maximum_by_itself(method):
     assert bd.loglikelihood(*ROBINS, LINEAR["p0"], "linear") < -55
     assert unpolished(method).val == pytest.approx(MAXIMUM, abs=5e-3)

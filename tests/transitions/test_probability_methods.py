@@ -123,6 +123,7 @@ def test_uniform_honours_k_and_warns():
 
 
 @pytest.mark.parametrize("inversion", INVERSIONS)
+@pytest.mark.smoke
 def test_inversions(inversion):
     digits = mpmath.mp.dps
     ends = [0, 8, 17, 26, 39]
