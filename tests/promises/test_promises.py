@@ -18,6 +18,8 @@ from truth import REFERENCE
 
 import birdepy as bd
 
+pytestmark = pytest.mark.smoke
+
 RELEASES = ["bdfd499", "83f0ba2"]
 
 
