@@ -21,11 +21,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 COMPILES = not vars(numba.config)["DISABLE_JIT"]
 # Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
-_LINKS = COMPILES and (0, 62) <= numba.version_info.short <= (0, 68)
-_LINKS &= os.environ.get("BIRDEPY_DISABLE_LINKING", "") in ("", "0")
+LINKS = COMPILES and (0, 62) <= numba.version_info.short <= (0, 68)
+LINKS &= os.environ.get("BIRDEPY_DISABLE_LINKING", "") in ("", "0")
 _NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
 
-if _LINKS:
+if LINKS:
     from . import linking
 if not COMPILES:
     from .uncompiled import uncompiled
@@ -46,7 +46,7 @@ class _Pipeline(Compiler):
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            with linking.parts_unfinished(self.state.targetctx) if _LINKS else nullcontext():
+            with linking.parts_unfinished(self.state.targetctx) if LINKS else nullcontext():
                 return super().compile_extra(func)
         finally:
             if was_collecting:
@@ -60,14 +60,14 @@ def kernel(function: Function) -> Function:
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "_nrt": True}
     compiled: Any = (
         linking.Kernel(function, {}, options, _Pipeline)
-        if _LINKS
+        if LINKS
         else numba.jit(function, pipeline_class=_Pipeline, **options)
     )
     # There may be no writable folder or no source file, or Numba may have changed its cache.
     with suppress(ImportError, AttributeError, TypeError, OSError, RuntimeError):
         from .kernel_cache import KernelCache
 
-        compiled._cache = KernelCache(function, _LINKS)
+        compiled._cache = KernelCache(function)
     return compiled
 
 
@@ -78,7 +78,7 @@ def inner(function: Function) -> Function:
     """
     if not COMPILES:
         return uncompiled(function)
-    if not _LINKS:
+    if not LINKS:
         jitable: Any = register_jitable(error_model="numpy", _nrt=False)
         return jitable(function)
     part = linking.part_of(function, _OPTIONS | {"_nrt": False})

@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
+from .jit import LINKS
 from .sources import fingerprint
 
 
@@ -43,12 +44,11 @@ class _CheckedFiles(caching.IndexDataCacheFile):
 class KernelCache(caching.FunctionCache):
     """A cache whose every failure costs a compilation, and nothing more."""
 
-    def __init__(self, function: Callable[..., Any], is_linked: bool) -> None:
+    def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         sources = fingerprint(function.__module__, function.__code__.co_filename)
         stamp = sources, self._impl.locator.get_source_stamp(), numba.__version__, np.__version__
-        name = self._impl.filename_base
-        self._cache_file = _CheckedFiles(self.cache_path, name, (*stamp, is_linked))
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, (stamp, LINKS))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
