@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import os
 import signal
 import sys
 import threading
@@ -18,13 +19,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: with it, freshly compiled and cached code round differently.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+COMPILES = not vars(numba.config)["DISABLE_JIT"]
 # Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
-_LINKS = (0, 62) <= numba.version_info.short <= (0, 68)
-_LINKS &= not vars(numba.config)["DISABLE_JIT"]
+LINKS = COMPILES and (0, 62) <= numba.version_info.short <= (0, 68)
+LINKS &= os.environ.get("BIRDEPY_DISABLE_LINKING", "") in ("", "0")
 _NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
 
-if _LINKS:
+if LINKS:
     from . import linking
+if not COMPILES:
+    from .uncompiled import uncompiled
 
 
 @cache
@@ -42,7 +46,7 @@ class _Pipeline(Compiler):
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            with linking.parts_unfinished(self.state.targetctx) if _LINKS else nullcontext():
+            with linking.parts_unfinished(self.state.targetctx) if LINKS else nullcontext():
                 return super().compile_extra(func)
         finally:
             if was_collecting:
@@ -51,10 +55,12 @@ class _Pipeline(Compiler):
 
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache on disk where that is possible."""
+    if not COMPILES:
+        return uncompiled(function)
     options: dict[str, Any] = _OPTIONS | {"nogil": True, "_nrt": True}
     compiled: Any = (
         linking.Kernel(function, {}, options, _Pipeline)
-        if _LINKS
+        if LINKS
         else numba.jit(function, pipeline_class=_Pipeline, **options)
     )
     # There may be no writable folder or no source file, or Numba may have changed its cache.
@@ -70,7 +76,9 @@ def inner(function: Function) -> Function:
 
     It then counts no references, which with tuples of arrays would be most of its time.
     """
-    if not _LINKS:
+    if not COMPILES:
+        return uncompiled(function)
+    if not LINKS:
         jitable: Any = register_jitable(error_model="numpy", _nrt=False)
         return jitable(function)
     part = linking.part_of(function, _OPTIONS | {"_nrt": False})

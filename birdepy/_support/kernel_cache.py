@@ -14,6 +14,7 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
+from .jit import LINKS
 from .sources import fingerprint
 
 
@@ -47,7 +48,7 @@ class KernelCache(caching.FunctionCache):
         super().__init__(function)
         sources = fingerprint(function.__module__, function.__code__.co_filename)
         stamp = sources, self._impl.locator.get_source_stamp(), numba.__version__, np.__version__
-        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, (stamp, LINKS))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
