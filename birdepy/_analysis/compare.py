@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.observations import DATA_OPTIONS
+from .._display.console import Notes
 from .._estimation.frameworks.bayes.framework import BAYES_OPTIONS
 from .._estimation.frameworks.framework import Run
 from .._estimation.problem import FIT_OPTIONS, pose
@@ -74,7 +75,7 @@ def _fit(task: tuple[_Reading, dict[str, Any], Options, np.random.SeedSequence])
         with noted() as on_model:
             problem = pose(reading.data, options, **arguments)
         result = solve(problem, Run(np.random.default_rng(seed)))[0]
-        result.notes += reading.notes + on_model
+        result.notes += Notes(reading.notes + on_model)
     except (ValueError, ArithmeticError) as error:
         return _Outcome(None, str(error))
     fit, notes = Fitted.of(result), list(result.notes)

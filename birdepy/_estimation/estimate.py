@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._display.console import Notes
 from .._display.tikz import export_path, write_tikz
 from .._likelihood.schemes import read_observations
 from .._support import checks, seeds
@@ -140,7 +141,7 @@ def estimate(
     given.warn_unused(f"this fit ({problem.framework_label}, {problem.framework.method})")
 
     result, notes = solve(problem, run, se_type, num_samples)
-    result.notes += on_input
+    result.notes += Notes(on_input)
     for note in notes:
         warn(*note)
     if ci_plot:
