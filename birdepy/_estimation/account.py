@@ -51,7 +51,8 @@ def _with_error(rate: Function, point: Point, covariance: Floats, draws: Particl
     value, variance = float(rate(point.x[None])[0]), np.nan
     if draws:
         drawn = Particles(rate(draws.draws)[:, None], draws.weights, draws.weights)
-        return f"{drawn.median[0]:.4g} (std. dev. {np.sqrt(drawn.covariance[0, 0]):.3g})"
+        with np.errstate(over="ignore"):  # A variance need not be finite.
+            return f"{drawn.median[0]:.4g} (std. dev. {np.sqrt(drawn.covariance[0, 0]):.3g})"
     if covariance.size and not depends_on(rate, point, ~np.isfinite(np.diag(covariance))):
         covariance = np.where(np.isfinite(covariance), covariance, 0.0)
         errors = np.sqrt(np.abs(np.diag(covariance)))

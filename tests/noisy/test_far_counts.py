@@ -47,12 +47,13 @@ def test_a_count_eleven_deviations_out_is_smoothed_accurately():
     assert bd.plot_fit(fit, seed=1).axes
 
 
+@pytest.mark.filterwarnings("ignore::birdepy.ConvergenceWarning")  # Its likelihood is lost too.
 def test_a_count_beyond_any_grid_gets_a_rough_answer_and_a_warning():
     counts = [1000, 1045, 1092, 1963, 2014, 2068]
     fit, expected = fit_at(counts, 0.003), true_means(counts, 0.003)
     with pytest.warns(bd.AccuracyWarning, match="normal approximation") as caught:
         np.testing.assert_allclose(bd.smooth(fit).mean, expected, atol=6)
-    assert len(caught) == 1
+    assert [one.category for one in caught].count(bd.AccuracyWarning) == 1
     with pytest.warns(bd.AccuracyWarning, match="normal approximation"):
         assert bd.residuals(fit, seed=1)[2] > 7
         ahead = bd.forecast(fit, times=[20, 21], plot=False)
