@@ -1,20 +1,20 @@
 """Simulate, fit and forecast birth-and-death processes."""
 
 from . import datasets, simulate
-from ._analysis.compare import compare
-from ._analysis.comparison import Comparison
-from ._analysis.confint import confint
-from ._analysis.extinction import Extinction, extinction
-from ._analysis.forecast import Forecast, forecast
-from ._analysis.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
-from ._analysis.plot_fit import plot_fit
-from ._analysis.plot_posterior import plot_posterior
-from ._analysis.rates import Rates, rates
-from ._analysis.residuals import residuals
-from ._analysis.smooth import Smoothed, smooth
-from ._estimation.estimate import estimate
-from ._estimation.loglikelihood import loglikelihood
-from ._estimation.result import EstimationResult
+from ._analysis.ahead.extinction import Extinction, extinction
+from ._analysis.ahead.forecast import Forecast, forecast
+from ._analysis.checks.plot_fit import plot_fit
+from ._analysis.checks.plot_posterior import plot_posterior
+from ._analysis.checks.residuals import residuals
+from ._analysis.checks.smooth import Smoothed, smooth
+from ._analysis.choice.compare import compare
+from ._analysis.choice.comparison import Comparison
+from ._analysis.choice.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
+from ._analysis.intervals.confint import confint
+from ._analysis.intervals.rates import Rates, rates
+from ._inference.estimate import estimate
+from ._inference.loglikelihood import loglikelihood
+from ._inference.result import EstimationResult
 from ._support.diagnostics import (
     AccuracyWarning,
     BirdepyWarning,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._models.models import MODELS, Model
+from ._models.rates.birth_death import MODELS, Model
 from ._simulation.exact import ExactSampler
 from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS, Sampler

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._models.custom import MODEL_OPTIONS, read_model_and_param
 from ._models.noise import COUNT_OPTIONS, read_counting, refuse_environment
 from ._models.outlook import Outlook
+from ._models.rates.custom import MODEL_OPTIONS, read_model_and_param
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
 from ._simulation.populations import read_population

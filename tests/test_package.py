@@ -14,8 +14,8 @@ LAYERS = [
     "_simulation",
     "_optimise",
     "_transitions",
-    "_likelihood",
-    "_estimation",
+    "_engines",
+    "_inference",
     "_analysis",
 ]
 
@@ -77,7 +77,7 @@ def test_imports_run_one_way():
         "from birdepy import estimate",
         "from birdepy import *",
         "import birdepy",
-        "import math, birdepy._analysis.forecast as ahead",
+        "import math, birdepy._analysis.ahead.forecast as ahead",
         "def late():\n    import birdepy._analysis",
         "importlib.import_module('birdepy._analysis')",
         "import_module('..._analysis', __package__)",

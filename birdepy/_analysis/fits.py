@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._estimation.problem import Problem
-from .._estimation.result import EstimationResult
-from .._likelihood.scheme import Scheme
+from .._inference.problem import Problem
+from .._inference.result import EstimationResult
+from .._inference.schemes.scheme import Scheme
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
 from .._support.arrays import Flags, Floats

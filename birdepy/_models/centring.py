@@ -11,9 +11,9 @@ import numpy as np
 
 from .._support.arrays import Floats
 from .._support.diagnostics import Note, UsageWarning
-from .effects import Effect, shifted
-from .models import Kind
+from .effects.effects import Effect, shifted
 from .parameters import ParameterSpace
+from .rates.birth_death import Kind
 
 _COLLINEAR = 1e-7  # The share of a term that the earlier terms leave unexplained.
 _KEEP_INTERCEPT = (

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._support import checks
 from .._support.options import Check, Options, one_of, unchecked
-from .counting import COUNTING_LAWS, Counting
-from .models import MODELS, Kind, Model, Rate
+from .counting.laws import COUNTING_LAWS, Counting
+from .rates.birth_death import MODELS, Kind, Model, Rate
 
 INITIAL_LAWS = ("diffuse", "poisson", "exact")
 ENVIRONMENT_OPTIONS: dict[str, Check] = {"env_noise": checks.flag}

@@ -7,8 +7,8 @@ import numpy as np
 from .._data.covariates import Columns
 from .._support.arrays import Floats
 from .._support.options import Options
-from .effects import COUNTS, RATES
-from .models import Model
+from .effects.effects import COUNTS, RATES
+from .rates.birth_death import Model
 from .regimes import Schedule, regimes_of
 
 

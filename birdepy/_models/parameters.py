@@ -12,9 +12,9 @@ from .._support.arrays import Flags, Floats, Ints
 from .._support.options import Options
 from .by_name import read_names, warn_if_mislabelled
 from .constraints import Constraint, read_constraints
-from .custom import read_model
-from .effects import Rows
-from .models import Kind, Model
+from .effects.effects import Rows
+from .rates.birth_death import Kind, Model
+from .rates.custom import read_model
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._data.covariates import Columns
 from .._support.arrays import Floats, Ints
-from .effects import RATES
-from .models import Model
+from .effects.effects import RATES
+from .rates.birth_death import Model
 
 _AT_ONCE = 200_000  # Pairs of a regime and a size.
 

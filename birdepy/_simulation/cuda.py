@@ -10,7 +10,7 @@ import numba.cuda
 import numpy as np
 from numba.cuda.random import xoroshiro128p_dtype, xoroshiro128p_uniform_float64
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support.arrays import Flags, Floats, Ints
 from .exact import rate_table
 from .sampler import equal_blocks, too_many_events

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._models.equilibria import growth_limit, growth_limits
-from .._models.models import Model
+from .._models.rates.birth_death import Model
+from .._models.rates.equilibria import growth_limit, growth_limits
 from .._support.arrays import Flags, Floats, Ints
 from .._support.checks import MAX_COUNT
 from .._support.diagnostics import Explosion

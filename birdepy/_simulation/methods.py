@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support.arrays import Floats
 from . import leaps
 from .exact import ExactSampler

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._models.events.states import FirstState
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support.arrays import Floats, Ints
 from .exact import EventSampler
 from .methods import make_sampler
+from .network.samplers import WholePaths, network_sampler
 from .paths import Start
 from .sampler import Sampler
-from .several.samplers import WholePaths, network_sampler
 
 
 @dataclass(frozen=True)

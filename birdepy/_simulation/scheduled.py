@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._models.regimes import Schedule
 from .._support.arrays import Flags, Floats, Ints
 from .sampler import Sampler

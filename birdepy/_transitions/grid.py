@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import warn

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.equilibria import growth_limit, last_growth
-from .._models.models import Model
+from .._models.rates.birth_death import Model
+from .._models.rates.equilibria import growth_limit, last_growth
 from .._simulation.methods import leap_length, make_sampler
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import AccuracyWarning, warn
@@ -18,7 +18,7 @@ from .exact.cascade import SMALL, Cascade
 from .exact.distribution import law_after
 from .exact.method import Exact
 from .exact.window import TooManyStates
-from .large.survey import mean_path, walk
+from .large.preview import mean_path, walk
 from .large.table import LARGEST, RateTable, tabulate
 from .steps import Steps
 

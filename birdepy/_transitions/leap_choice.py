@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._simulation.methods import LEAP_ERROR
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UnusableParameters

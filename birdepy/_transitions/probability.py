@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._models.custom import MODEL_OPTIONS, read_model_and_param
 from .._models.outlook import Outlook
+from .._models.rates.custom import MODEL_OPTIONS, read_model_and_param
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Options
 from .approximate.diffusion import is_density
 from .grid import Grid
 from .methods import METHOD_OPTIONS, METHODS, configure
-from .several.probability import probabilities
+from .network.probability import probabilities
 
 
 def probability(

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._simulation.methods import TAU, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._simulation.sampler import MAX_EVENTS, Sampler

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import AccuracyWarning, Note
 

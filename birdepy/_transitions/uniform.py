@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.models import Model
+from .._models.rates.birth_death import Model
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
 from .._support.jit import kernel

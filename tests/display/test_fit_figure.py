@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.spatial.distance import cosine
 
 import birdepy as bd
-from birdepy._analysis.residuals import autocorrelation
+from birdepy._analysis.checks.residuals import autocorrelation
 
 ROBINS = bd.datasets.black_robins()
 QUEUE = {"model": "M/M/inf", "known_p": {"nu": 1}}

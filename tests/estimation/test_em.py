@@ -4,8 +4,8 @@ from scipy import linalg
 from truth import EXAMPLES, VERHULST_ERRORS, VERHULST_MAXIMUM, VERHULST_SETUP, counts, generator
 
 import birdepy as bd
-from birdepy._estimation.frameworks.em.expectation import Expectation, Technique
-from birdepy._models.models import MODELS
+from birdepy._inference.frameworks.em.expectation import Expectation, Technique
+from birdepy._models.rates.birth_death import MODELS
 from birdepy._transitions.steps import Steps
 
 TECHNIQUES = ["expm", "ilt", "num"]

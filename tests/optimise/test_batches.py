@@ -4,7 +4,7 @@ from truth import CUSTOM_RICKER
 
 import birdepy as bd
 from birdepy._analysis.fits import read_fit
-from birdepy._analysis.fixed_capacity import FixedCapacity
+from birdepy._analysis.intervals.fixed_capacity import FixedCapacity
 from birdepy._optimise.objective import BatchedObjective
 
 YEARS, COUNTS = bd.datasets.black_robins()

@@ -125,7 +125,7 @@ def test_every_spelling_of_an_import_is_followed(toy, tmp_path, statement):
 def test_leaping_depends_on_its_variates_and_on_no_higher_layer():
     found = sources.dependencies(ROOT, "birdepy._simulation.leaping")
     assert {"birdepy._simulation.variates", "birdepy._support.jit"} <= found
-    assert not any(name.startswith(("birdepy._estimation", "birdepy._analysis")) for name in found)
+    assert not any(name.startswith(("birdepy._inference", "birdepy._analysis")) for name in found)
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

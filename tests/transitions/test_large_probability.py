@@ -11,12 +11,12 @@ from large_truth import CUSTOM, lattice_law, linear_log_p, random_linear_step
 from truth import RATES
 
 import birdepy as bd
-from birdepy._models.models import MODELS
+from birdepy._models.rates.birth_death import MODELS
 from birdepy._transitions.exact import cascade
 from birdepy._transitions.large.bromwich import invert_transform
 from birdepy._transitions.large.coarse import CoarseSteps
 from birdepy._transitions.large.likeliest_path import by_likeliest_paths
-from birdepy._transitions.large.survey import survey
+from birdepy._transitions.large.preview import survey
 from birdepy._transitions.steps import Steps
 
 

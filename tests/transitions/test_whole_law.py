@@ -4,7 +4,7 @@ from large_truth import CUSTOM, lattice_law
 from scipy import stats
 
 import birdepy as bd
-from birdepy._models.models import MODELS, Model
+from birdepy._models.rates.birth_death import MODELS, Model
 from birdepy._transitions.exact.distribution import law_after
 from birdepy._transitions.law import laws_after
 

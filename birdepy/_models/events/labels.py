@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from ..._support import checks
 from ..._support.options import Check, Options
-from ..models import MODELS, Kind, Model
+from ..rates.birth_death import MODELS, Kind, Model
 from .expressions import Node, parse
 from .network import Event, Network, read_events
 

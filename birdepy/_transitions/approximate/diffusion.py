@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.custom import ArrayRate
-from ..._models.equilibria import drift_slope, positive_equilibria
-from ..._models.models import Model, Rate
+from ..._models.rates.birth_death import Model, Rate
+from ..._models.rates.custom import ArrayRate
+from ..._models.rates.equilibria import drift_slope, positive_equilibria
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UnusableParameters
 from ..steps import Answer, Method, MethodFactory, Steps

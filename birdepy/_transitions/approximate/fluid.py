@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._models.models import Model, Rate
+from ..._models.rates.birth_death import Model, Rate
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import Explosion, UnusableParameters
 from ..._support.interpolation import quintic

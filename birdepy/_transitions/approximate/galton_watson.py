@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._models.linear import FamilyLaw, family_law
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
+from ..._models.rates.linear import FamilyLaw, family_law
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import kernel

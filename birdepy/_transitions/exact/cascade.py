@@ -4,13 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support import checks
 from ..._support.arrays import Flags, Floats
 from ..large.bromwich import invert_transform
 from ..large.coarse import CoarseSteps, coarse_nanoseconds
 from ..large.likeliest_path import by_likeliest_paths
-from ..large.survey import survey
+from ..large.preview import survey
 from ..steps import Answer, Steps
 from .lattice import CONTOUR_PER_STATE, FULL_BUDGET, Lattice
 from .window import TooManyStates

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support import checks
 from ..._support.arrays import Complexes, Floats
 from ..._support.diagnostics import UnusableParameters

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Floats
 from ..steps import Answer, Method, Steps
+from .assignment import Plan
 from .cascade import SMALL, Cascade
 from .lattice import Lattice
-from .plan import Plan
 
 _USABLE = 1.5  # Under more strain than this, a plan is made anew.
 _SETTLED = 0.5  # A plan under less strain than this serves a whole stencil of differences.

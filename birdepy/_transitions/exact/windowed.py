@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Flags, Floats
 from ..._support.checks import MAX_STATES
 from ..steps import Answer, Method, Steps

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Flags, Floats
 from ..exact.lattice import Lattice
 from ..exact.window import WindowFinder

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Complexes, Floats
 from ..._support.jit import kernel
 from ..size_law import SizeLaw

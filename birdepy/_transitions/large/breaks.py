@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Floats
 from .grid import EXACT_BELOW
 from .table import DENSITY, tabulate

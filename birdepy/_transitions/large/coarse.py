@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.jit import kernel
 from ..._support.threads import share_rows
 from ..steps import Steps
 from .advance import advance, factorise, substeps, workspace
 from .grid import STENCIL, cell_width, fill_chain, lay_nodes, limit_weights, scaled_gaps, stencil
-from .survey import Survey
+from .preview import Survey
 from .table import RateTable
 
 LEVELS = np.array([1, 2 / 3, 1 / 2, 1 / 3])

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._support.arrays import Floats
 from ..._support.jit import kernel
-from .survey import local_scale
+from .preview import local_scale
 from .table import RateTable
 
 EXACT_BELOW = 16  # Up to this size, every size is a node.

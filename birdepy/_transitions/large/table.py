@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.models import Model
+from ..._models.rates.birth_death import Model
 from ..._support.arrays import Floats, Ints
 from ..._support.interpolation import quintic
 from ..._support.jit import kernel

@@ -1,0 +1,1 @@
+"""Forecasts and the risk of extinction."""

@@ -1,0 +1,315 @@
+"""The public function `forecast`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._display.tables import Table, some_rows
+from ..._display.tikz import export_path, write_tikz
+from ..._inference.frameworks.framework import Run
+from ..._inference.result import EstimationResult
+from ..._models.noise import COUNT_OPTIONS
+from ..._models.rates.custom import MODEL_OPTIONS
+from ..._simulation.methods import SIMULATORS
+from ..._simulation.paths import Start
+from ..._simulation.sampler import MAX_EVENTS
+from ..._support import checks, seeds
+from ..._support.arrays import Floats, Seed
+from ..._support.diagnostics import UsageWarning, each_once, warn
+from ..._support.options import Options
+from ..choice.comparison import Comparison, share_out, shared_types
+from .horizon import Dated, no_dates
+from .network_projection import SeveralProjection
+from .projection import MEANS, Projection
+from .scenario import Source, StartReader, read_scenarios
+
+_DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
+_QUANTITIES = {
+    ("confidence", False): "Mean population size",
+    ("prediction", False): "Population size",
+    ("confidence", True): "Mean count",
+    ("prediction", True): "Count",
+}
+_TRUE_QUANTITIES = {"confidence": "Mean true size", "prediction": "True population size"}
+_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
+
+
+class _DefaultAngle(int):
+    """The paper's angle, told apart from the same one when the caller gives it."""
+
+
+_IF_CROWDED = _DefaultAngle(45)
+
+
+@dataclass(eq=False, repr=False)
+class Forecast(Dated):
+    """The result of `forecast`.
+
+    Attributes
+    ----------
+    times : numpy.ndarray
+        The times of the forecast.
+    samples : numpy.ndarray
+        One row a sample: a mean size at each time, or for a prediction a path.
+    percentiles : dict
+        From each level to its curve.
+    interval : str
+        ``"confidence"`` or ``"prediction"``.
+    method : str
+        The method that made the samples; for a comparison, each one that did.
+    figure : matplotlib.figure.Figure or None
+        The fan chart, unless ``plot=False``.
+    dates : numpy.ndarray
+        For a fit to dates, `times` as ``datetime64`` in the data's local time; otherwise empty.
+    observed : bool
+        Whether the samples are counts, and not true sizes.
+    types : list of str
+        With several types, the labels of a last axis that `samples` and `percentiles` then have.
+        A forecast of counts adds any sums that the fit's data had.
+    series : label or None
+        The series that was chosen, by ``series=`` or as the last of several to end.
+    """
+
+    times: Floats
+    samples: Floats
+    percentiles: dict[float, Floats]
+    interval: str
+    method: str
+    figure: Any = None
+    dates: np.ndarray = field(default_factory=no_dates)
+    observed: bool = False
+    types: Sequence[str] = ()
+    series: Any = None
+
+    def _table(self) -> Table:
+        heading, moments = self._time_column()
+        title = _QUANTITIES[self.interval, self.observed]
+        title += f"{self._of_series}: percentiles of {len(self.samples)} samples"
+        header, curves = (
+            [heading, *(f"{level:g}%" for level in self.percentiles)],
+            self.percentiles.values(),
+        )
+        if not self.types:
+            return Table(title, header, some_rows(list(zip(moments, *curves))))
+        tables = (zip(moments, *(curve[:, k] for curve in curves)) for k in range(len(self.types)))
+        rows = [
+            (kind, *row) for kind, own in zip(self.types, tables) for row in some_rows(list(own), 6)
+        ]
+        return Table(title, ["type", *header], rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
+
+
+def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
+    """One size, or `count` that a function draws. The fluid limit also takes a fraction."""
+    if is_fluid and not callable(z0):
+        return np.array([checks.non_negative("z0", z0)])
+    return Start.read(z0).draw(count if callable(z0) else 1)
+
+
+def forecast(
+    model: str | EstimationResult | Comparison,
+    z0: float | Mapping[str, int] | Callable[[], Any] | None = None,
+    times: ArrayLike | None = None,
+    param: ArrayLike | Mapping[str, float] | None = None,
+    cov: ArrayLike | None = None,
+    interval: str = "confidence",
+    method: str | None = None,
+    percentiles: ArrayLike = (0, 2.5, 10, 25, 50, 75, 90, 97.5, 100),
+    labels: Sequence[str] | None = None,
+    p_bounds: Any = None,
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    k: int = 10**3,
+    n: int = 10**3,
+    seed: Seed = None,
+    colormap: Any = "Purples",
+    xlabel: str = "Time",
+    ylabel: str = "default",
+    xticks: ArrayLike | str = "default",
+    rotation: float = _IF_CROWDED,
+    display: bool = False,
+    export: str | bool = False,
+    *,
+    series: Any = None,
+    observed: bool = False,
+    plot: bool = True,
+    ax: Any = None,
+    n_jobs: int | None = None,
+    **options: Any,
+) -> Forecast:
+    """Forecast the population size, with its uncertainty.
+
+    Parameters
+    ----------
+    model : str, EstimationResult or Comparison
+        A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
+        and by default `z0`: its last count, or with ``count_error`` the law of the true size then.
+        A comparison shares the samples among its fits by weight.
+    z0 : int, dict or callable
+        The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
+        its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
+        With several types it is a dict by type.
+    times : array_like
+        The times of the forecast, in order. With a fit, start them at its last census, or at 0 to
+        count from there. A fit with a ``time_unit`` also takes dates and durations.
+    param : array_like or dict
+        The unknown parameters, in their order or by name.
+    cov : array_like, optional
+        Their covariance, in the model's order. With it, they are drawn from a normal law
+        truncated by `p_bounds` and `con`. For a logistic model pass the fit instead, whose draws
+        follow the curve of its likelihood.
+    interval : {"confidence", "prediction"}
+        The range of the mean size, or of the size itself, which adds the chance in births and
+        deaths.
+    method : {"expm", "fm", "exact", "ea", "ma", "gwa"}, optional
+        For confidence the default is ``"expm"``, the true mean; ``"fm"`` is the deterministic
+        path, and the others average simulated paths. For prediction it is ``"gwa"``, or
+        ``"exact"`` where accurate leaps would outnumber the events, or ``"ma"`` for a population
+        so large and steady that the bias of ``"gwa"`` would show. The page on several types
+        has their defaults.
+    percentiles : array_like
+        The levels to compute. The figure pairs them from the outside in.
+    labels : sequence of str, optional
+        Legend entries for the innermost bands, widest first; by default their coverage. If there
+        are more labels than bands, they start at the second widest. Labels that state the
+        coverage of bands go to those bands.
+    p_bounds, con, known_p, idx_known_p
+        As for `estimate`.
+    k : int
+        The number of samples.
+    n : int
+        The number of paths behind each simulated mean.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness.
+    colormap, xlabel, ylabel, xticks, rotation
+        The look of the figure. By default, the ticks' labels are rotated only if they would touch.
+    display : bool
+        Show a progress bar.
+    export : str or bool
+        Write the figure as TikZ to ``export + ".tex"``; True picks a name.
+    series : label, optional
+        Which of a fit's series to forecast, from its own last count and time. Covariates that are
+        constant in it need not be given. By default it is the last to end, with a warning.
+    observed : bool
+        Forecast counts, with the error of ``count_error``, and not the true size.
+    plot : bool
+        Whether to draw the figure. It is never shown for you.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; with several types, a sequence with one for each.
+    n_jobs : int, optional
+        The number of threads; by default one for each core.
+    **options
+        ``tau`` (by default chosen from the rates), ``max_events``, and with a label, ``env_noise``,
+        ``count_error``, ``effects`` and a custom model's options. ``covariates`` has a row for
+        each of `times`, which holds until the next, or one row for all.
+
+    Returns
+    -------
+    Forecast
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> ahead = bd.forecast("linear", 100, [0, 10], [0.3, 0.2], plot=False)
+    >>> ahead.percentiles[50].round(1)
+    array([100. , 271.8])
+    """
+    given = Options(forecast, options, _OPTIONS)
+    interval = checks.label("interval", interval, _DEFAULT_METHODS)
+    is_default, observed = method is None, checks.flag("observed", observed)
+    method = checks.label("method", method or _DEFAULT_METHODS[interval], [*MEANS, *SIMULATORS])
+    if method in MEANS and interval == "prediction":
+        raise ValueError(
+            f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
+        )
+    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    levels, count, paths = (
+        checks.percentiles("percentiles", percentiles),
+        checks.whole("k", k),
+        checks.whole("n", n),
+    )
+    per_mean = paths if interval == "confidence" else None
+    remedy = "Lower k or n, or use fewer times."
+    checks.output_size(max(count, paths), remedy)
+    starts = per_mean or count
+    reader = StartReader(partial(_read_starts, count=starts, is_fluid=method in MEANS), starts)
+    source = Source(series, observed)
+    scenarios, weights = read_scenarios(
+        model, z0, source, times, param, cov, given, reader, allows_one_time=True, **limits
+    )
+    scenario = scenarios[0]  # All have the same times and counts.
+    timeline = scenario.timeline
+    checks.output_size(
+        max(count, paths)
+        * scenario.times.size
+        * (len(scenario.system.types) if scenario.system else 1),
+        remedy,
+    )
+    ticks = None if isinstance(xticks, str) else timeline.read_ticks(xticks)
+    run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
+    path = export_path(export, "forecast")
+    if path and not plot:
+        warn(UsageWarning, "Ignoring export: there is no figure with plot=False.")
+    tau = given.get("tau") if SIMULATORS.get(method) else np.inf
+    max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
+    given.warn_unused(f"this forecast ({method})")
+
+    kind = SeveralProjection if scenario.system else Projection
+    parts, projections = [], []
+    with each_once():
+        for one, share in zip(scenarios, share_out(count, weights).tolist()):
+            if share:
+                projections.append(
+                    kind.choose(one, method, is_default, tau, share, per_mean, max_events)
+                )
+                parts.append(projections[-1].samples(share, run, observed))
+    projections[0].check()
+    types, places = shared_types([one.labels(observed) for one in projections])
+    parts = [part[..., own] if types else part for part, own in zip(parts, places)]
+    samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))
+    method = ", ".join(dict.fromkeys(one.method for one in projections))
+    curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
+    result = Forecast(
+        scenario.times,
+        samples,
+        curves,
+        interval,
+        method,
+        dates=timeline.dates,
+        observed=observed,
+        types=types,
+        series=scenario.series,
+    )
+    if plot:
+        from ..._display.coordinates import small_coordinates
+        from ..._display.figures import fan_figure, fans_by_type, series_title
+
+        draw: Any = partial(fans_by_type, types) if types else fan_figure
+        if scenario.counting and scenario.observed and not observed:  # Two quantities on one axis.
+            draw = partial(draw, counts_label="Counts, made with error")
+            ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
+        result.figure = draw(
+            scenario.times,
+            curves,
+            scenario.observed,
+            labels=labels,
+            colormap=colormap,
+            xlabel=xlabel,
+            ylabel=_QUANTITIES[interval, observed] if ylabel == "default" else ylabel,
+            xticks=ticks,
+            rotation=None if rotation is _IF_CROWDED else rotation,
+            ax=ax,
+            calendar=timeline.scale,
+            title="" if result.series is None else series_title(result.series),
+        )
+        if path:
+            with small_coordinates(result.figure):
+                write_tikz(result.figure, path)
+    return result

@@ -1,0 +1,1 @@
+"""Residuals, true sizes and figures of a fit."""

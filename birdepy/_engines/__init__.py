@@ -1,0 +1,1 @@
+"""Engines, which carry what is known of the true sizes along a timeline."""

@@ -1,0 +1,224 @@
+"""Each series' sizes at its first time: from ``z0``, from exact counts, or diffuse.
+
+An expression may give a fraction. On the lattice that is shared among four whole sizes with the
+weights of Catmull-Rom interpolation, so the likelihood is smooth in it and exact at whole sizes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._data.series import Series
+from .._models.counting.factors import log_factor
+from .._models.events.algebra import evaluate
+from .._models.events.expressions import Node
+from .._support.arrays import Flags, Floats, Ints
+from .._support.diagnostics import UnusableParameters
+from .._support.jit import kernel
+from .._transitions.network.explore import MOST_STATES, out_of_reach
+from .._transitions.network.state_law import StateLaw
+from .network.stages import Stages
+
+_AGREEMENT = 1e-6  # Relative, between z0 and an exact count.
+_FAINT = 50.0  # A diffuse size is left out if its log weight is so far below the peak.
+_WIDE_REACH = 4.0  # In standard deviations.
+
+
+@kernel
+def log_factors_at(table: Floats, row: int, sizes: Floats) -> Floats:
+    logs = np.empty(sizes.size)
+    for k in range(sizes.size):
+        logs[k] = log_factor(table, row, sizes[k])
+    return logs
+
+
+def _interpolating(size: float) -> tuple[Ints, Floats]:
+    below = int(size)
+    f = size - below
+    if f == 0:
+        return np.array([below]), np.ones(1)
+    weights = (
+        np.array([-f * (1 - f) ** 2, 2 - 5 * f**2 + 3 * f**3, f + 4 * f**2 - 3 * f**3, f**3 - f**2])
+        / 2
+    )
+    if below == 0:  # There is no size -1, so its value is extrapolated from the other three.
+        return np.arange(3), weights[1:] + weights[0] * np.array([3.0, -3.0, 1.0])
+    return below - 1 + np.arange(4), weights
+
+
+def _widened(size: float) -> tuple[Ints, Floats]:
+    """For a plan, which must also serve nearby parameters."""
+    spread = max(size, 4.0) ** 0.5 / 2
+    sizes = np.arange(
+        max(int(size - _WIDE_REACH * spread), 0), int(size + _WIDE_REACH * spread) + 2
+    )
+    return sizes, np.exp(-(((sizes - size) / spread) ** 2) / 2) / spread
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How one series' first size of each type is known. Types go by their positions."""
+
+    name: str
+    trees: dict[int, Node]
+    row: dict[str, Any]  # The covariates that those read.
+    exact: list[tuple[str, Ints, float]]  # Counts: the key, its weights and its value.
+    solved: dict[int, int]  # From a type to the exact count that gives it, given those before.
+    diffuse: dict[int, list[int]]  # From a type to its noisy counts, by position among all counts.
+
+    @classmethod
+    def of(cls, stages: Stages, index: int, one: Series, is_exact: bool) -> "Origin":
+        system, counts, keys = stages.system, stages.counts, list(one.by_type)
+        trees = {system.types.index(kind): tree for kind, tree in system.network.first_sizes}
+        given = [
+            k for k in stages.counts_of(stages.timing.firsts[index]) if not counts.is_scored[k]
+        ]
+        facts = [
+            (keys[counts.columns[k]], counts.sums[counts.columns[k]], counts.values[k])
+            for k in given
+        ]
+        solved, diffuse = dict[int, int](), dict[int, list[int]]()
+        for _, (place, (_, weights, _)) in product(system.types, enumerate(facts)):
+            lacking = [
+                k for k in np.flatnonzero(weights).tolist() if k not in trees and k not in solved
+            ]
+            if len(lacking) == 1 and is_exact:
+                solved[lacking[0]] = place
+            elif len(lacking) == 1 and given[place] not in diffuse.setdefault(lacking[0], []):
+                diffuse[lacking[0]].append(given[place])
+        if unknown := [
+            kind for k, kind in enumerate(system.types) if k not in trees | solved | diffuse
+        ]:
+            raise ValueError(
+                f"Series {one.name} has no count of {' or '.join(unknown)} alone at its first "
+                f"time, so give z0, such as z0={{{unknown[0]!r}: 100}}, or "
+                f"{{{unknown[0]!r}: 'N'}} to estimate it.{system.network.advice_on_cases()}"
+            )
+        row = (
+            one.timetable.states[:1].records(system.network.first_columns)[0]
+            if one.timetable
+            else {}
+        )
+        return cls(one.name, trees, row, facts if is_exact else [], solved, diffuse)
+
+    def sizes(self, stages: Stages, param: Floats) -> Floats:
+        """Of each type, with 0 for a diffuse one."""
+        network, sizes = stages.system.network, np.zeros(len(stages.system.types))
+        values = dict(zip(network.parameters, param.tolist())) | self.row
+        for k, tree in self.trees.items():
+            sizes[k] = evaluate(tree, values)
+        self._solve(sizes, self.solved)
+        sizes = np.where(
+            np.abs(sizes - np.rint(sizes)) < 1e-12 * (1 + np.abs(sizes)), np.rint(sizes), sizes
+        )
+        is_sound = ((sizes >= 0) & (sizes < np.inf)).all()
+        for key, weights, count in self.exact:
+            if is_sound and abs(weights @ sizes - count) > _AGREEMENT * count:
+                raise UnusableParameters(
+                    f"Series {self.name} starts from {stages.system.describe(sizes)}, but its "
+                    f"first count of {key} is {count:.15g}. Leave one of those types out of z0, so "
+                    "that the count gives it, or allow for count_error."
+                )
+        if not is_sound:
+            raise UnusableParameters(
+                f"Series {self.name} would start from {stages.system.describe(sizes)}. Make z0 "
+                "give sizes that are 0 or more, and that the first counts allow."
+            )
+        return sizes
+
+    def _solve(self, sizes: Floats, solved: dict[int, int]) -> None:
+        """Fill in these types, for one state or for a row each."""
+        for k, place in solved.items():
+            _, weights, count = self.exact[place]
+            sizes[..., k] += (count - sizes @ weights) / weights[k]
+
+    def _dependents(self, is_moving: Flags) -> dict[int, int]:
+        """`solved`, and for each other exact sum, one of its types from ``z0`` that may vary."""
+        found = dict[int, int]()
+        for place, (_, weights, _) in enumerate(self.exact):
+            free = [k for k in np.flatnonzero(weights * is_moving).tolist() if k not in found]
+            if free and place not in self.solved.values():
+                found[free[-1]] = place
+        return found | self.solved
+
+    def _diffuse_law(
+        self, stages: Stages, table: Floats, sizes: Floats, k: int
+    ) -> tuple[Ints, Floats]:
+        """Weight 1/(z + 1), on the sizes that the type's own counts leave likely."""
+        counts, top = stages.counts, 64
+        while top <= 2 * MOST_STATES:
+            own = np.arange(float(top))
+            logs = -np.log1p(own)
+            for place in self.diffuse[k]:
+                weights = counts.sums[counts.columns[place]]
+                logs += log_factors_at(table, place, weights @ sizes + weights[k] * own)
+            if logs[-1] < logs.max() - _FAINT:
+                kept = np.flatnonzero(logs > logs.max() - _FAINT)
+                return kept, 1 / (kept + 1)
+            top *= 4
+        raise out_of_reach()
+
+    def law(self, stages: Stages, param: Floats, table: Floats, is_wide: bool) -> StateLaw:
+        """On whole sizes, before the first counts are applied. Masses may be negative."""
+        sizes, parameters = self.sizes(stages, param), set(stages.system.network.parameters)
+        is_moving = np.array(
+            [
+                k in self.trees and not parameters.isdisjoint(self.trees[k].names)
+                for k in range(sizes.size)
+            ]
+        )
+        if not (self.diffuse or (is_wide and is_moving.any()) or (sizes % 1).any()):
+            return StateLaw(sizes.astype(np.int64)[None], np.ones(1))
+        dependents, diffuse = (
+            self._dependents(is_moving | (sizes % 1 > 0)),
+            partial(self._diffuse_law, stages, table, sizes),
+        )
+        parts = [
+            diffuse(k)
+            if k in self.diffuse
+            else _interpolating(0.0)
+            if k in dependents
+            else (_widened if is_wide and is_moving[k] else _interpolating)(size)
+            for k, size in enumerate(sizes.tolist())
+        ]
+        if np.prod([float(own.size) for own, _ in parts]) > 8 * MOST_STATES:
+            raise out_of_reach()
+        grids = [np.meshgrid(*side, indexing="ij") for side in zip(*parts)]
+        states, masses = (
+            np.stack(grids[0], axis=-1).reshape(-1, sizes.size) * 1.0,
+            np.prod(grids[1], axis=0).ravel(),
+        )
+        self._solve(states, dependents)
+        if not (kept := ((states >= 0) & (states % 1 == 0)).all(axis=1)).any():
+            raise UnusableParameters(f"No whole sizes give the first counts of series {self.name}.")
+        return StateLaw(states[kept].astype(np.int64), masses[kept] / masses[kept].sum())
+
+
+class FirstSizes:
+    """`Origin.sizes` of all series at once, a row each."""
+
+    def __init__(self, stages: Stages, origins: Sequence[Origin]) -> None:
+        self._stages, self._origins = stages, origins
+        keys = stages.system.network.first_columns
+        self._columns = {key: np.array([one.row[key] for one in origins]) for key in keys}
+        self._has_exact = any(one.exact for one in origins)
+        self._last: tuple[Floats, Floats] | None = None  # From z0 alone, and in full.
+
+    def __call__(self, param: Floats) -> Floats:
+        system = self._stages.system
+        values = dict(zip(system.network.parameters, param.tolist())) | self._columns
+        given = np.zeros((len(self._origins), len(system.types)))
+        for k, tree in self._origins[0].trees.items():
+            given[:, k] = evaluate(tree, values)
+        if not self._has_exact and ((given >= 0) & (given < np.inf)).all():
+            return given
+        if (last := self._last) is None or not np.array_equal(last[0], given):
+            last = self._last = (
+                given,
+                np.array([one.sizes(self._stages, param) for one in self._origins]),
+            )
+        return last[1]

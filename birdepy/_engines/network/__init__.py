@@ -1,0 +1,1 @@
+"""The engine for several types: every state that matters."""

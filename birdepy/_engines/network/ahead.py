@@ -1,0 +1,121 @@
+"""Several types under a schedule of rates: their means, and what it would cost to follow them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._models.events.program import System
+from ..._models.regimes import Schedule
+from ..._support.arrays import Flags, Floats
+from ..._support.diagnostics import UnusableParameters
+from ..._transitions.network.bounds import Bounds
+from ..._transitions.network.explore import explore
+from ..._transitions.network.state_law import Normal, StateLaw
+from ..normal.linear_noise import along, carry, lattice_cost
+
+_MEAN_THRESHOLD = 1e-13
+_PARTS = 16
+_MOST_EVENTS = 3e8  # In all paths together; more are simulated by leaps.
+_LEAP_ERROR, _MOST_LEAPS, _EVENTS_A_LEAP = 0.02, 20_000, 15
+
+
+def pieces(schedule: Schedule, param: Floats, times: Floats) -> list[list[tuple[Floats, float]]]:
+    """For each of `times`, the inputs and the lengths of the stretches since the one before."""
+    return [
+        [
+            (model.inputs(param), end - begin)
+            for model, begin, end in schedule.stretches(*pair)
+            if end > begin
+        ]
+        for pair in zip([0.0, *times], times)
+    ]
+
+
+def fluid_paths(
+    system: System, schedule: Schedule, param: Floats, start: StateLaw, times: Floats
+) -> Floats:
+    """The deterministic path from the mean of `start`: a row a time."""
+    law, means = Normal(start.mean, np.zeros((len(system.types),) * 2)), []
+    for stretches in pieces(schedule, param, times):
+        for inputs, length in stretches:
+            law = carry(system, inputs, law, length)[0]
+        means.append(law.mean)
+    return np.array(means)
+
+
+def true_means(
+    system: System, schedule: Schedule, param: Floats, start: StateLaw, times: Floats, stop: Flags
+) -> Floats:
+    if system.is_linear:
+        return fluid_paths(system, schedule, param, start, times)
+    law, means, anywhere = start, [], Bounds.none(len(system.types))
+    for stretches in pieces(schedule, param, times):
+        for inputs, length in stretches:
+            seen = explore(system, inputs, law, length, _MEAN_THRESHOLD, anywhere, stop)
+            law = StateLaw.of_masses(seen.states, seen.end)
+        means.append(law.mean)
+    return np.array(means)
+
+
+class Prospect(NamedTuple):
+    """A rough look ahead, by the linear-noise approximation."""
+
+    events: float
+    states: float  # For the exact law.
+    work: float
+    pace: float  # The fastest rate at which a disturbance grows or dies away.
+    unsteadiness: float  # The largest variance of a type, over the square of its peak.
+
+    @classmethod
+    def of(
+        cls, system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float
+    ) -> "Prospect":
+        law, totals, pace = start.as_normal(), np.zeros(3), 0.0
+        laws: list[Normal] = []
+        try:
+            for inputs, length in pieces(schedule, param, np.array([horizon]))[0]:
+                own = list(
+                    along(system, inputs, law, length, max(round(_PARTS * length / horizon), 2))
+                )
+                states = np.ceil(np.minimum([one.mean for one in own], 1e15)).astype(np.int64)
+                rates, changes = system.rates(inputs, states), system.program.changes
+                totals += (
+                    rates.sum(axis=0).mean() * length,
+                    *lattice_cost(system, inputs, own, length),
+                )
+                moved = [
+                    system.rates(inputs, states + unit) - rates
+                    for unit in np.eye(states.shape[1], dtype=np.int64)
+                ]
+                jacobians = np.nan_to_num(
+                    np.einsum("kes,ei->sik", moved, changes), posinf=0.0, neginf=0.0
+                )
+                own_losses = np.maximum(-changes.T, 0) @ rates / np.maximum(states.T, 1)
+                pace = max(
+                    pace,
+                    np.abs(np.linalg.eigvals(jacobians)).max(),
+                    np.nan_to_num(own_losses, posinf=0.0).max(),
+                )
+                law, laws = own[-1], laws + own
+        except UnusableParameters:
+            return cls(0.0, np.inf, np.inf, 0.0, np.inf)  # Exact simulation will say what is wrong.
+        peaks = np.max([one.mean for one in laws or [law]], axis=0) + 1
+        spread = np.max([np.diag(one.covariance) for one in laws or [law]], axis=0)
+        events, most_states, work = totals
+        return cls(events, most_states, work, pace, float(np.max(spread / peaks**2)))
+
+    def leap(self, horizon: float) -> float:
+        return (
+            float(np.clip(_LEAP_ERROR / (self.pace or 1e-300), horizon / _MOST_LEAPS, horizon))
+            or 1.0
+        )
+
+
+def choose_simulation(
+    system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float, paths: float
+) -> tuple[str, float]:
+    """Event by event where that is affordable or as quick, and else by midpoint leaps."""
+    prospect = Prospect.of(system, schedule, param, start, horizon)
+    tau = prospect.leap(horizon)
+    is_exact = prospect.events < max(_MOST_EVENTS / paths, _EVENTS_A_LEAP * horizon / tau)
+    return "exact" if is_exact else "ma", tau

@@ -1,0 +1,1 @@
+"""The normal filter, and the state spaces that it runs on."""

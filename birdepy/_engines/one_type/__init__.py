@@ -1,0 +1,1 @@
+"""The engine for one type: every whole size, or grids of them."""

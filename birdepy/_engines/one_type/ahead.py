@@ -1,0 +1,98 @@
+"""The law of the size under rates that change: the filter, with no counts after the first."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._data.series import Series
+from ..._inference.schemes.wide_steps import NO_ERROR
+from ..._models.regimes import Schedule
+from ..._support.arrays import Floats
+from ..._support.diagnostics import UnusableParameters
+from ..._transitions.size_law import SizeLaw
+from ..conditions import Conditions, Varying
+from ..normal.log_size import PREDICTED, SMOOTHED
+from ..timeline import Moments
+from .beliefs import Passes, masses_of, middles
+from .filter import Filter, Setting
+
+_NEAR_ZERO = 1 / 14  # With a smaller deviation of log size, size 0 is out of reach.
+
+
+class Ahead(NamedTuple):
+    """One entry a time."""
+
+    means: Floats
+    at_zero: Floats
+    errors: Floats  # Of `at_zero`, roughly.
+    last: SizeLaw
+
+
+def _moments(schedule: Schedule, starts: list[int], times: Floats) -> Moments:
+    row = np.zeros(1, dtype=np.int64)
+    series = [Series(k, np.zeros(1), row + z, row, missed=times) for k, z in enumerate(starts)]
+    count, alike = len(starts), Varying([row] * len(starts))
+    conditions = Conditions(
+        [(0.0, times[-1])] * count, schedule.regimes, [schedule] * count, alike, alike
+    )
+    return Moments(
+        series, [np.zeros(1)] * count, NO_ERROR.law.label, "exact", conditions, every_row=True
+    )
+
+
+def _from_one_size(setting: Setting, passes: Passes) -> Floats:
+    """Rows of means, of chances of size 0, and of their errors, with a column a moment."""
+    totals = passes.averages(np.ones_like) + 1e-300
+    means, empty = (passes.averages(f) / totals for f in (np.asarray, np.logical_not))
+    weights, check = (
+        (setting.plan.weights, setting.plan.check) if len(means) > 1 else np.ones((2, 1))
+    )
+    logs = np.log(np.maximum(empty, 1e-300))
+    is_close = np.ptp(logs, axis=0) < 1
+    best, second = (np.exp(np.minimum(one @ logs, 0.0)) for one in (weights, check))
+    at_zero = np.where(is_close, best, np.maximum(empty[-1], 0.0))
+    rows = np.array(
+        [weights @ means, at_zero, np.where(is_close, abs(best - second), np.ptp(empty, axis=0))]
+    )
+    if setting.track is not None:
+        own = slice(passes.moments.start, passes.moments.stop)
+        flows, (mean, variance) = (
+            setting.course.flows[own],
+            setting.track[PREDICTED : PREDICTED + 2, own],
+        )
+        rows[0, flows] = np.expm1(mean[flows] + variance[flows] / 2)
+    return rows
+
+
+def look_ahead(
+    schedule: Schedule,
+    param: Floats,
+    start: SizeLaw,
+    times: Floats,
+    effort: float,
+    wants_zero: bool,
+) -> Ahead:
+    """`start` is on whole sizes, and `times` count from it. The last time is above 0."""
+    moments = _moments(schedule, start.sizes.tolist(), times)
+    case = schedule.models[0], NO_ERROR, moments, effort
+    sieve = Filter(*case, may_blur=False)
+    if wants_zero:
+        deviations = np.sqrt(sieve.rough_track(param)[PREDICTED + 1, moments.intervals > 0])
+        sieve = Filter(*case, may_blur=False, reaches_zero=not deviations.max() < _NEAR_ZERO)
+    if not np.isfinite(sieve.terms(param)[0]).all():
+        raise UnusableParameters(
+            f"With parameters {param.tolist()} the size changes too fast to follow."
+        )
+    setting, found, sizes, masses = sieve.setting(param), [], [], []
+    for series, (first, end) in enumerate(zip(moments.firsts, moments.firsts[1:])):
+        passes = Passes(setting, series, first, SMOOTHED)
+        row = _from_one_size(setting, passes)
+        row[:2, 0] = start.sizes[series], start.sizes[series] == 0
+        found.append(row[:, np.searchsorted(moments.times[first:end], times)])
+        edges, logs = passes.before(end - 1)
+        sizes.append(middles(edges))
+        masses.append(start.masses[series] * masses_of(logs))
+    distinct, places = np.unique(np.concatenate(sizes), return_inverse=True)
+    last = SizeLaw(distinct, np.bincount(places, np.concatenate(masses)).astype(float))
+    means, at_zero, errors = np.tensordot(start.masses, found, 1)
+    return Ahead(means, at_zero, errors, last)

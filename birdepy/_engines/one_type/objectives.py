@@ -1,0 +1,147 @@
+"""The filter's likelihood and its sketch, as objectives."""
+
+import copy
+
+import numpy as np
+
+from ..._data.transitions import Transitions
+from ..._models.parameters import ParameterSpace
+from ..._optimise.objective import Objective
+from ..._support.arrays import Flags, Floats
+from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
+from ..normal.log_size import PREDICTED, SEEN
+from .filter import Filter
+from .grids import by_noise
+
+_EFFORTS = (1.0, 1.5, 2.2, 3.3)
+_TOLERANCE = 1e-3  # An effort's error is less than a third of its change from the one before.
+_RESOLVED = -10.0  # Times the effort: on the lattice, a likelier count is exact at once.
+_MATTERS = 0.02  # An error that could move an estimate or its limits.
+_MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
+_MANY_MOMENTS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
+_PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
+
+
+class NoisySketch(Objective):
+    """A normal approximation in logs, with one term a moment."""
+
+    exposure: tuple[Floats, float]
+
+    def __init__(self, space: ParameterSpace, sieve: Filter, steps: Transitions) -> None:
+        super().__init__(space)
+        self._filter, self._steps, self.exposure = sieve, steps, steps.exposure
+        self.weights = np.ones(sieve.moments.times.size)
+        if self.weights.size > _MANY_MOMENTS:
+            self.many_unknowns = 4
+
+    def _terms(self, param: Floats) -> Floats:
+        return -self._filter.sketch(param)
+
+    def of_means(self) -> "MeanSketch":
+        return MeanSketch(self.space, self._filter, self._steps)
+
+
+class MeanSketch(NoisySketch):
+    """The sketch with its variances scaled up to suit the misses, so that only the means count."""
+
+    def _misses(self, param: Floats) -> tuple[Flags, Floats, Floats]:
+        track = self._filter.rough_track(param)
+        variances = track[PREDICTED + 1] + track[SEEN + 1]
+        counted = variances != np.inf
+        squares = (track[SEEN] - track[PREDICTED])[counted] ** 2
+        return counted, squares / variances[counted], variances[counted]
+
+    def dispersion(self, x: Floats) -> float:
+        """The mean squared miss, in deviations."""
+        squares = self._misses(self.space.expand(x))[1]
+        return float(squares.sum() / max(squares.size, 1))
+
+    def _terms(self, param: Floats) -> Floats:
+        counted, squares, variances = self._misses(param)
+        terms, scale = np.zeros(counted.size), np.hypot(1, squares.sum() / max(squares.size, 1))
+        with np.errstate(all="ignore"):
+            terms[counted] = (squares / scale + np.log(scale * variances)) / 2
+        return terms
+
+
+class NoisyLikelihood(NoisySketch):
+    """The filter, which falls back on its sketch at parameters too hopeless for its grids."""
+
+    grain, most_iterations, rival_iterations = 5.0, 25, 7
+    takes_short_cuts = True
+
+    def _terms(self, param: Floats) -> Floats:
+        if self.takes_short_cuts and self._filter.is_hopeless(param):
+            return super()._terms(param) + _PENALTY
+        terms, error = self._filter.terms(param)
+        if error == np.inf:
+            return super()._terms(param) + np.where(np.isfinite(terms), 0.0, _PENALTY)
+        # Levels that disagree must not extrapolate to something that attracts the search.
+        return error**4 / (1 + error**3) / terms.size - terms
+
+    def many(self, x: Floats) -> Floats:
+        """Rows with much the same noise share a plan, so the values are good to about 0.01."""
+        values, rough = np.empty(len(x)), copy.copy(self)
+        rough._filter = self._filter.for_draws()
+        for row in by_noise(self._filter.model, self.space.expand(x), self.exposure[0]):
+            try:
+                terms = rough._filter.tried_terms(self.space.expand(x[row]))
+            except UnusableParameters:
+                terms = None
+            values[row] = rough(x[row]) if terms is None else -terms.sum()
+        return values
+
+    def stencil(self, points: Floats) -> Floats:
+        with self._filter.holding_plan():
+            return self.each(points)
+
+    def settle(self, x: Floats) -> bool:
+        param = self.space.expand(x)
+        is_sketched = self.takes_short_cuts and self._filter.is_hopeless(param)
+        return not is_sketched and self._filter.settle(param)
+
+    def sharpened(self, x: Floats) -> Objective:
+        param = self.space.expand(x)
+        if self.takes_short_cuts and self._filter.is_hopeless(param):
+            thorough = copy.copy(self)
+            thorough.takes_short_cuts = False
+            return thorough
+        if self._filter.effort > 1 or self._filter.terms(param)[1] < _MATTERS:
+            return self
+        finer = copy.copy(self)
+        finer._filter = self._filter.at_effort(_EFFORTS[1])
+        return finer if abs(finer(x) - self(x)) > _MATTERS else self
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        """Raise the effort until two values agree."""
+        param, value, change, tolerance = self.space.expand(x), -np.inf, np.inf, 0.0
+        for effort in _EFFORTS:
+            sieve = self._filter.at_effort(effort)
+            terms = sieve.terms(param)[0]
+            if np.isfinite(finer := float(terms.sum())):
+                value, change = finer, max(abs(finer - value) / 3, sieve.flow_error(param) / 10)
+                change = 0.0 if sieve.is_on_lattice and terms.min() > _RESOLVED * effort else change
+                tolerance = _TOLERANCE + 1e-6 * abs(value)
+            if change < tolerance / 3 or (np.isfinite(value) and not np.isfinite(finer)):
+                break
+        if change < tolerance:
+            return value, []
+        text = (
+            f"may be wrong by about {3 * change:.1g}" if change < np.inf else "could not be checked"
+        )
+        text = text if np.isfinite(value) else "is 0, or too small to compute"
+        text = (
+            f"The likelihood of the noisy counts {text}. This happens when the parameters make the "
+            "counts very improbable, or when a few individuals become very many between two counts."
+        )
+        return value, [Note(AccuracyWarning, text)]
+
+    def doubts(self, x: Floats) -> list[Note]:
+        finer = copy.copy(self)
+        finer._filter = self._filter.at_effort(_EFFORTS[1])
+        if (error := abs(finer(x) - self(x))) < _MATTERS_TO_WEIGHTS:
+            return []
+        text = (
+            f"The likelihood of the noisy counts, and so the evidence, may be off by {error:.1g}."
+        )
+        return [Note(AccuracyWarning, text)]

@@ -1,0 +1,47 @@
+"""True sizes simulated at the times of a series, by the quickest method that is accurate."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._models.rates.birth_death import Model
+from ..._models.regimes import Schedule
+from ..._simulation.methods import leap_length, make_sampler
+from ..._simulation.sampler import Sampler
+from ..._simulation.scheduled import scheduled
+from ..._support.arrays import Floats, Ints
+from ..._support.threads import never_stop
+from ..._transitions.leap_choice import unbiased_leaps
+
+# A series with more events than this is simulated by short leaps. The events that noise in the
+# environment adds grow with the square of the size, so a path that strays could take very many.
+_MOST_EVENTS, _MOST_EVENTS_WITH_NOISE = 2e7, 1e5
+_EVENTS_PER_LEAP = 5000  # That cost as much.
+
+
+def _sampler(model: Model, param: Floats, elapsed: Floats, typical: Ints) -> Sampler:
+    sizes, intervals = typical.astype(float), np.diff(elapsed)
+    label, tau = "exact", np.inf
+    events = np.add(*model.rates(sizes[:-1], param)) @ intervals
+    if model.environment(param) > 0 and events > _MOST_EVENTS_WITH_NOISE:
+        tau = min(leap_length("gwa", model, param, sizes), elapsed[-1])
+        label, tau = unbiased_leaps(model, param, typical[:-1], intervals, tau)
+    elif events > _MOST_EVENTS:
+        tau = min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
+        label, tau = unbiased_leaps(model, param, typical[:-1], intervals, tau)
+        label = label if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
+    return make_sampler(label, model, param, tau)
+
+
+def simulate_sizes(
+    schedule: Schedule,
+    param: Floats,
+    start: int,
+    times: Floats,
+    typical: Ints,
+    rng: np.random.Generator,
+) -> Ints:
+    """One path from `start` at the first time. `typical` holds a likely size at each time."""
+    elapsed, ahead = times - times[0], replace(schedule, times=schedule.times - times[0])
+    sampler = scheduled(ahead, lambda model: _sampler(model, param, elapsed, typical))
+    return sampler.sample(np.array([start]), elapsed, rng, never_stop())[0]

@@ -1,0 +1,149 @@
+"""How the filter takes each step: on a grid, or on nodes that flow with the population.
+
+A grid's gaps must be small beside the noise, which is costly when a large population has little.
+Flowing nodes then serve, but only while the law stays close to normal. Where counts are too vague
+for that, they are also too vague to feel a little more noise. So the grids add some, in proportion
+to their squared gaps, and it is extrapolated away with their other errors.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._models.rates.birth_death import Model
+from ..._support.arrays import Flags, Floats
+from ..._support.jit import kernel
+from ..._transitions.large.table import RateTable, is_smooth, tabulate
+from ..normal.cumulants import Process
+from ..normal.log_size import FILTERED, GAIN, LATER, NOISE, PREDICTED, SEEN, SMOOTHED, fill_bends
+from ..timeline import Moments
+from .quadrature import SHARP
+
+GAP = 0.45  # Of the coarsest grid, in deviations.
+MOST_TILT = 0.9  # The drift times the gap, over the noise. Above 1, a rate would be negative.
+_BLUR = 0.1  # The added variance, over the least that would change the likelihood's shape.
+_PATHS = 2.5  # In deviations: where a step's paths go.
+_MOST_BLUR = 0.15  # Of the growth rate, which allows gaps of about this share of the size.
+_MOST_STEPS = 200  # That shape the blur.
+# Variances that a step adds to log size. Below the first it flows, and below the second it does if
+# a grid would be slow. A check of a result tries harder to use the grid.
+_STEADY, _STEADY_IN_CHECK, _FLOWABLE = 3e-4, 2e-5, 4e-3
+_SLOW, _SLOW_IF_BENT, _SLOW_CHECK = 1.5e5, 2e6, 2e8  # Nanoseconds: of one step, twice, and of all.
+_LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
+_MOST_BEND, _WIDEST_WINDOW = 0.12, 0.3
+
+_Case = tuple[list[Model], Floats]  # The extreme regimes, and the parameters.
+
+
+def _tolerable_blurs(moments: Moments, track: Floats, effort: float) -> Floats:
+    """For each step, an environmental variance that the counts would feel only slightly.
+
+    They feel a variance of about 1/(p·n), where p is the precision that they leave a step's noise
+    and n the number of counts that share in it.
+    """
+    own = 1 / track[SEEN + 1]
+    later = track[LATER + 1] + own
+    sharing = later / np.where(own > 0, own, own.mean())
+    felt = (1 / later + track[PREDICTED + 1]) / np.maximum(sharing, 1.0)
+    return np.nan_to_num(_BLUR / effort**2 * felt / moments.intervals, nan=np.inf, posinf=np.inf)
+
+
+class Blur:
+    """The variance that the coarsest level adds at each size, beyond what the model has."""
+
+    def __init__(
+        self, models: list[Model], param: Floats, moments: Moments, track: Floats, effort: float
+    ) -> None:
+        self._models, self._param = models, param
+        blurs = _tolerable_blurs(moments, track, effort)
+        steps = np.flatnonzero(np.isfinite(blurs))
+        self.is_felt = blurs[steps].max(initial=0.0) > min(one.environment(param) for one in models)
+        self.least = float(blurs[steps].min()) if self.is_felt else 0.0
+        if not self.is_felt:
+            return
+        steps = steps[np.argsort(blurs[steps])[:: 1 + steps.size // _MOST_STEPS], None]
+        starts, ends = track[SMOOTHED, steps - 1], track[SMOOTHED, steps]
+        at_end = _PATHS * np.sqrt(track[SMOOTHED + 1, steps])
+        on_way = np.maximum(_PATHS * np.sqrt(track[SMOOTHED + 1, steps - 1]), at_end)
+        logs = np.linspace(max((starts - 4 * on_way).min(), 0.0), (starts + 4 * on_way).max(), 150)
+        # A step limits the blur where its paths go, and less and less with the distance from them.
+        # Early in a step that forgets its start, it hardly limits the blur at all.
+        distances = np.abs(logs - (starts + ends) / 2) - np.abs(ends - starts) / 2
+        early = np.maximum(distances / on_way, 1.0) / np.minimum(track[GAIN, steps], 1.0)
+        late = np.maximum(np.abs(logs - ends) / at_end, 1.0)
+        limits = (blurs[steps] * np.fmin(early, late) ** 2).min(axis=0)
+        drifts = [np.subtract(*one.calm.rates(np.exp(logs), param)) for one in models]
+        pace = np.abs(drifts).min(axis=0) / np.exp(logs)
+        self._logs = logs
+        self._variances = np.fmin(limits, np.fmax(blurs[steps].max(), _MOST_BLUR * pace))
+
+    def rates(self, sizes: Floats) -> Floats:
+        """What is added to the birth rate, and to the death rate."""
+        if not self.is_felt:
+            return np.zeros(sizes.shape)
+        wanted = np.interp(np.log1p(sizes), self._logs, self._variances) * sizes * (sizes - 1)
+        own = np.min([np.add(*one.rates(sizes, self._param)) for one in self._models], axis=0)
+        return np.fmax(wanted - own, 0.0) / 2
+
+    def for_gaps(self, model: Model) -> Model:
+        """The model that sets the gaps. The finest level has 1/4 of the blur, but 1/2 the gap."""
+        if not self.is_felt:
+            return model
+        return replace(
+            model,
+            birth=lambda z, p: np.maximum(model.birth(z, p), 0.0) + self.rates(z) / 2,
+            death=lambda z, p: np.maximum(model.death(z, p), 0.0) + self.rates(z) / 2,
+        )
+
+
+@kernel
+def _mark_smooth(table: RateTable, lows: Floats, highs: Floats, smooth: Flags) -> None:
+    for k in range(smooth.size):
+        smooth[k] = smooth[k] and is_smooth(table, lows[k], highs[k])
+
+
+def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, case: _Case) -> Flags:
+    noise, deviation = track[NOISE], np.sqrt(track[SMOOTHED + 1])
+    able = (moments.intervals > 0) & (noise < _FLOWABLE)
+    if not able.any():
+        return able
+    lows, highs = (np.expm1(track[SMOOTHED] + side * 6 * deviation) for side in (-1, 1))
+    lows, highs = np.minimum(lows, np.roll(lows, 1)), np.maximum(highs, np.roll(highs, 1))
+    # Whole numbers must not show: the step, or both counts, must hide them.
+    vagueness = np.sqrt(track[SEEN + 1]) * (1 + sizes)
+    is_hidden = np.minimum(vagueness, np.roll(vagueness, 1)) > SHARP
+    is_hidden |= np.sqrt(noise) * sizes > _LEAST_FLOWING_DEVIATION
+    able &= is_hidden & (lows > _LEAST_FLOWING_SIZE)
+    for model in case[0] if able.any() else ():
+        _mark_smooth(tabulate(model.calm, case[1], 2 * highs[able].max()), lows, highs, able)
+    return able
+
+
+def choose_flows(
+    case: _Case,
+    process: Process,
+    moments: Moments,
+    track: Floats,
+    blur: float,
+    effort: float,
+) -> Flags:
+    """Which steps flow, if the grid would have this added variance."""
+    sizes = np.expm1(np.clip(track[SMOOTHED], 0.0, process.top))
+    if not (able := _able_to_flow(moments, track, sizes, case)).any():
+        return able
+    noise = track[NOISE] + blur / 2 * moments.intervals
+    move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
+    birth, death = np.swapaxes([model.rates(sizes, case[1]) for model in case[0]], 0, 1)
+    tilts = np.abs(birth - death) / (birth + death + blur / 2 * sizes**2)
+    tilt = tilts.max(axis=0) / MOST_TILT * (1 + sizes)
+    density = np.fmax(1 / (GAP * np.sqrt(noise)), np.fmax(tilt, np.roll(tilt, 1)))
+    nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
+    cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10), 0.0)
+    steady, slow = (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
+    bends, firsts, lengths = np.empty(sizes.size), moments.firsts[:-1], np.diff(moments.firsts)
+    fill_bends(process, moments.intervals, track, bends)
+    is_bent = ~(bends < _MOST_BEND) | (track[SMOOTHED + 1] > _WIDEST_WINDOW**2)
+    # A law that is bent anywhere keeps odd tails, so its whole series stays on the grid if it can.
+    stays = np.logical_or.reduceat(is_bent, firsts)
+    stays &= np.add.reduceat(cost, firsts) < max(slow, _SLOW_IF_BENT) * lengths
+    return able & ((track[NOISE] < steady) | ~(cost < slow)) & ~np.repeat(stays, lengths)

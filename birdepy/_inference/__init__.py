@@ -1,0 +1,1 @@
+"""Fits: the problem, the search, the frameworks and the result."""

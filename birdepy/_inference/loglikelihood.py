@@ -1,0 +1,73 @@
+"""The public function `loglikelihood`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._models.parameters import read_space
+from .._support.diagnostics import warn
+from .._support.options import Options
+from .problem import LIKELIHOOD_OPTIONS
+from .schemes.read import read_observations
+from .suspect_counts import count_notes
+
+
+def loglikelihood(
+    t_data: Any,
+    p_data: Any,
+    param: ArrayLike | Mapping[str, float],
+    model: str = "Verhulst",
+    *,
+    scheme: str = "discrete",
+    known_p: Any = (),
+    idx_known_p: ArrayLike = (),
+    **options: Any,
+) -> float:
+    """The log-likelihood of observed counts, for use with any sampler or optimiser.
+
+    Parameters
+    ----------
+    t_data, p_data : array_like
+        Times and counts, in any form that `estimate` takes.
+    param : array_like or dict
+        The model's parameters, in their order or by name, less any in `known_p`.
+    model, scheme, known_p, idx_known_p
+        As for `estimate`.
+    **options
+        ``likelihood`` (by default the exact ``"expm"``) with that method's options, and those
+        that describe the data or a custom model.
+
+    Returns
+    -------
+    float
+        The log-likelihood, which is ``-inf`` if these values make a step impossible. A step that
+        no values make possible raises `ValueError`.
+
+    Examples
+    --------
+    >>> import birdepy as bd
+    >>> round(bd.loglikelihood(*bd.datasets.black_robins(), [0.28, 0.23], model="linear"), 3)
+    -48.938
+    """
+    given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
+    data = read_observations(t_data, p_data, scheme, model, given)
+    space, x = read_space(
+        model,
+        given,
+        ("param", param),
+        known_p=known_p,
+        idx_known_p=idx_known_p,
+        rows=data.covariates,
+    )
+    if x is None:
+        raise TypeError(f"param must be a list of values for {space.names}; got None.")
+    data = data.suited(space, x.copy)
+    label, method = data.read_method(given)
+    given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
+    if not space.model.has_functions:
+        data.check_possible(space, x)
+    value, notes = data.likelihood(space, method).report(x)
+    for note in count_notes(data) + notes:
+        warn(*note)
+    return value

@@ -1,0 +1,209 @@
+"""The arguments that define a fit, checked and bundled."""
+
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.alignment import GivenCovariates
+from .._data.clock import Clock
+from .._data.covariates import Columns
+from .._data.observations import DATA_OPTIONS
+from .._data.series import Series
+from .._models.centring import centred, check_separable, internal, reported
+from .._models.effects.effects import ROLES
+from .._models.events.labels import FIRST_SIZE_OPTIONS
+from .._models.noise import FILTER_OPTIONS
+from .._models.parameters import ParameterSpace, read_space
+from .._models.rates.custom import MODEL_OPTIONS
+from .._optimise.feasible import constraint_units
+from .._optimise.scipy_methods import OPTIMISER_OPTIONS
+from .._support import checks
+from .._support.arrays import Floats
+from .._support.options import Check, Options
+from .._transitions.methods import METHOD_OPTIONS, METHODS
+from .frameworks.abc.framework import ABC_OPTIONS, ApproximateBayes
+from .frameworks.bayes.framework import BAYES_OPTIONS, Bayes
+from .frameworks.bayes.laws import restore_priors, store_priors
+from .frameworks.dnm import DirectMaximisation
+from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
+from .frameworks.framework import Framework
+from .frameworks.lse import LSE_OPTIONS, LeastSquares
+from .schemes.by_type import NORMAL
+from .schemes.censuses import Censuses
+from .schemes.read import read_observations
+from .schemes.scheme import Scheme
+from .starts import complete_guess, starting_points
+
+FRAMEWORKS: dict[str, type[Framework]] = {
+    "dnm": DirectMaximisation,
+    "em": ExpectationMaximisation,
+    "lse": LeastSquares,
+    "abc": ApproximateBayes,
+    "bayes": Bayes,
+}
+
+
+def _check_likelihood(name: str, value: Any) -> str:
+    label = checks.label(name, value, [*METHODS, NORMAL])
+    if label == "sim":
+        raise ValueError(
+            'Simulated frequencies are too rough to serve as a likelihood. Use likelihood="expm", '
+            'or framework="abc" to fit by simulation.'
+        )
+    return label
+
+
+LIKELIHOOD_OPTIONS: dict[str, Check] = {
+    **DATA_OPTIONS,
+    **MODEL_OPTIONS,
+    **FILTER_OPTIONS,
+    **FIRST_SIZE_OPTIONS,
+    **METHOD_OPTIONS,
+    "likelihood": _check_likelihood,
+    "covariates": GivenCovariates.read,
+}
+FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS | ABC_OPTIONS
+FIT_OPTIONS |= BAYES_OPTIONS
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Data, a parameter space and a framework."""
+
+    data: Scheme
+    space: ParameterSpace
+    guess: Floats | None
+    framework_label: str
+    framework: Framework
+    con: Any  # As given, and likewise `options`: enough to pose the problem again.
+    options: dict[str, Any]
+
+    def n_parameters(self, x: Floats) -> int:
+        """The unknowns, less those that equal bounds or equalities determine at the estimate."""
+        space = self.space
+        basis = np.diag(np.where(x == 0, 1e-3, np.abs(x)))[:, space.lower < space.upper]
+        rules = [rule for rule in space.constraints if rule.is_equality and basis.size]
+        normals = [
+            rule.jacobian(x, basis) / constraint_units(rule, x, basis)[:, None] for rule in rules
+        ]
+        return basis.shape[1] - (
+            int(np.linalg.matrix_rank(np.vstack(normals), 1e-6)) if rules else 0
+        )
+
+
+def _rough_estimate(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats:
+    return starting_points(data.sketch(space), data, complete_guess(data, space, guess))[0].x
+
+
+def pose(
+    data: Scheme,
+    options: Options,
+    model: Any,
+    framework: Any = "dnm",
+    p0: Any = None,
+    p_bounds: Any = None,
+    con: Any = (),
+    known_p: Any = (),
+    idx_known_p: Any = (),
+) -> Problem:
+    """Check everything but the data, and that the model can make the data's steps."""
+    label = checks.label("framework", framework, FRAMEWORKS)
+    if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates or data.types):
+        option = "count_error" if data.counting else "covariates"
+        option = "events or several types" if data.types else option
+        raise ValueError(f'Framework {label!r} does not work with {option}; use framework="dnm".')
+    if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
+        raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
+    if FRAMEWORKS[label].needs_censuses and any((one.counts % 1).any() for one in data.series):
+        raise ValueError(f'Framework {label!r} needs whole counts; use framework="dnm".')
+    limits = p_bounds, con, known_p, idx_known_p
+    space, guess = read_space(model, options, ("p0", p0), *limits, data.covariates)
+    check_separable(space)
+    space = centred(space, spared=options.given.get("priors", ()))
+    guess = None if guess is None else internal(space, guess)
+    if not space.free.size:
+        raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
+    if data.types:  # Its errors must come before the search for a rough estimate.
+        data.check_possible(space, guess)
+    data = data.suited(
+        space, partial(_rough_estimate, data, space, guess), FRAMEWORKS[label].is_posterior
+    )
+    solver = FRAMEWORKS[label](options, space, data)
+    data.check_possible(space, guess)
+    kept = {
+        name: value
+        for name, value in options.given.items()
+        if name in FIT_OPTIONS and name not in ("series", "count_se", "covariates", "n_jobs")
+    }
+    return Problem(data, space, guess, label, solver, con, kept | data.chosen_options)
+
+
+def _row_times(one: Series) -> list[float]:
+    return (
+        np.append(one.times, one.missed) if one.timetable is None else one.timetable.times
+    ).tolist()
+
+
+def _with_gaps(values: Any, one: Series) -> list[float | None]:
+    """A value for each count, as one for each row."""
+    rows = np.full(len(_row_times(one)), None)
+    rows[np.arange(values.size) if one.timetable is None else one.timetable.counted] = (
+        values.tolist()
+    )
+    return rows.tolist()
+
+
+def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The problem as lists and labels, and apart from these whatever may hold functions."""
+    space, series = problem.space, problem.data.series
+    fixed = np.flatnonzero(~np.isnan(space.known))
+    by_type = {
+        key: [_with_gaps(one.by_type[key], one) for one in series] for key in problem.data.columns
+    }
+    plain = {
+        "t_data": [_row_times(one) for one in series],
+        "p_data": by_type or [_with_gaps(one.counts, one) for one in series],
+        "scheme": problem.data.label,
+        "model": space.model.label,
+        "framework": problem.framework_label,
+        "p0": None if problem.guess is None else reported(space, problem.guess).tolist(),
+        "p_bounds": np.column_stack([space.lower, space.upper]).tolist(),
+        "known_p": space.known[fixed].tolist(),
+        "idx_known_p": fixed.tolist(),
+    }
+    labels = [np.asarray(one.label).tolist() for one in series]
+    plain["labels"] = [
+        label if isinstance(label, int | float | str) else str(label) for label in labels
+    ]
+    if series[0].errors is not None:
+        plain["count_se"] = [_with_gaps(one.errors, one) for one in series]
+    if space.model.effects:
+        columns = Columns.joined([one.timetable.columns for one in series if one.timetable])
+        plain["covariates"] = columns.to_plain(space.model.effects.keys(*ROLES) or columns.values)
+    if problem.data.clock != Clock():
+        plain["clock"] = asdict(problem.data.clock)
+    options = dict(problem.options)
+    if "priors" in options:
+        options["priors"] = store_priors(options["priors"])
+    return plain, {"con": problem.con, "options": options}
+
+
+def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
+    """The inverse of `to_plain`."""
+    arguments = dict(plain)
+    given = extras["options"] | {"count_se": arguments.pop("count_se", None)}
+    if "covariates" in arguments:
+        given["covariates"] = Columns.from_plain(arguments.pop("covariates"))
+    if "priors" in given:
+        given["priors"] = restore_priors(given["priors"])
+    options = Options(from_plain, given, FIT_OPTIONS)
+    if "covariates" in given:
+        arguments["p0"] = None  # At 0 its values may have overflowed, and no analysis needs them.
+    t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
+    clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
+    data = read_observations(t_data, p_data, scheme, arguments["model"], options, clock)
+    if labels := arguments.pop("labels", None):
+        data.series = tuple(replace(one, label=label) for one, label in zip(data.series, labels))
+    return pose(data, options, con=extras["con"], **arguments)

@@ -1,0 +1,1 @@
+"""The ways in which a population was observed, and the likelihood of each."""

@@ -1,0 +1,60 @@
+"""Scheme "discrete" with a likelihood that is a density, so that counts may be fractional."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._data.series import Series, SeriesRules
+from ..._models.parameters import ParameterSpace
+from ..._models.rates.birth_death import Model
+from ..._optimise.objective import Objective
+from ..._support.arrays import Floats, Ints
+from ..._transitions.approximate.diffusion import is_density
+from ..._transitions.size_law import SizeLaw
+from ..._transitions.steps import MethodFactory
+from .censuses import Censuses
+from .scheme import OneStep, SizesAtRows
+
+
+def _nearest_sizes(counts: Floats) -> Ints:
+    """A count above 0 is of a population that lives, however small."""
+    return np.maximum(np.rint(counts), counts > 0).astype(np.int64)
+
+
+class FractionalCensuses(Censuses):
+    """The density takes the counts as they are. All that needs a state takes the nearest size."""
+
+    rules = SeriesRules(whole_counts=False)
+
+    def __init__(self, series: tuple[Series, ...]) -> None:
+        super().__init__(series)
+        self._rounded = Censuses(
+            tuple(replace(one, counts=_nearest_sizes(one.counts)) for one in series)
+        )
+
+    def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
+        self._rounded.check_possible(space, guess)
+
+    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+        if is_density(method):
+            return super().likelihood(space, method)
+        return self._rounded.likelihood(space, method)
+
+    def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> Censuses:
+        return self._rounded.simulate(model, param, rng)
+
+    def one_step(
+        self,
+        model: Model,
+        param: Floats,
+        uniforms: Floats,
+        level: float | None,
+        z_trunc: tuple[int, int] | None,
+    ) -> OneStep:
+        return self._rounded.one_step(model, param, uniforms, level, z_trunc)
+
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
+        return self._rounded.last_sizes(index, model, params)
+
+    def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
+        return self._rounded.smooth(model, param)

@@ -1,0 +1,104 @@
+"""Starting values for several types: scattered about rough magnitudes, then improved."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._data.series import Series
+from ..._engines.network.stages import Stages
+from ..._models.events.algebra import evaluate
+from ..._models.parameters import ParameterSpace
+from ..._models.rates.birth_death import Kind
+from ..._optimise.newton import Point, minimise
+from ..._optimise.objective import Objective
+from ..._support.arrays import Floats
+from .magnitudes import rough_values
+
+_OF_KIND = {Kind.ERROR: 0.1, Kind.DETECTION: 0.5, Kind.COEFFICIENT: 0.0}
+_UNSEEN = 4.0  # A type of which nothing is known is taken to be so many times the largest count.
+_SCATTER, _DRAWS_EACH = 1.0, 60  # In logs, and for each unknown.
+_IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
+
+
+def _typical_covariates(series: Sequence[Series], keys: list[str]) -> dict[str, float]:
+    """Root mean squares. At the median, a high power of a dose would hide how large it gets."""
+    found = {}
+    for key in keys:
+        columns = [one.timetable.columns.values[key] for one in series if one.timetable]
+        values = np.concatenate(columns).astype(float)
+        found[key] = float(np.sqrt(np.mean(values[np.isfinite(values)] ** 2))) or 1.0
+    return found
+
+
+def _sizes(stages: Stages, known: dict[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+    """Each type's typical size, and its first one: from its counts, its share of a sum, or z0."""
+    counts, sizes, firsts = stages.counts, {}, {}
+    trees, members = (
+        dict(stages.system.network.first_sizes),
+        counts.sums.sum(axis=1)[counts.columns],
+    )
+    for k, kind in enumerate(stages.system.types):
+        is_own = counts.sums[counts.columns, k] > 0
+        if is_own.any():
+            shares = (counts.values / members)[is_own & (members == members[is_own].min())]
+            sizes[kind], firsts[kind] = float(shares.mean()) + 0.5, float(shares[0]) + 0.5
+        elif kind in trees and set(trees[kind].names) <= set(known):
+            sizes[kind] = firsts[kind] = max(
+                float(evaluate(trees[kind], known)), float(counts.values.mean()), 0.5
+            )
+        else:
+            sizes[kind] = firsts[kind] = _UNSEEN * (float(counts.values.max()) + 1)
+    return sizes, firsts
+
+
+def _inside(x: Floats, space: ParameterSpace) -> Floats:
+    """Strictly within the bounds, where there is room."""
+    span = np.where(np.isfinite(space.upper - space.lower), space.upper - space.lower, np.abs(x))
+    return np.where(
+        x <= space.lower,
+        space.lower + 0.05 * span,
+        np.where(x >= space.upper, space.upper - 0.05 * span, x),
+    )
+
+
+def magnitudes(stages: Stages, series: Sequence[Series], space: ParameterSpace) -> Floats:
+    """A plausible value of each unknown."""
+    network, lengths = stages.system.network, stages.timing.lengths
+    known = {
+        name: value
+        for name, value in zip(space.model.names, space.known.tolist())
+        if value == value
+    }
+    known |= _typical_covariates(series, network.rate_columns + network.first_columns)
+    values = rough_values(
+        network, known, *_sizes(stages, known), float(np.median(lengths[lengths > 0]))
+    )
+    return np.array(
+        [
+            values[name] if name in values else _OF_KIND[kind]
+            for name, kind in zip(space.names, space.kinds)
+        ]
+    )
+
+
+def guesses(tempered: Objective, centre: Floats) -> Floats:
+    """A few candidates, a row each. The tempered likelihood says nothing of counting error."""
+    space, rng = tempered.space, np.random.default_rng(0)  # Fixed, so that no fit needs a seed.
+    scatter = np.exp(_SCATTER * rng.standard_normal((_DRAWS_EACH * centre.size, centre.size)))
+    is_error = np.array([kind is Kind.ERROR for kind in space.kinds])
+    scatter[0], scatter[:, is_error] = 1.0, 1.0
+    points = _inside(centre * scatter, space)
+    points = points[np.argsort(tempered.many(points), kind="stable")[:_IMPROVED]]
+    for index in np.flatnonzero(is_error).tolist():
+        tempered = tempered.within(tempered.space.pinned(index, points[0, index]))
+    ends = []
+    for x in points:
+        end = Point(x, tempered(x), np.where(x == 0, 1.0, np.abs(x)))
+        if np.isfinite(end.value) and space.satisfies_constraints(x):
+            end = minimise(tempered, end, tolerance=0.05, iterations=_ITERATIONS)
+        # A rate that ended at 0 would make some counts impossible.
+        ends.append(
+            (end.value, _inside(np.where(np.abs(end.x) < 1e-2 * np.abs(x), 1e-2 * x, end.x), space))
+        )
+    ends.sort(key=lambda end: end[0])
+    return np.array([*(x for _, x in ends[:_KEPT]), points[0]])

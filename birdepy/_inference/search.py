@@ -1,0 +1,251 @@
+"""From an objective to a checked optimum, trying other starts when one disappoints."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._models.rates.birth_death import Kind
+from .._optimise.curvature import Curvature, inspect
+from .._optimise.newton import CHECKED, Point, minimise, minimise_again
+from .._optimise.objective import Objective
+from .._optimise.quadratic import Quadratic
+from .._optimise.scipy_methods import EVOLUTION, Optimiser
+from .._support.arrays import Floats
+from .._support.progress import progress
+from .schemes.scheme import Scheme
+from .starts import allowed_point, starting_points
+
+# Another start is worth following if it begins this close to the best optimum so far.
+_RIVAL_GAP = 3.0
+_TRIAL_ITERATIONS, _TRIAL_MARGIN = 10, 5
+_SPREADS = np.array([0.03, 0.1, 0.3, 1.0, 2.0])  # Times a noise's typical size.
+_FACTORS = np.array([0.01, 0.1, 0.5, 0.8, 1.25, 2.0, 10.0, 100.0])
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where a search ended."""
+
+    point: Point
+    curvature: Curvature
+    account: str = "Newton's method"
+
+    @property
+    def success(self) -> bool:
+        return self.point.converged and self.curvature.is_minimum
+
+    @property
+    def message(self) -> str:
+        if self.success:
+            return f"{self.account} ended at a checked optimum."
+        return (
+            f"{self.account} ended at a point that is not a checked optimum. If an estimate is "
+            "running off to 0 or infinity, the data cannot determine it: fix it with known_p."
+        )
+
+
+def local_optimum(
+    objective: Objective,
+    start: Point,
+    move: bool = True,
+    advance: Callable[[], object] = lambda: None,
+) -> Optimum:
+    """Go to a local minimum, on the accurate objective where that matters, and examine it."""
+    point = minimise(objective, start, move=move, advance=advance)
+    if point.converged and not move:  # On an endless ridge, only moving shows what is left.
+        gain = point.value - minimise(objective, point, iterations=_TRIAL_ITERATIONS).value
+        point = replace(point, converged=gain < _TRIAL_MARGIN * _unnoticed(objective))
+    return _examined(objective, point, None, move, advance)
+
+
+def _examined(
+    objective: Objective,
+    point: Point,
+    known: Quadratic | None,
+    move: bool = True,
+    advance: Callable[[], object] = lambda: None,
+) -> Optimum:
+    if (sharp := objective.sharpened(point.x)) is objective:
+        return Optimum(point, inspect(objective, point, known))
+    point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
+    return Optimum(point, inspect(sharp, point))
+
+
+def _unnoticed(objective: Objective) -> float:
+    """A change in the objective that may be only numerical."""
+    return CHECKED * objective.grain**3
+
+
+def _better(best: Optimum | None, other: Optimum) -> Optimum:
+    if best is None:
+        return other
+    margin = 1e-6 * (1 if other.success <= best.success else -1)
+    return other if other.point.value < best.point.value - margin else best
+
+
+def _from_starts(
+    objective: Objective, starts: list[Point], best: Optimum | None, advance: Callable[[], object]
+) -> Optimum:
+    for rank, start in enumerate(starts):
+        if best is not None and (
+            rank > 1 or (best.success and not best.curvature.inseparable.any())
+        ):
+            is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
+            if not (is_rival or start.value < best.point.value):
+                continue
+        if best is not None and objective.rival_iterations:
+            start = minimise(
+                objective, start, iterations=objective.rival_iterations, advance=advance
+            )
+            if start.value > best.point.value - _unnoticed(objective):
+                continue
+        best = _better(best, local_optimum(objective, start, advance=advance))
+    assert best is not None
+    return best
+
+
+def _off_plateau(
+    objective: Objective, data: Scheme, best: Optimum, advance: Callable[[], object]
+) -> Optimum:
+    """Try long moves of any parameter that short ones do not affect, such as a threshold."""
+    sizes = np.quantile(data.transitions.starts, np.linspace(0, 1, 21)) + 0.5
+    for _ in range(50):
+        point, trials = best.point, []
+        for index in np.flatnonzero(best.curvature.inseparable):
+            value, moved = point.x[index], np.arange(point.x.size) == index
+            if abs(objective(np.where(moved, value * 1.0001, point.x)) - point.value) < 1e-11:
+                values = [*sizes, *(value + np.array([-2, -1, 1, 2])), *(value * _FACTORS)]
+                trials += [
+                    allowed_point(objective, np.where(moved, v, point.x), point.typical)
+                    for v in values
+                ]
+        start = min(trials, key=lambda trial: trial.value, default=point)
+        if not start.value < point.value - 1e-4:
+            break
+        best = local_optimum(objective, start, advance=advance)
+    return best
+
+
+def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], object]) -> Optimum:
+    """Put a noise that makes no difference at 0, and leave 0 if any other value is better.
+
+    The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
+    """
+    space = objective.space
+    is_spread = np.array([kind.is_spread for kind in space.kinds], dtype=bool)
+    for index in np.flatnonzero(is_spread & ~space.is_fixed):
+        point, moved = best.point, np.arange(space.free.size) == index
+        value, is_zero = objective(point.x), point.x[index] == 0
+        trials = point.typical[index] * _SPREADS if is_zero else [0.0]
+        starts = [
+            allowed_point(objective, np.where(moved, v, point.x), point.typical) for v in trials
+        ]
+        start = min(starts, key=lambda trial: trial.value)
+        margin = _unnoticed(objective)
+        if point.x[index] < _SPREADS[0] * point.typical[index]:  # Then only grids tell it from 0.
+            margin *= objective.grain**2
+        if is_zero and start.value < value - _unnoticed(objective):
+            best = _better(best, local_optimum(objective, start, advance=advance))
+        elif not is_zero and start.x[index] == 0 and start.value < value + margin:
+            other = local_optimum(objective, replace(start, basis=point.basis), advance=advance)
+            best = other if other.success >= best.success else best
+    return best
+
+
+def _improved(
+    objective: Objective,
+    data: Scheme,
+    starts: list[Point],
+    found: Optimum | None,
+    advance: Callable[[], object],
+) -> Optimum:
+    best = _settle_spreads(objective, _from_starts(objective, starts, found, advance), advance)
+    return _off_plateau(objective, data, best, advance)
+
+
+def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
+    """The fit that has no counting error, if that is nested in this one.
+
+    It is often a separate optimum, in which quick returns to capacity mimic the counting error.
+    """
+    space = objective.space
+    errors = np.flatnonzero([kind is Kind.ERROR for kind in space.kinds] & ~space.is_fixed)
+    if space.model.effects:  # Exact counts with no covariates would give no start for those.
+        return []
+    if not errors.size or space.lower[errors[0]] > 0 or (exact := data.as_if_exact()) is None:
+        return []
+    nested = objective.within(space.pinned(errors[0], 0.0))
+    try:
+        starts = starting_points(nested, exact, None)[:2]
+    except ValueError:  # The model cannot make some step without counting error.
+        return []
+    best = min(
+        (minimise(nested, start, tolerance=1e-3) for start in starts), key=lambda end: end.value
+    )
+    return [replace(best, basis=None, converged=False)]
+
+
+def _search_smooth(
+    objective: Objective,
+    data: Scheme,
+    guess: Floats | None,
+    optimiser: Optimiser | None,
+    rng: np.random.Generator,
+    advance: Callable[[], object],
+) -> tuple[Optimum, Floats]:
+    starts = starting_points(objective, data, guess)
+    starts += _without_count_error(objective, data)
+    starts.sort(key=lambda start: start.value)
+    if optimiser is None:
+        return _improved(objective, data, starts, None, advance), starts[0].x
+    start = starts[0]
+    if guess is not None and optimiser.label != EVOLUTION:
+        own = allowed_point(objective, guess, start.typical)
+        start = own if np.isfinite(own.value) else start
+    x, said = optimiser.run(objective, start, rng, advance)
+    end = allowed_point(objective, x, start.typical)
+    end = end if end.value <= start.value else start
+    found = local_optimum(objective, end, optimiser.may_polish, advance)
+    account = f"{optimiser.label} ({said.strip().rstrip('.')})"
+    if not optimiser.may_polish:
+        return replace(found, account=account), start.x
+    best = _improved(objective, data, starts, found, advance)
+    origin = "" if best is found else " from a better start"
+    return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
+
+
+def search(
+    objective: Objective,
+    data: Scheme,
+    guess: Floats | None,
+    optimiser: Optimiser | None,
+    rng: np.random.Generator,
+    display: bool = False,
+) -> tuple[Optimum, Floats]:
+    """The best optimum found, and the point from which the search set out."""
+    space = objective.space
+    with progress(display, "Fitting") as advance:
+        if not space.is_stepped.any():
+            return _search_smooth(objective, data, guess, optimiser, rng, advance)
+        # A limit acts in whole steps, so try each, from the least that the data allow.
+        index = int(np.argmax(space.is_stepped))
+        steps = data.transitions
+        limit = max(space.lower[index], steps.ends[steps.ends > steps.starts].max(initial=0))
+        fits: list[tuple[Optimum, Floats]] = []
+        while len(fits) < 3 or fits[-1][0].point.value < fits[-3][0].point.value - 1e-6:
+            pinned = objective.within(space.pinned(index, min(limit, space.upper[index])))
+            fits.append(_search_smooth(pinned, data, guess, optimiser, rng, advance))
+            limit = np.floor(limit) + 1
+        return min(fits, key=lambda fit: round(fit[0].point.value, 6))
+
+
+def search_near(objective: Objective, data: Scheme, near: Point, worst: float = np.inf) -> Optimum:
+    """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
+    start = allowed_point(objective, near.x, near.typical)
+    if start.value < worst and not objective.space.is_stepped.any():
+        point, known = minimise_again(objective, replace(start, basis=near.basis))
+        optimum = _examined(objective, point, known)
+        if optimum.success:
+            return _settle_spreads(objective, optimum, lambda: None)
+    return search(objective, data, near.x, None, np.random.default_rng(0))[0]

@@ -1,0 +1,83 @@
+"""Counts that are allowed, but that the model would read as something they are not."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._data.series import Series
+from .._support.arrays import Floats, Ints
+from .._support.diagnostics import MisfitWarning, Note, UsageWarning
+from .schemes.scheme import Scheme
+
+_FEW, _MANY = 30, 1000  # Individuals: so few always matter, and so many never do.
+_VERY_FEW = 10
+_SHARE = 0.2  # Of the counts, or of their variance, that is enough to matter.
+_RESCALED = 1e5
+_NATURAL_ZERO = 10  # Next to a smaller count, a zero is no surprise.
+_FAR = 4.0  # Times the usual change in log count.
+
+
+def _columns(data: Scheme) -> Iterator[tuple[Series, Ints, Floats]]:
+    """Each column of each series, with the positions and values of its counts."""
+    for one in data.series:
+        for counts in one.by_type.values() or [one.counts]:
+            places = np.flatnonzero(~np.isnan(counts))
+            yield one, places, counts[places]
+
+
+def _usual_change(data: Scheme) -> float:
+    """The root mean square of the changes in log count, zeros aside."""
+    changes = np.concatenate([np.diff(np.log(y[y > 0])) for *_, y in _columns(data)])
+    return float(np.sqrt(changes @ changes / max(changes.size, 1)))
+
+
+def _index(data: Scheme) -> list[Note]:
+    counts = np.concatenate([y[y > 0] for *_, y in _columns(data)])
+    is_fraction = np.abs(counts - np.rint(counts)) > 1e-9 * counts
+    if is_fraction.sum() < 2:
+        return []
+    # Chance births and deaths give a change in log size a variance of about 1/size.
+    enough = np.clip(1 / (_SHARE * _usual_change(data) ** 2 + 1e-300), _FEW, _MANY)
+    # A diffusion, and estimates of abundance with their errors, are fractional by design.
+    is_meant = not data.counting or data.series[0].errors is not None
+    matters = counts < (_VERY_FEW if is_meant else enough)
+    if np.mean(is_fraction & matters) < _SHARE:
+        return []
+    typical = float(np.median(counts[is_fraction & matters]))
+    factor = 10 ** int(np.ceil(np.log10(_RESCALED / typical)))
+    text = (
+        f"p_data holds small fractions, such as {typical:.3g}, which are read as that many "
+        "individuals, with their chance births and deaths. If they are an index, a density or a "
+        f"weight, the rates and their errors will be wrong: multiply them, and any count_se, by "
+        f'{factor}, and fit with count_error="lognormal" and, for one type, env_noise=True. If '
+        "they do count individuals, round them."
+    )
+    return [Note(UsageWarning, text)]
+
+
+def _zeros(data: Scheme) -> list[Note]:
+    if not data.counting or data.counting.law.label != "lognormal":
+        return []
+    found, usual = [], _usual_change(data)
+    for one, places, counts in _columns(data):
+        seen = np.flatnonzero(counts > 0)
+        for zero in np.flatnonzero(counts == 0) if seen.size else ():
+            after = np.searchsorted(seen, zero)
+            beside = counts[seen[max(after - 1, 0) : after + 1]].min()
+            if beside >= _NATURAL_ZERO and np.log(2 * beside) > _FAR * usual:
+                found.append(one.place.cells(one.rows[places[zero]]))
+    if not found:
+        return []
+    text = (
+        f"p_data, {'; '.join(found[:3])}{f' and {len(found) - 3} more' * (len(found) > 3)}: a "
+        "count of 0 among far larger ones. Lognormal error can hardly give that, so it rules the "
+        "fit and inflates the noise. If nothing was counted then, make it missing (NaN). If it is "
+        'real, use count_error="negative-binomial", with whole counts and no count_se.'
+    )
+    return [Note(MisfitWarning, text)]
+
+
+def count_notes(data: Scheme) -> list[Note]:
+    if not data.counting and all(one.counts.dtype.kind == "i" for one in data.series):
+        return []
+    return _index(data) + _zeros(data)

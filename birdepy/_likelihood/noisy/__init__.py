@@ -1,1 +1,0 @@
-"""Counts made with error: a filter that integrates over the true sizes."""

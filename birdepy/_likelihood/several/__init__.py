@@ -1,1 +1,0 @@
-"""Counts of several types: their likelihood, exactly or by the linear-noise approximation."""

@@ -1,0 +1,1 @@
+"""How a count arises from the true size."""

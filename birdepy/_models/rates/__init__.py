@@ -1,0 +1,1 @@
+"""Birth and death rates of one type."""
