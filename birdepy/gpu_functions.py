@@ -11,7 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._models.rates.birth_death import MODELS, Model
+from ._models.counting.counting import Counting
+from ._models.effects.effects import Effects
+from ._models.model import Model
+from ._models.rates.birth_death import BirthDeath
+from ._models.rates.built_in import MODELS
 from ._simulation.exact import ExactSampler
 from ._simulation.paths import Start, simulate_paths
 from ._simulation.sampler import MAX_EVENTS, Sampler
@@ -58,16 +62,16 @@ def _refuse_options(function: str, options: dict[str, Any]) -> None:
     )
 
 
-def _read_model(model: str, param: ArrayLike | Mapping[str, float]) -> tuple[Model, Floats]:
+def _read_model(model: str, param: ArrayLike | Mapping[str, float]) -> tuple[BirthDeath, Floats]:
     if isinstance(model, str) and model.lower() == "custom":
         raise ValueError("The GPU functions take built-in models only; use simulate.discrete.")
-    process = MODELS[checks.label("model", model, MODELS)]
-    return process, process.check_values("param", param)
+    process = Model(MODELS[checks.label("model", model, MODELS)], Counting(), Effects())
+    return process.birth_death, process.check_values("param", param)
 
 
 def _choose_device(
     max_events: int, fallback: bool
-) -> tuple[Callable[[Model, Floats], Sampler], int | None]:
+) -> tuple[Callable[[BirthDeath, Floats], Sampler], int | None]:
     """The type of sampler, and the ``n_jobs`` to run it with."""
     max_events = checks.whole("max_events", max_events)
     if _has_gpu():
@@ -82,7 +86,7 @@ def _choose_device(
     return partial(ExactSampler, max_events=max_events), None
 
 
-def _warn_if_repeated(seed: Seed, model: Model, *question: Any) -> None:
+def _warn_if_repeated(seed: Seed, model: BirthDeath, *question: Any) -> None:
     """Warn if the default seed has already been used for this question."""
     if seed is not _DEFAULT_SEED:
         return

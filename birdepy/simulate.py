@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._models.noise import COUNT_OPTIONS, read_counting, refuse_environment
+from ._engines.population import Request
+from ._engines.populations import read_start
+from ._models.counting.counting import COUNT_OPTIONS
 from ._models.outlook import Outlook
-from ._models.rates.custom import MODEL_OPTIONS, read_model_and_param
+from ._models.read import MODEL_OPTIONS, read_model_and_param, refuse_environment
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
-from ._simulation.populations import read_population
 from ._simulation.sampler import MAX_EVENTS
-from ._simulation.scheduled import scheduled
 from ._support import checks, seeds
 from ._support.arrays import Ints, Seed
 from ._support.diagnostics import UsageWarning, warn
@@ -91,24 +91,19 @@ def discrete(
     given = Options(discrete, options, MODEL_OPTIONS | COUNT_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
-    population, paths = read_population(process, z0, survival), checks.whole("k", k)
+    (population, start), paths = read_start(process, z0, survival), checks.whole("k", k)
     moments = checks.ordered_times("times", times)
     origin = 0.0 if t0 is None else checks.number("t0", t0)
     if moments[0] < origin:
         raise ValueError(
             f"times[0] is {moments[0]:g}, before t0={origin:g}, the time of z0. Set t0."
         )
-    checks.output_size(
-        paths * moments.size * population.width, "Ask for fewer paths or times at once."
-    )
+    width = len(population.types) or 1
+    checks.output_size(paths * moments.size * width, "Ask for fewer paths or times at once.")
     tau = checks.positive("tau", TAU if tau is None else tau)
-    outlook, most = (
-        Outlook.read(process, given, moments - origin),
-        checks.whole("max_events", max_events),
-    )
-    sampler = scheduled(
-        outlook.schedule(), lambda one: population.sampler(label, one, values, tau, most)
-    )
+    outlook = Outlook.read(process, given, elapsed := moments - origin)
+    request = Request(label, False, tau, None, checks.whole("max_events", max_events))
+    sampler = population.sampler(outlook.schedule(), values, request)
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")
     if t0 is None and moments.size > 1 and moments[0] > moments[-1] - moments[0]:
@@ -117,11 +112,8 @@ def discrete(
             f"z0 is the size at time 0, long before the first time. If the times are calendar "
             f"years, pass t0={moments[0]:g}; to start at 0 without this warning, pass t0=0.",
         )
-    sizes = simulate_paths(
-        sampler, population.start, moments - origin, paths, rng, survival, n_jobs, display
-    )
-    if counting := read_counting(given):
-        sizes = counting.counts(sizes, outlook.counted(), values, rng)
+    sizes = simulate_paths(sampler, start, elapsed, paths, rng, survival, n_jobs, display)
+    sizes = outlook.counts(sizes, values, rng)
     return population.shown(sizes[0]) if paths == 1 else sizes
 
 
@@ -172,20 +164,17 @@ def continuous(
             "count_error does not work with simulate.continuous. Use simulate.discrete."
         )
     process, values = read_model_and_param(model, param, given)
-    population, paths, origin = (
-        read_population(process, z0, survival),
-        checks.whole("k", k),
-        checks.number("t0", t0),
-    )
+    population, start = read_start(process, z0, survival)
+    paths, origin = checks.whole("k", k), checks.number("t0", t0)
     if checks.number("t_max", t_max) < origin:
         raise ValueError(f"t_max is {t_max:g}, before t0={origin:g}, the time of z0.")
     checks.output_size(2 * paths, "Ask for fewer paths at once.")
-    [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
-    sampler = population.recorder(process, values, checks.whole("max_events", max_events))
+    [regime] = Outlook.read(process, given, np.zeros(1)).schedule().models
+    sampler = population.recorder(regime, values, checks.whole("max_events", max_events))
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")
     horizon = checks.vector("t_max", t_max) - origin
-    rows = simulate_paths(sampler, population.start, horizon, paths, rng, survival, n_jobs, display)
+    rows = simulate_paths(sampler, start, horizon, paths, rng, survival, n_jobs, display)
     jump_times = [(moments + origin).tolist() for moments in rows[:, 0]]
     pop_sizes = [population.shown(sizes) for sizes in rows[:, 1]]
     return (jump_times[0], pop_sizes[0]) if paths == 1 else (jump_times, pop_sizes)

@@ -39,12 +39,14 @@ def _checked_series(
     order = time_order(series, rules)
     exact = counts.astype(np.int64) if checks.is_count(counts).all() else counts
     missed = np.empty(0) if kept.all() else clock.series_numbers(slot.times)[~kept]
+    if errors is not None:
+        relative = errors[order] / np.where(counts > 0, counts, 1)[order]
+        series = replace(series, errors=errors[order], count_sds=np.sqrt(np.log1p(relative**2)))
     return replace(
         series,
         times=times[order],
         counts=exact[order],
         rows=rows[order],
-        errors=None if errors is None else errors[order],
         missed=np.sort(missed[np.isfinite(missed)]),
     )
 

@@ -1,6 +1,6 @@
 """One population's counts, and the rules that they must meet."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -34,6 +34,7 @@ class Series:
     place: Place = field(default_factory=Place)
     clock: Clock = field(default_factory=Clock)  # The same for every series of a fit.
     errors: Floats | None = None  # A standard error for each count.
+    count_sds: Floats = field(default_factory=lambda: np.empty(0))  # Those, of the counts' logs.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
     # With several types, the counts under each key, with NaN for gaps. `counts` are their sums.
@@ -42,6 +43,31 @@ class Series:
     @property
     def name(self) -> str:
         return name_of(self.label)
+
+    @property
+    def table(self) -> Floats:
+        """A copy of the counts, with a column for each key, or just one."""
+        return np.column_stack([*self.by_type.values()] or [self.counts]).astype(float, copy=False)
+
+    def with_table(self, table: Floats) -> "Series":
+        totals = np.nansum(table, axis=1)
+        counts = totals.astype(np.int64) if checks.is_count(totals).all() else totals
+        return replace(self, counts=counts, by_type=dict(zip(self.by_type, table.T)))
+
+    def with_counts_of(self, other: "Series") -> "Series":
+        return replace(
+            self, counts=other.counts, by_type={k: other.by_type[k] for k in self.by_type}
+        )
+
+    def has_counts_of(self, other: "Series") -> bool:
+        """Whether both have the same counts after the same intervals."""
+        if self.by_type and self.by_type.keys() != other.by_type.keys():
+            return False
+        pairs = (
+            (self.table, self.with_counts_of(other).table),
+            (np.diff(self.times), np.diff(other.times)),
+        )
+        return all(np.array_equal(ours, theirs, equal_nan=True) for ours, theirs in pairs)
 
     @property
     def last_count(self) -> str:

@@ -1,114 +1,211 @@
-"""The counts of all series, grouped by time and laid out flat for the kernels."""
+"""The rows of all series in order of time, laid out flat for the engines."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .._data.series import Series
-from .._models.counting import factors as laws
-from .._models.counting.factors import PARAMETER, Factors, complete
-from .._models.rates.birth_death import Model
-from .._support.arrays import Floats
-from .conditions import Conditions, Span, last_known
+from .._models.counting.counting import Counting
+from .._models.counting.factors import (
+    DIFFUSE_START,
+    LAW,
+    PARAMETERS,
+    POISSON_START,
+    Factors,
+    blank_table,
+    complete,
+    make_exact,
+)
+from .._models.counting.laws import EXACT
+from .._models.effects.effects import COUNTS, START, Variants
+from .._models.model import Model
+from .._models.regimes import Regimes, Schedule
+from .._support.arrays import Flags, Floats, Ints
+from .conditions import Span, covariate_rows, last_known, schedules_of
 
-_CODES = {
-    "lognormal": laws.LOGNORMAL,
-    "negative-binomial": laws.NEGATIVE_BINOMIAL,
-    "poisson": laws.POISSON,
-    "binomial": laws.BINOMIAL,
-}
-_STARTS = {"diffuse": laws.DIFFUSE_START, "poisson": laws.POISSON_START}
-
-
-def spans_of(series: Sequence[Series], initial: str) -> list[Span]:
-    """A Poisson initial law holds at the first row, even if its count is missing."""
-    return [
-        (
-            one.missed.min(initial=one.times[0]) if initial == "poisson" else one.times[0],
-            one.times[-1],
-        )
-        for one in series
-    ]
+_NO_COLUMN = -1
 
 
-class Moments:
-    """A moment is one time of one series, at which there are counts or the rates change.
+class Rows(NamedTuple):
+    """Series s has the rows from firsts[s] up to firsts[s + 1], and likewise a row its entries."""
 
-    The initial law is one more factor of a series' first moment. `spreads` holds each count's own
-    parameter, or NaN. With `every_row`, missed censuses are moments too.
+    firsts: Ints
+    intervals: Floats  # How far to advance to each row; 0 for a series' first.
+    regimes: Ints  # That hold meanwhile.
+    offsets: Ints
+
+
+class Entries(NamedTuple):
+    """What is known at the rows: each count, and before a series' first any initial law."""
+
+    counts: Floats
+    columns: Ints  # Of the data.
+    sums: Ints  # A row for each of those: how often it counts each type.
+    is_scored: Flags  # The likelihood is conditional on the others.
+
+
+def span_of(one: Series, starts_at_first_row: bool) -> Span:
+    """What is known of the first size may hold at the first row, even if that has no count."""
+    began = one.missed.min(initial=one.times[0]) if starts_at_first_row else one.times[0]
+    return began, one.times[-1]
+
+
+def scored_counts(one: Series, span: Span, initial: str) -> Flags:
+    """By row and column of the data, the counts that the likelihood is of."""
+    is_counted, is_first = ~np.isnan(one.table), (one.times == span[0])[:, None]
+    if initial == "exact":
+        return is_counted & ~(is_first & (is_counted.cumsum(axis=0) == 1))
+    return is_counted & ~is_first if initial == "diffuse" else is_counted
+
+
+def _rows(times: list[Floats], schedules: Sequence[Schedule], entry_rows: Ints) -> Rows:
+    firsts = np.cumsum([0, *map(len, times)])
+    intervals = np.diff(np.concatenate(times), prepend=0.0)
+    intervals[firsts[:-1]] = 0.0
+    regimes = np.concatenate([one.before(own) for one, own in zip(schedules, times)])
+    return Rows(firsts, intervals, regimes, np.searchsorted(entry_rows, np.arange(firsts[-1] + 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class _FactorTable:
+    """The distinct factors. Those with fitted parameters take them from one of some variants."""
+
+    blank: Floats
+    model: Model | None = None
+    variants: Ints | None = None
+    of_counts: Variants = field(default_factory=Variants)
+    of_starts: Variants = field(default_factory=Variants)
+
+    def filled(self, param: Floats) -> Floats:
+        table, model = self.blank.copy(), self.model
+        if model is None or self.variants is None or not model.counting.kinds:
+            return table
+        starts = np.searchsorted(table[:, LAW], 0)  # The initial laws are sorted first.
+        if not model.counting.typical:
+            values = model.counting_values(self.of_counts.every(param)).T[self.variants[starts:]]
+            table[starts:, PARAMETERS : PARAMETERS + values.shape[1]] = values
+        if model.counting.initial == "poisson":
+            means = self.of_starts.every(param)[model.names.index("z0_mean")]
+            table[:starts, PARAMETERS] = means[self.variants[:starts]]
+        return table
+
+
+@dataclass(eq=False)
+class Timeline:
+    """A row is one time of one series, at which there are counts or the rates change.
+
+    An engine advances to each row, and then observes the row's entries. Each entry has a factor,
+    which says what it tells of the size.
     """
 
-    def __init__(
-        self,
-        series: Sequence[Series],
-        spreads: Sequence[Floats],
-        law: str,
-        initial: str,
-        conditions: Conditions,
-        every_row: bool = False,
-    ) -> None:
-        times, entries, places, regimes, firsts = [], [], [], [], [0]
-        for index, (one, own) in enumerate(zip(series, spreads)):
-            (began, ends), schedule = conditions.spans[index], conditions.schedules[index]
-            extra = np.append(schedule.times[1:], one.missed if every_row else [])
-            extra = extra[(began < extra) & (extra <= ends)]
-            times.append(np.unique(np.concatenate([[began], one.times, extra])))
-            regimes.append(schedule.before(times[-1]))
-            groups = conditions.counts.groups[index]
-            rows = np.column_stack([np.full(own.size, _CODES[law]), one.counts, own, groups])
-            place = firsts[-1] + np.searchsorted(times[-1], one.times)
-            if initial == "exact":  # A lognormal count with no error.
-                rows[0] = laws.LOGNORMAL, np.rint(one.counts[0]), 0.0, 0
-            else:
-                rows = np.vstack([[_STARTS[initial], 0, 0, *conditions.starts.groups[index]], rows])
-                place = np.append(firsts[-1], place)
-            entries.append(rows)
-            places.append(place)
-            firsts.append(firsts[-1] + times[-1].size)
-        self.conditions, self.firsts = conditions, np.array(firsts)
-        self.times = np.concatenate(times)
-        self.regimes = np.concatenate(regimes)  # Of the step that ends at each moment.
-        self.intervals = np.diff(self.times, prepend=0.0)
-        self.intervals[self.firsts[:-1]] = 0.0
-        place = np.concatenate(places)
-        self._offsets = np.searchsorted(place, np.arange(self.times.size + 1))
-        every = np.nan_to_num(np.vstack(entries), nan=-1)
-        distinct, rows = np.unique(every, axis=0, return_inverse=True)
-        self._table = np.pad(distinct[:, :-1], ((0, 0), (0, laws.COLUMNS - 3)))
-        self._rows, self._groups = rows.ravel(), distinct[:, -1].astype(np.int64)
-        self._shared = np.flatnonzero(distinct[:, PARAMETER] < 0)
-        self._means = np.flatnonzero(distinct[:, laws.LAW] == laws.POISSON_START)
-        last_seen = [one.times[one.counts > 0].max(initial=-np.inf) for one in series]
-        self.seen_later = self.times < np.repeat(last_seen, np.diff(self.firsts))
-        # The likelihood is conditional on the factors of these moments.
-        self.given = self.firsts[:-1] if initial == "diffuse" else self.firsts[:0]
-        # The factors that are counts of which the likelihood is.
-        self.modelled = ~np.isin(place, self.given)
-        self.modelled[self._offsets[self.firsts[:-1]]] = False
+    counting: Counting
+    schedules: Sequence[Schedule]
+    times: Floats
+    rows: Rows
+    entries: Entries
+    places: Ints  # Of each entry's factor in the table.
+    table: _FactorTable
+    _last: tuple[bytes, Factors] | None = field(default=None, init=False)
 
     @classmethod
     def of(
         cls,
         model: Model,
         series: Sequence[Series],
-        spreads: Sequence[Floats],
-        law: str,
-        initial: str,
+        spans: Sequence[Span],
+        sums: Ints | None = None,
         every_row: bool = False,
-    ) -> "Moments":
-        """Under the series' own covariates."""
-        spans = spans_of(series, initial)
-        if every_row:
-            spans = [(began, last_known(one, model)) for one, (began, _) in zip(series, spans)]
-        return cls(series, spreads, law, initial, Conditions.of(model, series, spans), every_row)
+    ) -> "Timeline":
+        """With `every_row`, missed censuses are rows too.
 
-    def factors(self, param: Floats, counting: float, mean_size: float) -> Factors:
-        """The factors, given the counting parameter and `z0_mean` before any effects."""
-        table = self._table.copy()
-        for rows, varying, plain in (
-            (self._shared, self.conditions.counts, counting),
-            (self._means, self.conditions.starts, mean_size),
-        ):
-            table[rows, PARAMETER] = varying.values(param, plain)[self._groups[rows]]
-        complete(table)
-        return Factors(table, self._rows, self._offsets)
+        Several types have `sums`, and an engine that knows their first sizes. For one type the
+        initial law is an entry.
+        """
+        if every_row:
+            spans = [(span[0], last_known(one, model)) for one, span in zip(series, spans)]
+        counting, schedules = model.counting, schedules_of(model, series, spans)
+        times, parts, first = list[Floats](), [], 0
+        for one, (began, end), schedule in zip(series, spans, schedules):
+            extra = np.append(schedule.times[1:], one.missed if every_row else [])
+            times.append(np.union1d([began, *extra[(began < extra) & (extra <= end)]], one.times))
+            is_scored, table = scored_counts(one, (began, end), counting.initial), one.table
+            lines, columns = np.nonzero(~np.isnan(table))
+            rows = first + np.searchsorted(times[-1], one.times[lines])
+            parts.append((rows, columns, table[lines, columns], is_scored[lines, columns]))
+            first += times[-1].size
+        rows, columns, counts, is_scored = map(np.concatenate, zip(*parts))
+
+        covariates, visits = covariate_rows(series, spans), sum(one.times.size for one in series)
+        of_counts, groups = model.effects.variants(COUNTS, covariates, visits)
+        of_starts, start_groups = model.effects.variants(START, covariates, len(series))
+        lines = np.nonzero(~np.isnan(np.vstack([one.table for one in series])))[0]
+        table, groups = blank_table(counting.law, counts), groups[lines]
+        own = PARAMETERS + np.arange(len(counting.law.parameters))
+        if counting.typical:
+            table[:, own] = np.concatenate([one.count_sds for one in series])[:, None]
+        if counting.initial == "exact":
+            make_exact(table, np.flatnonzero(~is_scored))
+        elif sums is None:
+            firsts = np.cumsum([0, *map(len, times)])[:-1]
+            at, laws = np.searchsorted(rows, firsts), np.zeros((firsts.size, table.shape[1]))
+            is_poisson = counting.initial == "poisson"
+            laws[:, LAW] = POISSON_START if is_poisson else DIFFUSE_START
+            table, groups = np.insert(table, at, laws, axis=0), np.insert(groups, at, start_groups)
+            rows, columns = np.insert(rows, at, firsts), np.insert(columns, at, _NO_COLUMN)
+            counts, is_scored = np.insert(counts, at, 0), np.insert(is_scored, at, False)
+
+        keys = np.column_stack([table[:, : PARAMETERS + own.size], groups])
+        _, distinct, places = np.unique(keys, True, True, axis=0)
+        factors = _FactorTable(table[distinct], model, groups[distinct], of_counts, of_starts)
+        sums = np.ones((1, 1), dtype=np.int64) if sums is None else sums
+        laid_out = _rows(times, schedules, rows), Entries(counts * 1.0, columns, sums, is_scored)
+        return cls(counting, schedules, np.concatenate(times), *laid_out, places.ravel(), factors)
+
+    @classmethod
+    def ahead(cls, schedule: Schedule, starts: Ints, times: Floats) -> "Timeline":
+        """A series from each of these sizes at time 0, with no counts after that."""
+        changes = schedule.times[(schedule.times > 0) & (schedule.times <= times[-1])]
+        own, each = np.union1d(np.append(0.0, changes), times), np.arange(starts.size)
+        schedules, table = [schedule] * each.size, blank_table(EXACT, starts * 1.0)
+        rows = _rows([own] * each.size, schedules, each * own.size)
+        entries = Entries(starts * 1.0, 0 * each, np.ones((1, 1), dtype=np.int64), each < 0)
+        times = np.tile(own, each.size)
+        return cls(Counting(), schedules, times, rows, entries, each, _FactorTable(table))
+
+    def __len__(self) -> int:
+        return self.times.size
+
+    @property
+    def regimes(self) -> Regimes:
+        return self.schedules[0].regimes
+
+    @cached_property
+    def is_seen_later(self) -> Flags:
+        """For each row, whether some later count of its series is above 0."""
+        seen, rows = np.append(0, np.cumsum(self.entries.counts > 0)), self.rows
+        ends = np.repeat(rows.offsets[rows.firsts[1:]], np.diff(rows.firsts))
+        return seen[ends] > seen[rows.offsets[1:]]
+
+    def of_series(self, index: int) -> range:
+        return range(*self.rows.firsts[index : index + 2])
+
+    def entries_of(self, row: int) -> range:
+        return range(*self.rows.offsets[row : row + 2])
+
+    def sum_of(self, entry: int) -> Ints:
+        """How often an entry counts each type."""
+        return self.entries.sums[self.entries.columns[entry]]
+
+    def factors(self, param: Floats) -> Factors:
+        if (last := self._last) is None or last[0] != param.tobytes():
+            complete(table := self.table.filled(param))
+            last = self._last = param.tobytes(), Factors(table, self.places, self.rows.offsets)
+        return last[1]
+
+    def law_parameters(self, param: Floats) -> Floats:
+        """Those of the counting law, with a column for each entry."""
+        own = slice(PARAMETERS, PARAMETERS + len(self.counting.law.parameters))
+        return self.factors(param).table[self.places, own].T

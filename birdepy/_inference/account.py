@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._models.effects.effects import RATES
-from .._models.rates.birth_death import Kind, Model
+from .._models.kinds import Kind
+from .._models.rates.birth_death import BirthDeath
 from .._models.regimes import regimes_of
 from .._optimise.newton import Point
 from .._support.arrays import Floats
@@ -18,7 +19,7 @@ _RARE = 1e-100  # A size at which nothing is crowded.
 _LOST = 1e-13  # A variance so far below those of its parts is rounding error.
 
 
-def _growth(model: Model, params: Floats, size: float) -> Floats:
+def _growth(model: BirthDeath, params: Floats, size: float) -> Floats:
     """Births less deaths a head, arrivals aside, for each column of `params`."""
     count = params.shape[1]
     birth, death = model.calm.rates(np.repeat([size, 0.0], count), np.tile(params, 2))
@@ -26,13 +27,13 @@ def _growth(model: Model, params: Floats, size: float) -> Floats:
         return (birth[:count] - birth[count:] - death[:count]) / size
 
 
-def _conditions(problem: Problem, param: Floats, size: float) -> dict[str, Model]:
+def _conditions(problem: Problem, param: Floats, size: float) -> dict[str, BirthDeath]:
     """The models whose growth is shown, each under the covariates that give it."""
-    model, rows = problem.space.model, problem.data.covariates
-    if not (model.rates_vary and model.effects and rows):
-        return {"": model}
+    model, rows = problem.space.model, problem.data.for_model[1]
+    if not model.rates_vary:
+        return {"": model.birth_death}
     columns = rows.of_role(RATES)
-    regimes, chosen = regimes_of(model, lambda: columns, len(columns))
+    regimes, chosen = regimes_of(model, rows, len(columns))
     shown, remark = np.sort(np.unique(chosen, return_index=True)[1]), ""
     if shown.size > _MOST_ROWS:
         birth, death = regimes.rates(np.array([size]), param, calm=True)[chosen, :, 0].T
@@ -68,9 +69,9 @@ def _growth_lines(
 ) -> list[str]:
     """None for a queue or for several types, which have no one growth rate."""
     space, model, param = problem.space, problem.space.model, problem.space.expand(point.x)
-    if model.network or not (model.has_functions or Kind.RATE in [*model.parameters.values()][:1]):
+    if not (model.has_functions or Kind.RATE in [*model.parameters.values()][:1]):
         return []
-    has_arrivals = model.calm.rates(np.zeros(1), param)[0][0] > 0
+    has_arrivals = model.birth_death.rates(np.zeros(1), param)[0][0] > 0
     if has_arrivals and model.has_functions:
         return []
     size, when = 1.0, " without arrivals" * bool(has_arrivals)
@@ -81,7 +82,7 @@ def _growth_lines(
     unit, lines = problem.data.clock.unit, []
     for where, own in _conditions(problem, param, size).items():
 
-        def rate(x: Floats, own: Model = own) -> Floats:
+        def rate(x: Floats, own: BirthDeath = own) -> Floats:
             return _growth(own, space.expand(x), size)
 
         value = _with_error(rate, point, covariance, draws)
@@ -93,9 +94,9 @@ def _noise(problem: Problem) -> str:
     data, model = problem.data, problem.space.model
     if data.label == "continuous":
         return "every event seen"
-    words = f"{data.counting.law.label} counting error" if data.counting else "no counting error"
+    words = f"{'no' if data.counting.is_exact else data.counting.law.label} counting error"
     words += " of known size" * (data.series[0].errors is not None)
-    return f"{words}; {'' if 'sigma' in model.noises else 'no '}environmental noise"
+    return f"{words}; {'' if model.dynamics.has_environment else 'no '}environmental noise"
 
 
 def give_account(

@@ -29,7 +29,7 @@ def _nudged(space: ParameterSpace, point: Point) -> Floats:
 
 
 def _block_sums(space: ParameterSpace, x: Floats, sizes: Floats) -> list[list[float]]:
-    rates = np.array(space.model.rates(sizes, space.expand(x)))
+    rates = np.array(space.model.birth_death.rates(sizes, space.expand(x)))
     rates[~(rates < 1e300)] = 0.0  # Overflow is inf on an array but NaN on one number.
     return np.add.reduceat(rates, np.arange(0, sizes.size, _BLOCK), axis=1).T.tolist()
 

@@ -52,17 +52,11 @@ def loglikelihood(
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
     data = read_observations(t_data, p_data, scheme, model, given)
-    space, x = read_space(
-        model,
-        given,
-        ("param", param),
-        known_p=known_p,
-        idx_known_p=idx_known_p,
-        rows=data.covariates,
-    )
+    known = {"known_p": known_p, "idx_known_p": idx_known_p}
+    space, x = read_space(model, given, ("param", param), **known, data=data.for_model)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
-    data = data.suited(space, x.copy)
+    data = data.for_fit(space, given, x.copy, is_sampled=False)
     label, method = data.read_method(given)
     given.warn_unused(f"likelihood {label!r} with model {space.model.label!r}")
     if not space.model.has_functions:

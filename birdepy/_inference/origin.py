@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.rates.birth_death import Kind
+from .._models.kinds import Kind
 from .._optimise.newton import Point
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UsageWarning, warn

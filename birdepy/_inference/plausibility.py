@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._models.kinds import Kind
+from .._models.model import Model
 from .._models.parameters import ParameterSpace
-from .._models.rates.birth_death import Kind, Model
 from .._support.arrays import Floats
 from .._support.diagnostics import MisfitWarning, Note, UncertaintyWarning
 from .schemes.scheme import Scheme
@@ -19,7 +20,9 @@ def _replacements(data: Scheme, space: ParameterSpace, x: Floats) -> float:
     alive = steps.starts > 0
     if not alive.any():
         return 0.0
-    birth, death = space.model.rates(np.append(0.0, steps.starts[alive]), space.expand(x))
+    birth, death = space.model.birth_death.rates(
+        np.append(0.0, steps.starts[alive]), space.expand(x)
+    )
     turnover = np.minimum(birth[1:] - birth[0], death[1:]) / steps.starts[alive]
     return float(np.median(turnover * steps.intervals[alive]))
 
@@ -83,9 +86,9 @@ def plausibility_notes(
     data: Scheme, space: ParameterSpace, x: Floats, covariance: Floats
 ) -> list[Note]:
     model = space.model
-    if not (model.is_population or _is_queue(model)):
+    if not (model.dynamics.is_population or _is_queue(model)):
         return []
-    if data.counting is None and "sigma" not in model.noises:
+    if data.counting.is_exact and not model.dynamics.has_environment:
         rates_are_known = "nu" in model.names and "nu" not in space.names
         misfit = _queue_misfit if _is_queue(model) else _misfit
         return misfit(data, space, x) if data.label == "discrete" and not rates_are_known else []

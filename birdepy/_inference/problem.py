@@ -12,11 +12,11 @@ from .._data.covariates import Columns
 from .._data.observations import DATA_OPTIONS
 from .._data.series import Series
 from .._models.centring import centred, check_separable, internal, reported
+from .._models.counting.counting import FILTER_OPTIONS
 from .._models.effects.effects import ROLES
 from .._models.events.labels import FIRST_SIZE_OPTIONS
-from .._models.noise import FILTER_OPTIONS
 from .._models.parameters import ParameterSpace, read_space
-from .._models.rates.custom import MODEL_OPTIONS
+from .._models.read import MODEL_OPTIONS
 from .._optimise.feasible import constraint_units
 from .._optimise.scipy_methods import OPTIMISER_OPTIONS
 from .._support import checks
@@ -31,7 +31,6 @@ from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
 from .frameworks.framework import Framework
 from .frameworks.lse import LSE_OPTIONS, LeastSquares
 from .schemes.by_type import NORMAL
-from .schemes.censuses import Censuses
 from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 from .starts import complete_guess, starting_points
@@ -110,26 +109,17 @@ def pose(
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
-    if FRAMEWORKS[label].needs_censuses and (data.counting or data.covariates or data.types):
-        option = "count_error" if data.counting else "covariates"
-        option = "events or several types" if data.types else option
-        raise ValueError(f'Framework {label!r} does not work with {option}; use framework="dnm".')
-    if FRAMEWORKS[label].needs_censuses and not isinstance(data, Censuses):
-        raise ValueError(f'Framework {label!r} needs scheme="discrete"; use framework="dnm".')
-    if FRAMEWORKS[label].needs_censuses and any((one.counts % 1).any() for one in data.series):
-        raise ValueError(f'Framework {label!r} needs whole counts; use framework="dnm".')
+    if FRAMEWORKS[label].needs_censuses and (lack := data.unlike_censuses):
+        raise ValueError(f'Framework {label!r} {lack}; use framework="dnm".')
     limits = p_bounds, con, known_p, idx_known_p
-    space, guess = read_space(model, options, ("p0", p0), *limits, data.covariates)
+    space, guess = read_space(model, options, ("p0", p0), *limits, data.for_model)
     check_separable(space)
     space = centred(space, spared=options.given.get("priors", ()))
     guess = None if guess is None else internal(space, guess)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
-    if data.types:  # Its errors must come before the search for a rough estimate.
-        data.check_possible(space, guess)
-    data = data.suited(
-        space, partial(_rough_estimate, data, space, guess), FRAMEWORKS[label].is_posterior
-    )
+    rough = partial(_rough_estimate, data, space, guess)
+    data = data.for_fit(space, options, rough, FRAMEWORKS[label].is_posterior)
     solver = FRAMEWORKS[label](options, space, data)
     data.check_possible(space, guess)
     kept = {
@@ -179,7 +169,7 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     ]
     if series[0].errors is not None:
         plain["count_se"] = [_with_gaps(one.errors, one) for one in series]
-    if space.model.effects:
+    if series[0].timetable is not None:
         columns = Columns.joined([one.timetable.columns for one in series if one.timetable])
         plain["covariates"] = columns.to_plain(space.model.effects.keys(*ROLES) or columns.values)
     if problem.data.clock != Clock():
@@ -205,5 +195,6 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
     data = read_observations(t_data, p_data, scheme, arguments["model"], options, clock)
     if labels := arguments.pop("labels", None):
-        data.series = tuple(replace(one, label=label) for one, label in zip(data.series, labels))
+        named = (replace(one, label=label) for one, label in zip(data.series, labels))
+        data = replace(data, series=tuple(named))
     return pose(data, options, con=extras["con"], **arguments)

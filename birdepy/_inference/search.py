@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._models.rates.birth_death import Kind
+from .._models.effects.effects import ROLES
+from .._models.kinds import Kind
 from .._optimise.curvature import Curvature, inspect
 from .._optimise.newton import CHECKED, Point, minimise, minimise_again
 from .._optimise.objective import Objective
 from .._optimise.quadratic import Quadratic
-from .._optimise.scipy_methods import EVOLUTION, Optimiser
+from .._optimise.scipy_methods import Optimiser
+from .._optimise.scipy_table import EVOLUTION
 from .._support.arrays import Floats
 from .._support.progress import progress
 from .schemes.scheme import Scheme
@@ -171,7 +173,7 @@ def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
     """
     space = objective.space
     errors = np.flatnonzero([kind is Kind.ERROR for kind in space.kinds] & ~space.is_fixed)
-    if space.model.effects:  # Exact counts with no covariates would give no start for those.
+    if space.model.effects.keys(*ROLES):  # Exact counts with no covariates give those no start.
         return []
     if not errors.size or space.lower[errors[0]] > 0 or (exact := data.as_if_exact()) is None:
         return []

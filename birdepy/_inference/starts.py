@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.transitions import Transitions
-from .._engines.one_type.objectives import NoisySketch
+from .._models.kinds import Kind
 from .._models.parameters import ParameterSpace
-from .._models.rates.birth_death import Kind
 from .._optimise.feasible import move_inside
 from .._optimise.newton import Point, minimise
 from .._optimise.objective import Objective
@@ -46,15 +45,13 @@ def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
 def typical_sizes(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     crowding = [kind is Kind.CROWDING for kind in space.kinds]
     typical = np.where(crowding, 0.1 / data.transitions.top, np.where(x == 0, 1.0, np.abs(x)))
-    if space.model.effects:  # A coefficient is large if one deviation of its term moves much.
-        spreads, sizes = space.model.effects.spreads(), np.abs(space.expand(typical))
-        for k, (effect, spread) in (
-            (k, spreads[i]) for k, i in enumerate(space.free) if i in spreads
-        ):
-            typical[k] = (
-                sizes[effect.index] or 1.0 if effect.kind is Kind.UNKNOWN else 1.0
-            ) / spread
-    if not space.model.noises:
+    # A coefficient is large if one deviation of its term moves much.
+    spreads = space.model.effects.spreads()
+    for k in (k for k, index in enumerate(space.free.tolist()) if index in spreads):
+        effect, spread = spreads[space.free[k]]
+        unit = abs(space.expand(typical)[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
+        typical[k] = (unit or 1.0) / spread
+    if not space.model.has_noise:
         return typical
     usual = values_with_noise(data.transitions)
     return np.where(
@@ -64,16 +61,13 @@ def typical_sizes(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     )
 
 
-def _by_the_means(sketch: Objective, data: Scheme) -> list[tuple[Floats, Floats]]:
+def _by_the_means(space: ParameterSpace, data: Scheme) -> list[tuple[Floats, Floats]]:
     """A guess, with its typical sizes, at which covariates explain what they can.
 
     In a large population, a huge turnover with faint effects mimics them, and is a false optimum.
     """
-    space = sketch.space
-    has_spread = any(kind.is_spread for kind in space.kinds)
-    if not (isinstance(sketch, NoisySketch) and space.model.rates_vary) or has_spread:
+    if any(kind.is_spread for kind in space.kinds) or not (means := data.sketch_of_means(space)):
         return []
-    means = sketch.of_means()
     x = min(guesses(data.transitions, space, slow=True), key=means)
     start = allowed_point(means, x, typical_sizes(space, x, data))
     if not (np.isfinite(start.value) and means.dispersion(start.x) > _OVERDISPERSED):
@@ -103,7 +97,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     sketch = data.sketch(space)
     candidates = _promising(sketch, data.guesses(space))
     rough = [(x, typical_sizes(space, x, data)) for x in candidates[:40]]
-    rough[1:1] = _by_the_means(sketch, data)
+    rough[1:1] = _by_the_means(space, data)
     points = []
     if guess is not None:
         typical = np.where(space.model.is_custom & (guess != 0), np.abs(guess), rough[0][1])
@@ -131,7 +125,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     ]
     # On wild counts the sketch can lead far astray, and the plain guess is then the better start.
     plain = allowed_point(objective, *rough[guess is not None])
-    if space.model.noises and points and _is_misled(objective, sketch, points, min(optima)):
+    if space.model.has_noise and points and _is_misled(objective, sketch, points, min(optima)):
         plain = min((allowed_point(objective, *one) for one in rough), key=lambda one: one.value)
     points += [plain] if all(plain.value < point.value for point in points) else []
     points = [point for point in points if np.isfinite(point.value)]

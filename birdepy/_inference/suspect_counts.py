@@ -20,7 +20,7 @@ _FAR = 4.0  # Times the usual change in log count.
 def _columns(data: Scheme) -> Iterator[tuple[Series, Ints, Floats]]:
     """Each column of each series, with the positions and values of its counts."""
     for one in data.series:
-        for counts in one.by_type.values() or [one.counts]:
+        for counts in one.table.T:
             places = np.flatnonzero(~np.isnan(counts))
             yield one, places, counts[places]
 
@@ -39,7 +39,7 @@ def _index(data: Scheme) -> list[Note]:
     # Chance births and deaths give a change in log size a variance of about 1/size.
     enough = np.clip(1 / (_SHARE * _usual_change(data) ** 2 + 1e-300), _FEW, _MANY)
     # A diffusion, and estimates of abundance with their errors, are fractional by design.
-    is_meant = not data.counting or data.series[0].errors is not None
+    is_meant = data.counting.is_exact or data.series[0].errors is not None
     matters = counts < (_VERY_FEW if is_meant else enough)
     if np.mean(is_fraction & matters) < _SHARE:
         return []
@@ -56,7 +56,7 @@ def _index(data: Scheme) -> list[Note]:
 
 
 def _zeros(data: Scheme) -> list[Note]:
-    if not data.counting or data.counting.law.label != "lognormal":
+    if data.counting.law.label != "lognormal":
         return []
     found, usual = [], _usual_change(data)
     for one, places, counts in _columns(data):
@@ -78,6 +78,6 @@ def _zeros(data: Scheme) -> list[Note]:
 
 
 def count_notes(data: Scheme) -> list[Note]:
-    if not data.counting and all(one.counts.dtype.kind == "i" for one in data.series):
+    if data.counting.is_exact and all(one.counts.dtype.kind == "i" for one in data.series):
         return []
     return _index(data) + _zeros(data)

@@ -12,8 +12,8 @@ import numpy as np
 from .._support.arrays import Floats
 from .._support.diagnostics import Note, UsageWarning
 from .effects.effects import Effect, shifted
+from .kinds import Kind
 from .parameters import ParameterSpace
-from .rates.birth_death import Kind
 
 _COLLINEAR = 1e-7  # The share of a term that the earlier terms leave unexplained.
 _KEEP_INTERCEPT = (
@@ -22,15 +22,12 @@ _KEEP_INTERCEPT = (
 )
 
 
-def _formulas(space: ParameterSpace) -> tuple[Effect, ...]:
-    return space.model.effects.formulas if space.model.effects else ()
-
-
 def _with_centres(space: ParameterSpace, centres: dict[int, Floats]) -> ParameterSpace:
-    if not centres or space.model.effects is None:
+    if not centres:
         return space
     formulas = tuple(
-        replace(one, centre=centres.get(one.index, one.centre)) for one in _formulas(space)
+        replace(one, centre=centres.get(one.index, one.centre))
+        for one in space.model.effects.formulas
     )
     effects = replace(space.model.effects, formulas=formulas)
     return replace(space, model=replace(space.model, effects=effects))
@@ -39,7 +36,7 @@ def _with_centres(space: ParameterSpace, centres: dict[int, Floats]) -> Paramete
 def centred(space: ParameterSpace, spared: Container[str]) -> ParameterSpace:
     """A value at 0 that is known, bounded, constrained or `spared` stays as it is."""
     centres = {}
-    for effect in () if space.constraints else _formulas(space):
+    for effect in () if space.constraints else space.model.effects.formulas:
         for k in np.flatnonzero(space.free == effect.index):
             is_open = space.lower[k] in (0, -np.inf)
             is_open &= space.upper[k] == (1 if effect.kind.is_chance else np.inf)
@@ -51,7 +48,7 @@ def centred(space: ParameterSpace, spared: Container[str]) -> ParameterSpace:
 def centred_unknowns(space: ParameterSpace) -> dict[int, Effect]:
     """By position among the unknowns."""
     places = {index: k for k, index in enumerate(space.free.tolist())}
-    return {places[one.index]: one for one in _formulas(space) if one.centre.any()}
+    return {places[one.index]: one for one in space.model.effects.formulas if one.centre.any()}
 
 
 def uncentred(space: ParameterSpace, unknown: int) -> ParameterSpace:
@@ -110,7 +107,7 @@ def formula_notes(space: ParameterSpace, x: Floats) -> list[Note]:
                 f"hold, but p cannot be used again. In {effect.coding.user}, write {centres} for "
                 "what lies far from 0, or put center() round each whole term."
             )
-    for effect in _formulas(space):
+    for effect in space.model.effects.formulas:
         if effect.index in moving and not effect.coding.has_intercept:
             texts.append(f"There is still an intercept in {effect.coding.user}.{_KEEP_INTERCEPT}")
         texts += [
@@ -124,7 +121,7 @@ def formula_notes(space: ParameterSpace, x: Floats) -> list[Note]:
 def check_separable(space: ParameterSpace) -> None:
     """Refuse a term that the earlier terms of its formula, and the parameter itself, make up."""
     moving = space.free[~space.is_fixed].tolist()
-    for effect in _formulas(space):
+    for effect in space.model.effects.formulas:
         has_level, earlier, names = (
             effect.index in moving,
             np.empty((len(effect.seen), 0)),

@@ -1,14 +1,15 @@
 """Covariates for a simulation or a projection: a row for each of its times, or one for all."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from .._data.covariates import Columns
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .._support.options import Options
-from .effects.effects import COUNTS, RATES
-from .rates.birth_death import Model
+from .effects.effects import COUNTS, RATES, CovariateRows
+from .model import Model
 from .regimes import Schedule, regimes_of
 
 
@@ -22,7 +23,7 @@ class Outlook:
 
     @classmethod
     def read(cls, model: Model, options: Options, times: Floats) -> "Outlook":
-        if model.effects is None or not model.effects.keys(RATES, COUNTS):
+        if not model.effects.keys(RATES, COUNTS):
             return cls(model, times, None)
         if (columns := options.get("covariates")) is None:
             raise ValueError(
@@ -36,17 +37,28 @@ class Outlook:
 
     def schedule(self, for_ever: bool = False) -> Schedule:
         """The rates up to the last time, which need no last row, or `for_ever`."""
-        if (columns := self.columns) is None:
-            return Schedule.constant(self.model)
         count = self.times.size if for_ever else max(self.times.size - 1, 1)
-        regimes, chosen = regimes_of(self.model, lambda: columns[:count], count)
+        regimes, chosen = regimes_of(self.model, self._rows(count), count)
         return Schedule.of(regimes, self.times[:count], chosen)
 
-    def counted(self) -> list[Model]:
-        """The model that gives the counting parameter: one for all times, or one for each."""
-        effects = self.model.effects
-        if self.columns is None or effects is None or not (formulas := effects.of_role(COUNTS)):
-            return [self.model]
-        return [
-            effects.at({}, [(formulas[0], terms)]) for terms in formulas[0].coding(self.columns)
-        ]
+    def _rows(self, count: int) -> CovariateRows:
+        return CovariateRows(lambda role: cast(Columns, self.columns)[:count])
+
+    def _counting_values(self, params: Floats, sizes: np.ndarray) -> Floats:
+        """The counting law's parameters, each laid out to broadcast with the sizes."""
+        model, count = self.model, self.times.size
+        variants, places = model.effects.variants(COUNTS, self._rows(count), count)
+        columns = params.reshape(len(params), 1) if params.ndim == 1 else params
+        each = [model.counting_values(variants.one(k, columns)) for k in range(variants.size)]
+        values = np.stack(each, axis=-1)[..., places if variants.terms else slice(None)]
+        return values[..., None] if sizes.ndim > 2 else values
+
+    def counts(self, sizes: np.ndarray, params: Floats, rng: np.random.Generator) -> Ints:
+        """A count of each size, by path, time and any type. `params` may have a column a path."""
+        values = self._counting_values(params, sizes)
+        drawn = self.model.counting.law.draw(sizes.astype(np.int64, copy=False), values, rng)
+        return drawn.astype(np.int64, copy=False)
+
+    def mean_counts(self, sizes: Floats, params: Floats) -> Floats:
+        """Likewise, from mean sizes."""
+        return sizes * self.model.counting.law.gain(self._counting_values(params, sizes))

@@ -12,9 +12,11 @@ from .._support.arrays import Flags, Floats, Ints
 from .._support.options import Options
 from .by_name import read_names, warn_if_mislabelled
 from .constraints import Constraint, read_constraints
-from .effects.effects import Rows
-from .rates.birth_death import Kind, Model
-from .rates.custom import read_model
+from .counting.counting import Counting
+from .effects.effects import CovariateRows
+from .kinds import Kind
+from .model import Model
+from .read import read_model
 
 
 @dataclass(frozen=True)
@@ -203,7 +205,7 @@ def read_space(
     con: Any = (),
     known_p: Any = (),
     idx_known_p: Any = (),
-    rows: Rows | None = None,
+    data: tuple[Counting, CovariateRows] | None = None,
 ) -> tuple[ParameterSpace, Floats | None]:
     """The parameter space, and the checked values of `guess`, an argument's name and value.
 
@@ -211,7 +213,7 @@ def read_space(
     """
     name, values = guess
     keys = [key for one in (values, p_bounds, known_p) if isinstance(one, Mapping) for key in one]
-    model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys, rows)
+    model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys, data)
     known = _read_known(model, known_p, idx_known_p)
     free = np.flatnonzero(np.isnan(known))
     names = [model.names[index] for index in free]

@@ -1,29 +1,32 @@
 """A regime is a model under one row of covariates. Rows that give the same rates share one."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from .._data.covariates import Columns
 from .._support.arrays import Floats, Ints
-from .effects.effects import RATES
-from .rates.birth_death import Model
+from .effects.effects import RATES, CovariateRows, Variants
+from .model import Model
 
 _AT_ONCE = 200_000  # Pairs of a regime and a size.
 
 
-class Regimes:
-    """Some models that share one list of parameters."""
+Regime = Any  # The `BirthDeath` or the `Network` of a model, under one row.
 
-    def __init__(self, models: Sequence[Model]) -> None:
+
+class Regimes:
+    """Some regimes of one model. Those of one type can give their rates all at once."""
+
+    def __init__(self, models: Sequence[Regime]) -> None:
         self._models = models
 
     def __len__(self) -> int:
         return len(self._models)
 
-    def __getitem__(self, regime: int) -> Model:
+    def __getitem__(self, regime: int) -> Regime:
         return self._models[regime]
 
     def rates(self, sizes: Floats, param: Floats, calm: bool = False) -> Floats:
@@ -40,7 +43,7 @@ class Regimes:
     def environments(self, param: Floats) -> Floats:
         return np.array([one.environment(param) for one in self._models])
 
-    def extremes(self, sizes: Floats, param: Floats) -> list[Model]:
+    def extremes(self, sizes: Floats, param: Floats) -> list[Regime]:
         """Those with the least and the most noise, and drift, at any of a few sizes."""
         if len(self) == 1:
             return [self[0]]
@@ -52,22 +55,14 @@ class Regimes:
 class _ByFormulas(Regimes):
     """These differ only in their parameters, so one call of the rates serves them all."""
 
-    def __init__(self, model: Model, terms: list[Floats]) -> None:
-        assert model.effects is not None
-        self._model, self._effects = model, model.effects
-        self._terms = list(zip(model.effects.of_role(RATES), terms))
+    def __init__(self, dynamics: Regime, variants: Variants) -> None:
+        self._model, self._variants, self._params = dynamics, variants, variants.every
 
     def __len__(self) -> int:
-        return len(self._terms[0][1])
+        return self._variants.size
 
-    def __getitem__(self, regime: int) -> Model:
-        return self._effects.at({}, [(effect, terms[regime]) for effect, terms in self._terms])
-
-    def _params(self, param: Floats) -> Floats:
-        params = np.repeat(param[:, None], len(self), axis=1)
-        for effect, terms in self._terms:
-            params[effect.index] = effect.value(terms, param)
-        return params
+    def __getitem__(self, regime: int) -> Regime:
+        return replace(self._model, adjust=partial(self._variants.one, regime))
 
     def rates(self, sizes: Floats, param: Floats, calm: bool = False) -> Floats:
         model, params = self._model.calm if calm else self._model, self._params(param)
@@ -82,33 +77,24 @@ class _ByFormulas(Regimes):
         return np.array(self._model.rates(sizes, self._params(param)[:, regimes]))
 
     def environments(self, param: Floats) -> Floats:
-        if self._model.without_environment is None:
-            return np.zeros(len(self))
-        return self._params(param)[self._model.names.index("sigma")] ** 2
+        return np.zeros(len(self)) + self._model.environment(self._params(param))
 
 
-def regimes_of(model: Model, columns: Callable[[], Columns], count: int) -> tuple[Regimes, Ints]:
-    """The regimes of `count` rows, and which is each row's."""
-    if model.effects is None or not model.rates_vary:
-        return Regimes([model]), np.zeros(count, dtype=np.int64)
-    effects, rows = model.effects, columns()
-    (rows.check_numbers if model.network else rows.check_complete)(
-        effects.row_keys, "a custom rate"
+def regimes_of(model: Model, rows: CovariateRows, count: int) -> tuple[Regimes, Ints]:
+    """The regimes of the `count` rows that the rates read, and which is each row's."""
+    variants, places = model.effects.variants(RATES, rows, count)
+    regimes = _ByFormulas(model.dynamics, variants) if variants.terms else Regimes([model.dynamics])
+    if not (keys := model.effects.row_keys):
+        return regimes, places
+    columns = rows.of_role(RATES)
+    (columns.check_complete if model.has_functions else columns.check_numbers)(
+        keys, "a custom rate"
     )
-    rows.check_for_rates(effects.row_keys)
-    formulas, records = effects.of_role(RATES), rows.records(effects.row_keys)
-    terms, numbers = [effect.coding(rows) for effect in formulas], dict[tuple[object, ...], int]()
-    kinds = [numbers.setdefault(tuple(row.values()), len(numbers)) for row in records]
-    _, firsts, places = np.unique(
-        np.column_stack([kinds, *terms]), axis=0, return_index=True, return_inverse=True
-    )
-    if not effects.row_keys:
-        return _ByFormulas(model, [one[firsts] for one in terms]), places.ravel()
-    models = [
-        effects.at(records[k], [(effect, one[k]) for effect, one in zip(formulas, terms)])
-        for k in firsts.tolist()
-    ]
-    return Regimes(models), places.ravel()
+    columns.check_for_rates(keys)
+    records, numbers = columns.records(keys), dict[tuple[object, ...], int]()
+    codes = [numbers.setdefault(tuple(row.values()), len(numbers)) for row in records]
+    _, firsts, chosen = np.unique(np.multiply(codes, len(regimes)) + places, True, True)
+    return Regimes([regimes[places[k]].under(records[k]) for k in firsts.tolist()]), chosen
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,24 +114,24 @@ class Schedule:
         return cls(regimes, times[changes], chosen[changes])
 
     @classmethod
-    def constant(cls, model: Model) -> "Schedule":
+    def constant(cls, model: Regime) -> "Schedule":
         return cls(Regimes([model]), np.zeros(1), np.zeros(1, dtype=np.int64))
 
     @cached_property
-    def models(self) -> list[Model]:
+    def models(self) -> list[Regime]:
         """One for each of `times`."""
         distinct = {regime: self.regimes[regime] for regime in set(self.chosen.tolist())}
         return [distinct[regime] for regime in self.chosen.tolist()]
 
     @property
-    def distinct_models(self) -> list[Model]:
+    def distinct_models(self) -> list[Regime]:
         return list({id(model): model for model in self.models}.values())
 
     def before(self, times: Floats) -> Ints:
         """The regime in force just before each time."""
         return self.chosen[np.maximum(np.searchsorted(self.times, times) - 1, 0)]
 
-    def stretches(self, start: float, end: float) -> list[tuple[Model, float, float]]:
+    def stretches(self, start: float, end: float) -> list[tuple[Regime, float, float]]:
         """Each model that holds between two times, with when it begins and ends."""
         edges = np.clip([-np.inf, *self.times[1:], np.inf], start, end).tolist()
         found = [part for part in zip(self.models, edges, edges[1:]) if part[1] < part[2]]

@@ -53,7 +53,9 @@ class Valley:
         length, width = semi_axes[0], semi_axes[-1]
         if length**2 > miss * width:
             self._sizes, time = objective.exposure
-            total_rate = np.add(*self._space.model.rates(self._sizes, self._space.expand(x)))
+            total_rate = np.add(
+                *self._space.model.birth_death.rates(self._sizes, self._space.expand(x))
+            )
             total_rate = np.maximum(total_rate, 1 / time)  # As if at least one event were seen.
             # The drift has standard error sqrt(total / time). Counts tell the total rate only
             # through their variance, so to about its own size.
@@ -65,7 +67,7 @@ class Valley:
     def _rates(self, points: Floats) -> Floats:
         """r: the drift and total rate at each size, roughly in standard errors; a row a point."""
         params = self._space.expand(points.reshape(-1, points.shape[-1]))
-        birth, death = self._space.model.rates_under(self._sizes, params)
+        birth, death = self._space.model.birth_death.rates_under(self._sizes, params)
         with np.errstate(invalid="ignore"):
             values = self._precisions * np.concatenate([birth - death, birth + death], axis=1)
         values[~np.isfinite(values)] = 0.0

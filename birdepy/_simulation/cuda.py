@@ -10,7 +10,7 @@ import numba.cuda
 import numpy as np
 from numba.cuda.random import xoroshiro128p_dtype, xoroshiro128p_uniform_float64
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .exact import rate_table
 from .sampler import equal_blocks, too_many_events
@@ -74,7 +74,7 @@ def events_per_launch(paths: int, running: int) -> int:
 class CudaSampler:
     """Launches the kernel until every path is done, moving the table along between launches."""
 
-    def __init__(self, model: Model, param: Floats, max_events: int) -> None:
+    def __init__(self, model: BirthDeath, param: Floats, max_events: int) -> None:
         self._model, self._param, self._max_events = model, param, max_events
 
     def block_sizes(self, paths: int) -> list[int]:

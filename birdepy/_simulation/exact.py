@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import Explosion
@@ -19,7 +19,7 @@ _MARGIN, _WIDEST = 256, 2**20
 _FIRST_BLOCK = 16
 
 
-def rate_table(model: Model, param: Floats, low: int, high: int) -> Floats:
+def rate_table(model: BirthDeath, param: Floats, low: int, high: int) -> Floats:
     """A row for each size: birth rate, total rate, mean waiting time. NaN marks a bad rate."""
     birth, death = model.rates(np.arange(low, high + 1.0), param)
     table = np.empty((birth.size, 3))
@@ -96,7 +96,11 @@ class ExactSampler:
     """Draws a waiting time and then a direction, path after path."""
 
     def __init__(
-        self, model: Model, param: Floats, max_events: int = MAX_EVENTS, max_size: float = np.inf
+        self,
+        model: BirthDeath,
+        param: Floats,
+        max_events: int = MAX_EVENTS,
+        max_size: float = np.inf,
     ) -> None:
         self._model, self._param, self._max_events = model, param, max_events
         self._max_size = max_size

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._models.rates.equilibria import growth_limit, growth_limits
 from .._support.arrays import Flags, Floats, Ints
 from .._support.checks import MAX_COUNT
 from .._support.diagnostics import Explosion
 from .._support.jit import call_with_generator, kernel
-from .leaps import Law, galton_watson
+from .leaps import LeapLaw, galton_watson
 from .sampler import equal_blocks
 from .variates import binomial, negative_binomial, poisson
 
@@ -58,7 +58,7 @@ class LeapingSampler:
     Such paths stop growing at `CEILING`, so that one wild draw does not spoil the rest.
     """
 
-    def __init__(self, law: Law, model: Model, param: Floats, tau: float) -> None:
+    def __init__(self, law: LeapLaw, model: BirthDeath, param: Floats, tau: float) -> None:
         self._law, self._model, self._param, self._tau = law, model, param, tau
 
     def block_sizes(self, paths: int) -> list[int]:
@@ -98,8 +98,8 @@ class _Block:
 
     def __init__(
         self,
-        law: Law,
-        model: Model,
+        law: LeapLaw,
+        model: BirthDeath,
         param: Floats,
         tau: float,
         starts: Ints,

@@ -12,7 +12,7 @@ from .variates import binomial_zero_mass
 _HUGE = math.exp(100.0)  # Still an explosion, but a finite one.
 
 Rates = Callable[[Floats], tuple[Floats, Floats]]
-Law = Callable[[Rates, Floats, Floats | float], Floats]
+LeapLaw = Callable[[Rates, Floats, Floats | float], Floats]
 
 
 def euler(rates: Rates, sizes: Floats, tau: Floats | float) -> Floats:

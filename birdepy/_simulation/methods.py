@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Floats
 from . import leaps
 from .exact import ExactSampler
@@ -12,7 +12,7 @@ from .sampler import MAX_EVENTS
 TAU = 0.1
 LEAP_ERROR = 0.02  # The share by which what a leap takes as constant may change during it.
 
-SIMULATORS: dict[str, leaps.Law | None] = {
+SIMULATORS: dict[str, leaps.LeapLaw | None] = {
     "exact": None,
     "ea": leaps.euler,
     "ma": leaps.midpoint,
@@ -22,7 +22,7 @@ SIMULATORS: dict[str, leaps.Law | None] = {
 
 def make_sampler(
     label: str,
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     tau: float = TAU,
     max_events: int = MAX_EVENTS,
@@ -35,7 +35,7 @@ def make_sampler(
     return LeapingSampler(law, model, param, tau)
 
 
-def leap_length(label: str, model: Model, param: Floats, sizes: Floats) -> float:
+def leap_length(label: str, model: BirthDeath, param: Floats, sizes: Floats) -> float:
     """A leap over which the method's assumption is off by about 2% around `sizes`.
 
     Galton-Watson leaps assume constant rates per individual, and the others constant rates.

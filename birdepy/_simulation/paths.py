@@ -28,17 +28,17 @@ class Starts(Protocol):
 class Start:
     """The starting size: a number, or a function that draws one."""
 
-    z0: int | Callable[[], Any]
+    z0: float | Callable[[], Any]
 
     @classmethod
     def read(cls, z0: Any) -> "Start":
         return cls(z0 if callable(z0) else checks.whole("z0", z0, least=0))
 
-    def draw(self, count: int) -> Ints:
+    def draw(self, count: int) -> Any:
         if callable(self.z0):
             drawn = [checks.whole("z0()", self.z0(), least=0) for _ in range(count)]
             return np.array(drawn, dtype=np.int64)
-        return np.full(count, self.z0, dtype=np.int64)
+        return np.full(count, self.z0, dtype=float if isinstance(self.z0, float) else np.int64)
 
 
 @dataclass

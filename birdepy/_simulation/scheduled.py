@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
-from .._models.regimes import Schedule
+from .._models.regimes import Regime, Schedule
 from .._support.arrays import Flags, Floats, Ints
 from .sampler import Sampler
 
@@ -33,7 +32,7 @@ class _InStretches:
         return sizes
 
 
-def scheduled(schedule: Schedule, make: Callable[[Model], Sampler]) -> Sampler:
+def scheduled(schedule: Schedule, make: Callable[[Regime], Sampler]) -> Sampler:
     """The sampler for a schedule whose times count from the start."""
     if len(schedule.models) == 1:
         return make(schedule.models[0])

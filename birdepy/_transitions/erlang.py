@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
 from .._support.jit import kernel
@@ -117,7 +117,7 @@ class Erlangization(WindowedMethod):
     remedy = 'The Erlang time is too variable for so fast a change. Raise k, or use "expm".'
 
     def __init__(
-        self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None, k: int = 0
+        self, model: BirthDeath, steps: Steps, z_trunc: tuple[int, int] | None = None, k: int = 0
     ) -> None:
         super().__init__(model, steps, z_trunc)
         self._phases, self._is_default = k or _PHASES, not k

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support import checks
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import warn
@@ -33,7 +33,7 @@ class Grid:
         return grid
 
     def evaluate(
-        self, make_method: MethodFactory, model: Model, param: Floats, log: bool = False
+        self, make_method: MethodFactory, model: BirthDeath, param: Floats, log: bool = False
     ) -> Floats:
         """Probabilities by time, start and end; a single time gets no axis."""
         elapsed = self.times > 0

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._models.rates.equilibria import growth_limit, last_growth
 from .._simulation.methods import leap_length, make_sampler
 from .._support.arrays import Floats, Ints
@@ -99,12 +99,12 @@ def _from_samples(sizes: Ints, log_p: Floats) -> Law | None:
     return Law.of(edges, masses) if abs(masses.sum() - 1) < _MISSING else None
 
 
-def _checked(model: Model, param: Floats, steps: Steps) -> Floats:
+def _checked(model: BirthDeath, param: Floats, steps: Steps) -> Floats:
     log_p, doubtful = Cascade(model, steps, param, False, _TOLERANCE).run_briefly()
     return np.where(doubtful, np.nan, log_p)
 
 
-def _log_masses(model: Model, param: Floats, steps: Steps) -> Floats:
+def _log_masses(model: BirthDeath, param: Floats, steps: Steps) -> Floats:
     """Quick values, checked where they are doubtful and may matter; NaN if that is too dear."""
     log_p, doubtful = Exact(model, steps).quick(param)
     peaks = np.maximum.reduceat(log_p, steps.offsets[:-1])[steps.rows]
@@ -120,7 +120,7 @@ def _first_sizes(table: RateTable, origin: int, t: float, spread: float) -> Ints
 
 
 def _sampled(
-    model: Model, param: Floats, origins: Ints, intervals: Floats, spread: float
+    model: BirthDeath, param: Floats, origins: Ints, intervals: Floats, spread: float
 ) -> Iterator[Law | None]:
     """Each law from a few dozen of its probabilities, which all rows compute together."""
     table = tabulate(model, param, LARGEST)
@@ -130,7 +130,7 @@ def _sampled(
     return map(_from_samples, rows, np.split(log_p, offsets[1:-1]))
 
 
-def _refined(model: Model, param: Floats, origin: int, t: float) -> Law | None:
+def _refined(model: BirthDeath, param: Floats, origin: int, t: float) -> Law | None:
     """A law of any shape: sizes are added wherever the curve through the others misses them."""
 
     def compute(ends: Ints) -> Floats:
@@ -159,12 +159,12 @@ def _refined(model: Model, param: Floats, origin: int, t: float) -> Law | None:
     return None
 
 
-def _on_lattice(model: Model, param: Floats, origin: int, t: float, **limits: object) -> Law:
+def _on_lattice(model: BirthDeath, param: Floats, origin: int, t: float, **limits: object) -> Law:
     sizes, masses = law_after(model, param, origin, t, **limits)  # type: ignore[arg-type]
     return Law.of(np.append(sizes, sizes[-1] + 1), masses)
 
 
-def _simulated(model: Model, param: Floats, origin: int, t: float) -> Law:
+def _simulated(model: BirthDeath, param: Floats, origin: int, t: float) -> Law:
     """The last resort, as for a few founders that grow to millions, or a rush into a limit."""
     mean = mean_path(tabulate(model, param, LARGEST), float(origin), t)[0]
     tau = np.clip(leap_length("gwa", model, param, np.array([origin, mean])), t / _MOST_LEAPS, t)
@@ -179,7 +179,7 @@ def _simulated(model: Model, param: Floats, origin: int, t: float) -> Law:
     return Law.of(edges * 1.0, np.bincount(np.searchsorted(edges, ends.ravel())) * 1.0)
 
 
-def _awkward(model: Model, param: Floats, origin: int, t: float) -> Law:
+def _awkward(model: BirthDeath, param: Floats, origin: int, t: float) -> Law:
     """A law that is wide and far from normal."""
     try:
         return _refined(model, param, origin, t) or _on_lattice(
@@ -190,7 +190,7 @@ def _awkward(model: Model, param: Floats, origin: int, t: float) -> Law:
 
 
 def laws_after(
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     origins: Ints,
     intervals: Floats,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._simulation.methods import LEAP_ERROR
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UnusableParameters
@@ -13,7 +13,7 @@ _LARGE = 1000  # Poisson leaps need a population that stays above this size.
 
 
 def unbiased_leaps(
-    model: Model, param: Floats, origins: Ints, intervals: Floats, tau: float
+    model: BirthDeath, param: Floats, origins: Ints, intervals: Floats, tau: float
 ) -> tuple[str, float]:
     """Galton-Watson leaps of length `tau`, or midpoint leaps where those would lag visibly.
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._models.events.network import Network
 from .._models.outlook import Outlook
-from .._models.rates.custom import MODEL_OPTIONS, read_model_and_param
+from .._models.read import MODEL_OPTIONS, read_model_and_param
 from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Options
@@ -72,15 +73,15 @@ def probability(
     """
     given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
-    [process] = Outlook.read(process, given, np.zeros(1)).schedule().models
+    [regime] = Outlook.read(process, given, np.zeros(1)).schedule().models
     label = checks.label("method", method, METHODS)
-    if process.network:
+    if isinstance(regime, Network):
         if label != "expm" or "z_trunc" in given.given:
             refused = "z_trunc" if label == "expm" else f"Method {label!r}"
             raise ValueError(f"{refused} does not work with events or several types. Leave it out.")
         given.warn_unused(f"model {process.label!r}")
-        return probabilities(process, values, z0, zt, t, log)
+        return probabilities(regime, values, z0, zt, t, log)
     make_method = configure(label, given)
     grid = Grid.read(z0, zt, t, fractional=is_density(make_method))
     given.warn_unused(f"method {label!r} with model {process.label!r}")
-    return grid.evaluate(make_method, process, values, log)
+    return grid.evaluate(make_method, regime, values, log)

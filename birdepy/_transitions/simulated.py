@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._simulation.methods import TAU, make_sampler
 from .._simulation.paths import Start, simulate_paths
 from .._simulation.sampler import MAX_EVENTS, Sampler
@@ -21,9 +21,9 @@ class Frequencies(Method):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
-        sampler: Callable[[Model, Floats], Sampler],
+        sampler: Callable[[BirthDeath, Floats], Sampler],
         paths: int,
         rng: np.random.Generator,
         n_jobs: int | None = None,
@@ -61,7 +61,7 @@ class Simulated(Frequencies):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         k: int = 10**6,
         seed: Seed = None,

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import AccuracyWarning, Note
 
@@ -121,7 +121,7 @@ class Method:
     is_rough: ClassVar[bool] = False  # Whether it has an error that no option can remove.
     remedy: ClassVar[str] = 'Use method "expm".'  # Advice that goes with doubtful values.
 
-    def __init__(self, model: Model, steps: Steps) -> None:
+    def __init__(self, model: BirthDeath, steps: Steps) -> None:
         self.model = model
         self.steps = steps
 
@@ -158,4 +158,4 @@ class Method:
         return [Note(AccuracyWarning, text)]
 
 
-MethodFactory = Callable[[Model, Steps], Method]
+MethodFactory = Callable[[BirthDeath, Steps], Method]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._models.rates.birth_death import Model
+from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
 from .._support.jit import kernel
@@ -49,7 +49,7 @@ class Uniformization(WindowedMethod):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         z_trunc: tuple[int, int] | None = None,
         k: int | None = None,

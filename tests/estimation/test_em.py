@@ -5,7 +5,7 @@ from truth import EXAMPLES, VERHULST_ERRORS, VERHULST_MAXIMUM, VERHULST_SETUP, c
 
 import birdepy as bd
 from birdepy._inference.frameworks.em.expectation import Expectation, Technique
-from birdepy._models.rates.birth_death import MODELS
+from birdepy._models.rates.built_in import MODELS
 from birdepy._transitions.steps import Steps
 
 TECHNIQUES = ["expm", "ilt", "num"]

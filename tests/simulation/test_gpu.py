@@ -32,7 +32,7 @@ HOST_LOOP = """
 import json, threading
 import numpy as np
 import birdepy.gpu_functions as bdg
-from birdepy._models.rates.birth_death import MODELS
+from birdepy._models.rates.built_in import MODELS
 from birdepy._simulation import cuda
 launches, stop, launch = [], np.zeros(1, bool), cuda._launch
 
@@ -64,7 +64,7 @@ import numba, numpy as np
 from numba import cuda
 from numba.cuda.random import xoroshiro128p_dtype
 import numba.cuda.dispatcher
-from birdepy._models.rates.birth_death import MODELS
+from birdepy._models.rates.built_in import MODELS
 from birdepy._simulation.cuda import CudaSampler, advance_paths
 numba.cuda.dispatcher.get_current_device = lambda: types.SimpleNamespace(compute_capability=(7, 5))
 sizes, by_signature, out = np.array([10]), {{}}, {{}}

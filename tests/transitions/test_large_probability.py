@@ -11,12 +11,12 @@ from large_truth import CUSTOM, lattice_law, linear_log_p, random_linear_step
 from truth import RATES
 
 import birdepy as bd
-from birdepy._models.rates.birth_death import MODELS
+from birdepy._models.rates.built_in import MODELS
 from birdepy._transitions.exact import cascade
 from birdepy._transitions.large.bromwich import invert_transform
 from birdepy._transitions.large.coarse import CoarseSteps
 from birdepy._transitions.large.likeliest_path import by_likeliest_paths
-from birdepy._transitions.large.preview import survey
+from birdepy._transitions.large.preview import preview
 from birdepy._transitions.steps import Steps
 
 
@@ -144,15 +144,15 @@ def test_millions_against_a_window_that_holds_every_size(param, ends):
 
 
 def by_grids(model, param, steps):
-    return CoarseSteps(model, steps, *survey(model, param, steps))(param)
+    return CoarseSteps(model, steps, *preview(model, param, steps))(param)
 
 
 def by_paths(model, param, steps):
-    return by_likeliest_paths(survey(model, param, steps)[1], steps)
+    return by_likeliest_paths(preview(model, param, steps)[1], steps)
 
 
 def by_transform(model, param, steps):
-    seen, table = survey(model, param, steps)
+    seen, table = preview(model, param, steps)
     cases = zip(zip(seen.floor, seen.ceiling), steps.starts, steps.ends, steps.times, seen.miss)
     return np.transpose([invert_transform(table, *case) for case in cases])
 

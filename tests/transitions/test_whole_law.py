@@ -4,7 +4,8 @@ from large_truth import CUSTOM, lattice_law
 from scipy import stats
 
 import birdepy as bd
-from birdepy._models.rates.birth_death import MODELS, Model
+from birdepy._models.rates.birth_death import BirthDeath
+from birdepy._models.rates.built_in import MODELS
 from birdepy._transitions.exact.distribution import law_after
 from birdepy._transitions.law import laws_after
 
@@ -52,7 +53,9 @@ def test_skewed_laws_with_an_atom_at_zero(start, param, t):
 def test_custom_rates_against_the_whole_lattice(name):
     birth, death = CUSTOM[name]
     sizes, masses = lattice_law(birth, death, 2900, 1, 2000, 4000)
-    law = one_law(Model("custom", {}, lambda z, p: birth(z), lambda z, p: death(z)), [], 2900, 1)
+    law = one_law(
+        BirthDeath("custom", {}, lambda z, p: birth(z), lambda z, p: death(z)), [], 2900, 1
+    )
     assert largest_error(law, sizes, np.cumsum(masses)) < 1e-3
 
 

@@ -2,36 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._display.tables import Table, some_rows
-from ..._engines.one_type.forecaster import risks
+from ..._engines.population import Future, Loss, Risks
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
-from ..._models.noise import COUNT_OPTIONS
-from ..._models.rates.custom import MODEL_OPTIONS
-from ..._models.regimes import Schedule
+from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.read import MODEL_OPTIONS
 from ..._support import checks, seeds
 from ..._support.arrays import Flags, Floats, Ints, Seed
 from ..._support.diagnostics import AccuracyWarning, each_once, warn
 from ..._support.options import Options
 from ..._support.workers import collect
-from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import Answer
 from ..choice.comparison import Comparison, share_out
 from .horizon import Dated, no_dates
-from .network_risk import TypeLoss
-from .scenario import Scenario, Source, StartReader, read_scenarios
-
-# So many sizes stand for an uncertain start: in a reported risk, and in ranking a draw.
-_POINTS, _ROUGH_POINTS = 16, 3
-
-# A reported risk uses every size of a law below this, where one individual matters to a small risk.
-_SMALL_SIZE = 1000
+from .scenario import Scenario, StartRequest, read_scenarios
 
 
 @dataclass(eq=False, repr=False)
@@ -89,45 +79,14 @@ class Extinction(Dated):
         return Table(title, header, some_rows(rows), [footer])
 
 
-def _from(law: SizeLaw, points: int, threshold: int) -> SizeLaw:
-    if points == _POINTS and law.sizes.max() < _SMALL_SIZE:
-        points = law.sizes.size
-    return (law.compressed(points, threshold) if law.sizes.size > 1 else law).on_whole_sizes()
-
-
-class _Loss(NamedTuple):
-    """The loss of a population of one type."""
-
-    threshold: int
-    type: str = ""
-
-    def risk(
-        self, schedule: Schedule, param: Floats, law: SizeLaw, times: Floats, rough: bool
-    ) -> tuple[Floats, Flags, float]:
-        """The log chances, which of them are doubtful, and the mean time, from one start."""
-        start = _from(law, _ROUGH_POINTS if rough else _POINTS, self.threshold)
-        log_p, doubtful, mean_time = risks(schedule, param, start, self.threshold, times, rough)
-        return log_p, doubtful | (rough and law.sizes.size > _ROUGH_POINTS), mean_time
-
-
-def _read_loss(threshold: Any, scenario: Scenario) -> _Loss | TypeLoss:
-    if scenario.system:
-        return TypeLoss.read(threshold, scenario)
-    return _Loss(checks.whole("threshold", threshold, least=0))
-
-
-# What may be lost, the rates, their parameters, and the law of the first size.
-Case = tuple[_Loss | TypeLoss, Schedule, Floats, Any]
-
-
-def _risk(elapsed: Floats, case: Case, rough: bool) -> tuple[Floats, Flags, float]:
-    return case[0].risk(*case[1:], elapsed, rough)
+def _rough_risks(case: tuple[Loss, Future]) -> Risks:
+    return case[0].risks(case[1], rough=True)
 
 
 class _Cases(NamedTuple):
     """Draws of the parameters, or the estimates, with their weights and their risks."""
 
-    cases: list[Case]
+    cases: list[tuple[Loss, Future]]
     weights: Floats
     log_p: Floats  # A row a case.
     doubtful: Flags
@@ -135,7 +94,11 @@ class _Cases(NamedTuple):
 
 
 def _assess(
-    scenarios: list[Scenario], xs: list[Floats], weights: Floats, losses: list[Any], run: Run | None
+    scenarios: list[Scenario],
+    xs: list[Floats],
+    weights: Floats,
+    losses: list[Loss],
+    run: Run | None,
 ) -> _Cases:
     """The risks at each scenario's rows of `xs`. With a `run` they are many, and only rough."""
     cases, shares = [], []
@@ -144,10 +107,13 @@ def _assess(
         params = scenario.space.expand(distinct)
         laws = scenario.start.laws(params) if len(rows) else []
         schedule = scenario.outlook.schedule(for_ever=True)
-        cases += [(loss, schedule, *case) for case in zip(params.T.copy(), laws)]
+        futures = (Future(schedule, *pair, scenario.elapsed) for pair in zip(params.T.copy(), laws))
+        cases += [(loss, future) for future in futures]
         shares += list(weight * repeats / max(len(rows), 1))
-    task = partial(_risk, scenarios[0].elapsed, rough=run is not None)
-    found = collect(task, cases, run.n_jobs, run.display, "Extinction") if run else map(task, cases)
+    if run:
+        found = collect(_rough_risks, cases, run.n_jobs, run.display, "Extinction")
+    else:
+        found = [loss.risks(future, rough=False) for loss, future in cases]
     return _Cases(cases, np.array(shares) / sum(shares), *map(np.array, zip(*found)))
 
 
@@ -166,9 +132,9 @@ def _limits(drawn: _Cases, elapsed: Floats, tails: list[float]) -> Answer:
     is_open = doubtful & (elapsed > 0)
     for case in np.unique(chosen[is_open]).tolist():
         times, sides = np.nonzero((is_open & (chosen == case)).T)
-        log_p[sides, times], doubtful[sides, times], _ = _risk(
-            elapsed[times], drawn.cases[case], False
-        )
+        loss, future = drawn.cases[case]
+        exact = loss.risks(future._replace(times=elapsed[times]), rough=False)
+        log_p[sides, times], doubtful[sides, times], _ = exact
     return Answer(np.sort(log_p, axis=0), doubtful & (elapsed > 0))
 
 
@@ -243,11 +209,10 @@ def extinction(
     level = checks.fraction("level", level)
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    scenarios, weights = read_scenarios(
-        model, z0, Source(series), times, param, cov, given, StartReader(), **limits
-    )
+    start = StartRequest(z0, series)
+    scenarios, weights = read_scenarios(model, start, times, param, cov, given, **limits)
     scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
-    losses = [_read_loss(threshold, one) for one in scenarios]
+    losses = [one.population.loss(threshold, one.central, bool(one.draw)) for one in scenarios]
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
     means: Floats = np.empty(0)
@@ -288,7 +253,7 @@ def extinction(
         bounds[1],
         losses[0].threshold,
         level,
-        scenario.timeline.dates,
+        scenario.horizon.dates,
         losses[0].type,
         scenario.series,
     )

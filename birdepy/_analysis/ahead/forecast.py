@@ -10,22 +10,21 @@ from numpy.typing import ArrayLike
 
 from ..._display.tables import Table, some_rows
 from ..._display.tikz import export_path, write_tikz
+from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
-from ..._models.noise import COUNT_OPTIONS
-from ..._models.rates.custom import MODEL_OPTIONS
+from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.read import MODEL_OPTIONS
 from ..._simulation.methods import SIMULATORS
-from ..._simulation.paths import Start
 from ..._simulation.sampler import MAX_EVENTS
 from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
 from ..._support.diagnostics import UsageWarning, each_once, warn
 from ..._support.options import Options
-from ..choice.comparison import Comparison, share_out, shared_types
+from ..choice.comparison import Comparison, on_shared_types, share_out
 from .horizon import Dated, no_dates
-from .network_projection import SeveralProjection
-from .projection import MEANS, Projection
-from .scenario import Source, StartReader, read_scenarios
+from .projection import Projection
+from .scenario import StartRequest, read_scenarios
 
 _DEFAULT_METHODS = {"confidence": "expm", "prediction": "gwa"}
 _QUANTITIES = {
@@ -103,13 +102,6 @@ class Forecast(Dated):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
-
-
-def _read_starts(z0: Any, count: int, is_fluid: bool) -> np.ndarray:
-    """One size, or `count` that a function draws. The fluid limit also takes a fraction."""
-    if is_fluid and not callable(z0):
-        return np.array([checks.non_negative("z0", z0)])
-    return Start.read(z0).draw(count if callable(z0) else 1)
 
 
 def forecast(
@@ -230,29 +222,17 @@ def forecast(
             f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
         )
     limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
-    levels, count, paths = (
-        checks.percentiles("percentiles", percentiles),
-        checks.whole("k", k),
-        checks.whole("n", n),
-    )
+    levels = checks.percentiles("percentiles", percentiles)
+    count, paths = checks.whole("k", k), checks.whole("n", n)
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
-    starts = per_mean or count
-    reader = StartReader(partial(_read_starts, count=starts, is_fluid=method in MEANS), starts)
-    source = Source(series, observed)
-    scenarios, weights = read_scenarios(
-        model, z0, source, times, param, cov, given, reader, allows_one_time=True, **limits
-    )
-    scenario = scenarios[0]  # All have the same times and counts.
-    timeline = scenario.timeline
-    checks.output_size(
-        max(count, paths)
-        * scenario.times.size
-        * (len(scenario.system.types) if scenario.system else 1),
-        remedy,
-    )
-    ticks = None if isinstance(xticks, str) else timeline.read_ticks(xticks)
+    start = StartRequest(z0, series, per_mean or count, method in MEANS, True, observed)
+    scenarios, weights = read_scenarios(model, start, times, param, cov, given, **limits)
+    scenario, horizon = scenarios[0], scenarios[0].horizon  # All have the same times and counts.
+    width = len(scenario.population.types) or 1
+    checks.output_size(max(count, paths) * scenario.times.size * width, remedy)
+    ticks = None if isinstance(xticks, str) else horizon.read_ticks(xticks)
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
     path = export_path(export, "forecast")
     if path and not plot:
@@ -261,20 +241,16 @@ def forecast(
     max_events = given.get("max_events", MAX_EVENTS) if method == "exact" else MAX_EVENTS
     given.warn_unused(f"this forecast ({method})")
 
-    kind = SeveralProjection if scenario.system else Projection
-    parts, projections = [], []
+    request, parts, projections = Request(method, is_default, tau, per_mean, max_events), [], []
     with each_once():
         for one, share in zip(scenarios, share_out(count, weights).tolist()):
             if share:
-                projections.append(
-                    kind.choose(one, method, is_default, tau, share, per_mean, max_events)
-                )
+                projections.append(Projection.choose(one, request, share))
                 parts.append(projections[-1].samples(share, run, observed))
-    projections[0].check()
-    types, places = shared_types([one.labels(observed) for one in projections])
-    parts = [part[..., own] if types else part for part, own in zip(parts, places)]
+    scenario.population.check(projections[0].request.method, scenario.central)
+    types, parts = on_shared_types([one.labels(observed) for one in projections], parts)
     samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))
-    method = ", ".join(dict.fromkeys(one.method for one in projections))
+    method = ", ".join(dict.fromkeys(one.request.method for one in projections))
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
     result = Forecast(
         scenario.times,
@@ -282,7 +258,7 @@ def forecast(
         curves,
         interval,
         method,
-        dates=timeline.dates,
+        dates=horizon.dates,
         observed=observed,
         types=types,
         series=scenario.series,
@@ -292,7 +268,8 @@ def forecast(
         from ..._display.figures import fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
-        if scenario.counting and scenario.observed and not observed:  # Two quantities on one axis.
+        # Sizes and counts with error are two quantities on one axis.
+        if scenario.observed and not (observed or scenario.space.model.counting.is_exact):
             draw = partial(draw, counts_label="Counts, made with error")
             ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
         result.figure = draw(
@@ -306,7 +283,7 @@ def forecast(
             xticks=ticks,
             rotation=None if rotation is _IF_CROWDED else rotation,
             ax=ax,
-            calendar=timeline.scale,
+            calendar=horizon.scale,
             title="" if result.series is None else series_title(result.series),
         )
         if path:

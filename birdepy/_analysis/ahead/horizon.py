@@ -71,7 +71,7 @@ def _read(argument: str, values: Any) -> Times:
 
 
 @dataclass(frozen=True)
-class Timeline:
+class Horizon:
     times: Floats
     clock: Clock = field(default_factory=Clock)
     origin: float = 0.0  # The time on the clock from which `times` count.
@@ -95,14 +95,14 @@ def _check_one_time(times: Floats, is_allowed: bool, advice: str) -> None:
         warn(UsageWarning, f"The one time given is that of z0. To look ahead, give {advice}.")
 
 
-def free_timeline(times: Any, allows_one_time: bool) -> Timeline:
+def free_horizon(times: Any, allows_one_time: bool) -> Horizon:
     """The times that go with a model's label."""
     given = _read("times", times)
     if not isinstance(given, np.ndarray):
         raise TypeError("times holds dates or durations, which need a fit made with time_unit=.")
     numbers = checks.ordered_times("times", given)
     _check_one_time(numbers, allows_one_time, f"[0, {numbers[0]:.12g}]")
-    return Timeline(numbers)
+    return Horizon(numbers)
 
 
 def is_last_census(time: float, latest: Series) -> bool:
@@ -137,7 +137,7 @@ def _warn_of_calendar_horizon(times: Floats, latest: Series) -> None:
         )
 
 
-def fit_timeline(times: Any, latest: Series, has_z0: bool, allows_one_time: bool) -> Timeline:
+def fit_horizon(times: Any, latest: Series, has_z0: bool, allows_one_time: bool) -> Horizon:
     """The times that go with a fit, from whose series `latest` the projection starts."""
     given, clock = _read("times", times), latest.clock
     if isinstance(given, Dates):
@@ -147,7 +147,7 @@ def fit_timeline(times: Any, latest: Series, has_z0: bool, allows_one_time: bool
         advice = _advice(numbers[0], latest, given)
         _check_one_time(numbers, allows_one_time and has_z0, advice)
     if isinstance(given, Dates):
-        return Timeline(numbers, clock, 0.0, clock.localise(given).local)
+        return Horizon(numbers, clock, 0.0, clock.localise(given).local)
     origin = 0.0
     if numbers[0] == 0:
         if not isinstance(given, Durations):
@@ -158,5 +158,5 @@ def fit_timeline(times: Any, latest: Series, has_z0: bool, allows_one_time: bool
     elif isinstance(given, Durations) and clock.is_dated:
         origin = float(latest.times[-1])
     if not clock.is_dated:
-        return Timeline(numbers, clock, origin)
-    return Timeline(numbers, clock, origin, clock.dates(numbers + origin))
+        return Horizon(numbers, clock, origin)
+    return Horizon(numbers, clock, origin, clock.dates(numbers + origin))

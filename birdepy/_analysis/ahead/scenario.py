@@ -1,6 +1,6 @@
 """What a projection starts from: a model, a size, and parameters that may be uncertain."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -8,18 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._data.series import Series
+from ..._engines.population import Future, Population
+from ..._engines.populations import population_of, read_start
 from ..._inference.result import EstimationResult
 from ..._inference.schemes.scheme import Scheme
-from ..._models.counting.laws import Counting
 from ..._models.effects.effects import COUNTS, COVARIATE_OPTIONS, RATES
-from ..._models.events.program import System, compile_system
-from ..._models.events.states import FirstState
-from ..._models.noise import read_counting
+from ..._models.model import Model
 from ..._models.outlook import Outlook
 from ..._models.parameters import ParameterSpace, read_space
-from ..._models.rates.birth_death import Model
 from ..._models.regimes import Schedule
-from ..._support import checks
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from ..._support.options import Options
@@ -27,21 +24,24 @@ from ..choice.comparison import Comparison, read_fits
 from ..chosen_series import as_typed, find_series, with_constants
 from ..fits import Fitted
 from ..intervals.draws import Draw, draws_of_fit, normal_draws
-from .horizon import Timeline, fit_timeline, free_timeline, is_last_census
+from .horizon import Horizon, fit_horizon, free_horizon, is_last_census
 from .starts import GivenStart, LastSize, Start
 
 
-class StartReader(NamedTuple):
-    """How to read the argument ``z0``."""
+class StartRequest(NamedTuple):
+    """Where the caller asks a projection to start."""
 
-    one_type: Callable[[Any], np.ndarray] = lambda z0: np.array([checks.whole("z0", z0, least=0)])
-    draws: int = 200  # From a function, for several types.
+    z0: Any
+    series: Any  # None leaves the choice open.
+    draws: int = 200  # From a function as ``z0``.
+    may_be_fraction: bool = False
+    may_be_alone: bool = False  # Whether its time may be the only one.
+    is_counted: bool = False  # Whether counts are to be forecast, which may need more covariates.
 
-    def read(self, model: Model, z0: Any) -> tuple[Start, System | None]:
-        if model.network is None:
-            return GivenStart(self.one_type(z0)), None
-        first = FirstState.read(z0, model.network)
-        return GivenStart(first.draw(self.draws if callable(z0) else 1)), first.system
+    def read(self, model: Model) -> tuple[Population, Start]:
+        population, starts = read_start(model, self.z0, may_be_fraction=self.may_be_fraction)
+        sizes = starts.draw(self.draws if callable(self.z0) else 1)
+        return population, GivenStart(sizes, population.law_of(sizes))
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,19 @@ class Scenario:
     space: ParameterSpace
     x: Floats
     draw: Draw | None  # None if the parameters are certain.
+    population: Population
     start: Start  # The size at the first time.
-    timeline: Timeline
-    observed: list[tuple[Floats, Any]]  # That series' times, and its counts or a dict of them.
-    counting: Counting | None
+    horizon: Horizon
     outlook: Outlook  # Its times count from the first.
+    # That series' times, and its counts or a dict of them.
+    observed: Sequence[tuple[Floats, Any]] = ()
+    counted_keys: tuple[str, ...] = ()
     is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
-    system: System | None = None  # With several types.
     series: Any = None  # The label of the series that is projected, if one of several or chosen.
 
     @property
     def times(self) -> Floats:
-        return self.timeline.times
+        return self.horizon.times
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -70,21 +71,16 @@ class Scenario:
     def elapsed(self) -> Floats:
         return self.times - self.times[0]
 
-
-class Source(NamedTuple):
-    """What the caller asks of a fit's series."""
-
-    label: Any = None  # None leaves the choice open.
-    is_counted: bool = False  # Whether counts are to be forecast, which may need more covariates.
+    @cached_property
+    def central(self) -> Future:
+        param = self.space.expand(self.x)
+        return Future(self.schedule, param, self.start.laws(param[:, None])[0], self.elapsed)
 
 
 def _warn_of_open_choice(data: Scheme, latest: Series) -> None:
-    """Warn if another series would give another start. Earlier counts tell of an uncertain one."""
-    first = 0 if data.counting or data.types else -1
-    ends = {
-        (one.times[-1], one.last_count, np.array(one.counts[first:], float).tobytes())
-        for one in data.series
-    }
+    """Warn if another series would give another start."""
+    telling = (np.array(data.telling_counts(one), float).tobytes() for one in data.series)
+    ends = {(one.times[-1], one.last_count, own) for one, own in zip(data.series, telling)}
     if len(ends) > 1:
         warn(
             UsageWarning,
@@ -94,8 +90,8 @@ def _warn_of_open_choice(data: Scheme, latest: Series) -> None:
         )
 
 
-def _warn_if_moved(chosen: Series, timeline: Timeline) -> None:
-    first, describe = timeline.times[0] + timeline.origin, timeline.clock.describe
+def _warn_if_moved(chosen: Series, horizon: Horizon) -> None:
+    first, describe = horizon.times[0] + horizon.origin, horizon.clock.describe
     if not is_last_census(first, chosen):
         warn(
             UsageWarning,
@@ -104,10 +100,10 @@ def _warn_if_moved(chosen: Series, timeline: Timeline) -> None:
         )
 
 
-def _completed(options: Options, model: Model, one: Series, source: Source) -> Options:
+def _completed(options: Options, model: Model, one: Series, source: StartRequest) -> Options:
     """The covariates ahead, with those that are constant in a series that the caller chose."""
     effects = model.effects
-    if source.label is None or effects is None or not (keys := effects.keys(RATES, COUNTS)):
+    if source.series is None or not (keys := effects.keys(RATES, COUNTS)):
         return options
     needed = keys if source.is_counted else effects.keys(RATES)
     columns = with_constants(options.get("covariates"), one, keys, needed)
@@ -115,16 +111,10 @@ def _completed(options: Options, model: Model, one: Series, source: Source) -> O
 
 
 def _from_fits(
-    fits: list[Fitted],
-    z0: Any,
-    source: Source,
-    times: Any,
-    options: Options,
-    reader: StartReader,
-    allows_one_time: bool,
+    fits: list[Fitted], source: StartRequest, times: Any, options: Options
 ) -> list[Scenario]:
     """The fits are all to the same counts."""
-    series, label = fits[0].data.series, source.label
+    series, label, z0 = fits[0].data.series, source.series, source.z0
     index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
     if label is not None:
         index = find_series(series, label)
@@ -133,37 +123,32 @@ def _from_fits(
         for fit in fits:
             _warn_of_open_choice(fit.data, series[index])
     chosen = series[index]
-    timeline = fit_timeline(times, chosen, z0 is not None, allows_one_time)
+    horizon = fit_horizon(times, chosen, z0 is not None, source.may_be_alone)
     if z0 is None:
-        _warn_if_moved(chosen, timeline)
-    observed = [(chosen.times - timeline.origin, chosen.by_type or chosen.counts)]
+        _warn_if_moved(chosen, horizon)
+    observed: list[Any] = [(chosen.times - horizon.origin, chosen.by_type or chosen.counts)]
     if label is None and series[1:]:  # The start belongs to no series, so no counts lead to it.
         observed = [(np.empty(0), dict.fromkeys(chosen.by_type, np.empty(0)) or np.empty(0))]
 
     def of_fit(fit: Fitted) -> Scenario:
-        model, network = fit.space.model, fit.space.model.network
-        start: Start = LastSize(partial(fit.data.last_sizes, index, model))
-        system = compile_system(network, fit.data.types) if network else None
-        if z0 is not None:
-            start, system = reader.read(model, z0)
-        ahead = _completed(options, model, fit.data.series[index], source)
-        outlook = Outlook.read(model, ahead, timeline.times - timeline.times[0])
-        known = timeline, observed, fit.data.counting, outlook, fit.problem.framework.has_evidence
-        return Scenario(fit.space, fit.x, draws_of_fit(fit), start, *known, system, label)
+        model, data = fit.space.model, fit.data
+        start: Start = LastSize(partial(data.last_sizes, index, model))
+        own = (population_of(model, data.types), start) if z0 is None else source.read(model)
+        ahead = _completed(options, model, data.series[index], source)
+        outlook = Outlook.read(model, ahead, horizon.times - horizon.times[0])
+        counts: Any = observed, data.columns, fit.problem.framework.has_evidence, label
+        return Scenario(fit.space, fit.x, draws_of_fit(fit), *own, horizon, outlook, *counts)
 
     return [of_fit(fit) for fit in fits]
 
 
 def read_scenarios(
     model: Any,
-    z0: Any,
-    source: Source,
+    source: StartRequest,
     times: Any,
     param: Any,
     cov: Any,
     options: Options,
-    reader: StartReader,
-    allows_one_time: bool = False,
     **limits: Any,
 ) -> tuple[list[Scenario], Floats]:
     """From a comparison, a fit, or a label and parameters: each scenario, and their weights.
@@ -181,10 +166,10 @@ def read_scenarios(
             )
         fits, weights = read_fits(model, "model")
         with each_once():
-            return _from_fits(fits, z0, source, times, options, reader, allows_one_time), weights
-    if source.label is not None:
+            return _from_fits(fits, source, times, options), weights
+    if source.series is not None:
         raise TypeError("series chooses among the series of a fit. With a model's label, give z0.")
-    timeline = free_timeline(times, allows_one_time)
+    horizon = free_horizon(times, source.may_be_alone)
     space, x = read_space(model, options, ("param", param), **limits)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
@@ -197,7 +182,6 @@ def read_scenarios(
             'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
             "Fit with standard errors, or leave cov out.",
         )
-    start, system = reader.read(space.model, z0)
-    outlook = Outlook.read(space.model, options, timeline.times - timeline.times[0])
-    known = timeline, list[Any](), read_counting(options), outlook, False, system
-    return [Scenario(space, x, draw, start, *known)], np.ones(1)
+    population, start = source.read(space.model)
+    outlook = Outlook.read(space.model, options, horizon.times - horizon.times[0])
+    return [Scenario(space, x, draw, population, start, horizon, outlook)], np.ones(1)

@@ -43,7 +43,7 @@ def _steps_by_series(
     scores = scores.reshape(-1, width)
     counted = np.maximum(np.sum(~np.isnan(scores), axis=1), 1).cumsum()
     owners = np.searchsorted(sizes[chosen].cumsum(), counted)
-    ranges = None if ranges is None else ranges.reshape(2, -1, width)
+    ranges = None if ranges is None or not level else ranges.reshape(2, -1, width)
     return [
         OneStep(times[rows], scores[rows], None if ranges is None else ranges[:, rows])
         for rows in (owners == k for k in range(len(chosen)))
@@ -63,7 +63,7 @@ def _true_sizes(
     chances, sizes = np.array([1 - level, 1, 1 + level]) / 2, []
     for parts in zip(*found):
         curves = mixtures([one.laws for one in parts], weights, chances)[1:]
-        by_type = np.moveaxis(curves.reshape(3, -1, len(types)), -1, 0)
+        by_type = np.moveaxis(np.atleast_3d(curves), -1, 0)
         sizes.append({kind: (parts[0].times, own) for kind, own in zip(types, by_type)})
     return sizes
 
@@ -140,7 +140,9 @@ def plot_fit(
     rest = sorted({*range(len(data.series))} - {*shown}) if series is None else []
     axes, uniforms = read_axes(ax, keys, len(shown)), tie_breakers(fit, rng)
     steps = _steps_by_series(fit, shown, uniforms, level)
-    sizes = _true_sizes(fit, shown, level, count, rng) if data.counting else [{}] * len(shown)
+    sizes = (
+        [{}] * len(shown) if data.counting.is_exact else _true_sizes(fit, shown, level, count, rng)
+    )
     panels = [
         Counted(
             one.label if data.series[1:] else None,

@@ -27,8 +27,8 @@ def tie_breakers(fit: Fitted, rng: np.random.Generator) -> Floats:
 
 def one_step(fit: Fitted, chosen: Sequence[int], uniforms: Floats, level: float | None) -> OneStep:
     """Of the series at these positions."""
-    z_trunc = fit.problem.options.get("z_trunc")
-    return fit.data.only(chosen).one_step(fit.space.model, fit.param, uniforms, level, z_trunc)
+    tails = np.array([(1 - level) / 2, (1 + level) / 2] if level else [])
+    return fit.data.only(chosen).one_step(fit.space.model, fit.param, uniforms, tails)
 
 
 def autocorrelation(series: Sequence[tuple[Floats, Floats]]) -> tuple[Ints, Floats, Ints]:

@@ -12,10 +12,11 @@ from ..._display.tables import Printable, Table, some_rows
 from ..._inference.result import EstimationResult
 from ..._support import checks
 from ..._support.arrays import Floats
+from ..._support.diagnostics import each_once
 from ..._transitions.law import Law
 from ..._transitions.size_law import SizeLaw
 from ..ahead.horizon import no_dates
-from ..choice.comparison import Comparison, read_fits, shared_types
+from ..choice.comparison import Comparison, on_shared_types, read_fits
 from ..fits import Fitted
 from ..intervals.draws import spread_evenly
 
@@ -101,11 +102,13 @@ def _summary(laws: Sequence[Any], weights: Floats, chances: Floats) -> list[floa
     return [SizeLaw.of_bins(*mixed).mean, *mixed.quantiles(chances)]
 
 
-def mixtures(parts: Sequence[Sequence[Any]], weights: Floats, chances: Floats) -> Floats:
-    """A row of means and rows of quantiles, where each of `parts` has a law for every column."""
-    return np.transpose([_summary(laws, weights, chances) for laws in zip(*parts)])
+def mixtures(parts: Sequence[np.ndarray], weights: Floats, chances: Floats) -> Floats:
+    """The means, and then each quantile, where each of `parts` is an array of laws."""
+    rows = [_summary(laws, weights, chances) for laws in zip(*map(np.ravel, parts))]
+    return np.transpose(rows).reshape(-1, *parts[0].shape)
 
 
+@each_once()
 def smooth(
     result: EstimationResult | Comparison,
     *,
@@ -137,18 +140,17 @@ def smooth(
     """
     levels, (fits, weights) = checks.percentiles("percentiles", percentiles), read_fits(result)
     data = fits[0].data
-    types, places = shared_types([one.data.types for one in fits])
-    parts, shares = [], []
-    for one, weight, own in zip(fits, weights, places):
+    labels, parts, shares = [], [], []
+    for one, weight in zip(fits, weights):
         for x in (xs := _standing_for(one, weight)):
             found = one.data.smooth(one.space.model, one.space.expand(x))
-            laws, width = [law for sizes in found for law in sizes.laws], len(one.data.types) or 1
-            parts.append([laws[row + k] for row in range(0, len(laws), width) for k in own or [0]])
+            labels.append(one.data.types)
+            parts.append(np.concatenate([sizes.laws for sizes in found]))
             shares.append(weight / len(xs))
+    types, parts = on_shared_types(labels, parts)
     chances = np.clip(np.divide(levels, 100), 1e-9, 1 - 1e-9)
-    rows = mixtures(parts, np.array(shares), chances)
-    mean, *curves = rows.reshape(len(rows), -1, len(types)) if types else rows
+    mean, *curves = mixtures(parts, np.array(shares), chances)
     times = np.concatenate([one.times for one in found])
     dates = data.clock.dates(times) if data.clock.is_dated else no_dates()
-    labels = [one.label for one, sizes in zip(data.series, found) for _ in sizes.times]
-    return Smoothed(labels, times, mean, dict(zip(levels, curves)), dates, types)
+    series = [one.label for one, sizes in zip(data.series, found) for _ in sizes.times]
+    return Smoothed(series, times, mean, dict(zip(levels, curves)), dates, types)

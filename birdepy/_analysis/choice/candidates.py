@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..._models.events.labels import LABELS
+from ..._models.read import LABELS
 from ..._support import checks
 
 Candidates = dict[str, dict[str, Any]]

@@ -16,12 +16,12 @@ from ..._inference.result import EstimationResult
 from ..._inference.schemes.read import read_observations
 from ..._inference.schemes.scheme import Scheme
 from ..._inference.solve import solve
+from ..._models.counting.counting import FILTER_OPTIONS
 from ..._models.effects.effects import COVARIATE_OPTIONS
 from ..._models.events.labels import FIRST_SIZE_OPTIONS, read_network
-from ..._models.noise import ENVIRONMENT_OPTIONS, FILTER_OPTIONS
 from ..._models.parameters import read_space
-from ..._models.rates.custom import reads_covariates
 from ..._models.rates.equilibria import carrying_capacity, round_up
+from ..._models.read import LABELS, reads_covariates
 from ..._optimise.newton import minimise
 from ..._support import checks, seeds
 from ..._support.arrays import Seed
@@ -33,7 +33,7 @@ from .candidates import Candidates, read_candidates, wild_candidates
 from .comparison import Comparison
 
 _ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
-_SHARED = [*ENVIRONMENT_OPTIONS, *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS]
+_SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS]
 _SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
@@ -104,7 +104,7 @@ class _Reader:
             name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate", "events"]
         }
         options = Options(compare, self._given | own, FIT_OPTIONS)
-        network = read_network(model, options)
+        network = read_network(checks.label("model", model, LABELS), options)
         covariates = own["covariates"] if reads_covariates(options, network) else None
         likelihood = settings.get("likelihood") if network else None
         key = (
@@ -143,7 +143,7 @@ def _own_priors(
             key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry
         }
         options = Options(compare, shared | settings, FIT_OPTIONS)
-        limits["rows"] = reader.read(options.given, entry["model"]).data.covariates
+        limits["data"] = reader.read(options.given, entry["model"]).data.for_model
         unknowns = []
         with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
             unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[

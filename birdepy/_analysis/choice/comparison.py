@@ -1,5 +1,6 @@
 """The result of `compare`, and the fits that an analysis averages over."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -123,9 +124,13 @@ def share_out(count: int, weights: Floats) -> Ints:
     return np.diff(np.rint(count * np.cumsum([0.0, *weights]))).astype(np.int64)
 
 
-def shared_types(labels: list[tuple[str, ...]]) -> tuple[list[str], list[list[int]]]:
-    """The types that all the fits follow, and where each fit has them."""
+def on_shared_types(
+    labels: Sequence[tuple[str, ...]], parts: Sequence[np.ndarray]
+) -> tuple[list[str], list[np.ndarray]]:
+    """The types that all the fits follow, and each fit's part with only those on its last axis."""
     shared = [kind for kind in labels[0] if all(kind in own for own in labels)]
-    if any(labels) and not shared:
+    if not any(labels):
+        return shared, list(parts)
+    if not shared:
         raise ValueError("The candidates follow no type in common. Analyse one of its fits.")
-    return shared, [[own.index(kind) for kind in shared] for own in labels]
+    return shared, [part[..., list(map(own.index, shared))] for own, part in zip(labels, parts)]

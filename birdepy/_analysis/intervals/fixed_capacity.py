@@ -16,9 +16,12 @@ _MOST_SECANTS = 40
 def balancing_unknown(space: ParameterSpace, x: Floats, size: float) -> int:
     """The unknown that can best balance any size: one that scales the death or the birth rate."""
     sizes = np.array([size])
-    here = np.ravel(space.model.rates(sizes, space.expand(x)))
+    here = np.ravel(space.model.birth_death.rates(sizes, space.expand(x)))
     moved = np.array(
-        [np.ravel(space.model.rates(sizes, space.expand(y))) for y in x + np.diag(x / 1e3)]
+        [
+            np.ravel(space.model.birth_death.rates(sizes, space.expand(y)))
+            for y in x + np.diag(x / 1e3)
+        ]
     )
     with np.errstate(all="ignore"):
         elasticities = np.nan_to_num((moved / here - 1) * 1e3)
@@ -37,7 +40,7 @@ def _solve_for(whole: ParameterSpace, index: int, guess: float, size: float, x: 
     value, previous, before = full[:, index], None, np.zeros(len(rows))
     with np.errstate(all="ignore"):
         for _ in range(_MOST_SECANTS):
-            birth, death = whole.model.rates_under(sizes, whole.expand(full))
+            birth, death = whole.model.birth_death.rates_under(sizes, whole.expand(full))
             miss, below = (birth - death).T
             is_solved = np.abs(miss) <= 1e-14 * (birth[:, 0] + death[:, 0])
             step = 0.1 * value if previous is None else miss * (value - previous) / (miss - before)

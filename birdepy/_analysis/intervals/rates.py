@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..._data.covariates import Columns
 from ..._display.tables import Printable, Table, some_rows
 from ..._inference.result import EstimationResult
-from ..._models.effects.effects import RATES
+from ..._models.effects.effects import RATES, CovariateRows
 from ..._models.regimes import regimes_of
 from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
@@ -167,10 +167,11 @@ def rates(
     if ax is not None and np.size(ax) != 2:
         raise ValueError("ax must hold two axes: for births and deaths, and for growth.")
     count, rng, model = checks.whole("k", k), seeds.generator(seed), fit.space.model
+    _ = model.birth_death  # Several types are refused here.
     columns = _read_covariates(fit, covariates)
     rows = 1 if columns is None else len(columns)
     checks.output_size(3 * count * rows * sizes.size, "Lower k, or ask for fewer sizes or rows.")
-    regimes, chosen = regimes_of(model, lambda: cast(Columns, columns), rows)
+    regimes, chosen = regimes_of(model, CovariateRows(lambda role: cast(Columns, columns)), rows)
 
     def at(x: Floats) -> Floats:
         """By row of `x`, kind and entry. One call of a regime's rates serves every draw."""
@@ -186,19 +187,10 @@ def rates(
         drawn = at(draw(count, rng))
         limits = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0).swapaxes(0, 1)
         central = np.median(drawn, axis=0) if fit.problem.framework.has_evidence else central
-    keys = model.effects.keys(RATES) if model.effects and columns else []
-    values = {key: cast(Columns, columns).values[key].repeat(sizes.size) for key in keys}
-    found = Rates(
-        np.tile(sizes, rows),
-        values,
-        central[0],
-        central[1],
-        central[2],
-        limits[0],
-        limits[1],
-        limits[2],
-        level,
-        per_capita,
-    )
+    values = {
+        key: cast(Columns, columns).values[key].repeat(sizes.size)
+        for key in model.effects.keys(RATES)
+    }
+    found = Rates(np.tile(sizes, rows), values, *central, *limits, level, per_capita)  # type: ignore[call-arg]
     found.figure = _draw_figure(found, ax) if plot else None
     return found

@@ -12,6 +12,7 @@ from ..._transitions.network.bounds import Bounds
 from ..._transitions.network.explore import explore
 from ..._transitions.network.state_law import Normal, StateLaw
 from ..normal.linear_noise import along, carry, lattice_cost
+from ..population import Future
 
 _MEAN_THRESHOLD = 1e-13
 _PARTS = 16
@@ -31,10 +32,9 @@ def pieces(schedule: Schedule, param: Floats, times: Floats) -> list[list[tuple[
     ]
 
 
-def fluid_paths(
-    system: System, schedule: Schedule, param: Floats, start: StateLaw, times: Floats
-) -> Floats:
-    """The deterministic path from the mean of `start`: a row a time."""
+def fluid_paths(system: System, future: Future) -> Floats:
+    """The deterministic path from the mean of the start: a row a time."""
+    schedule, param, start, times = future
     law, means = Normal(start.mean, np.zeros((len(system.types),) * 2)), []
     for stretches in pieces(schedule, param, times):
         for inputs, length in stretches:
@@ -43,12 +43,9 @@ def fluid_paths(
     return np.array(means)
 
 
-def true_means(
-    system: System, schedule: Schedule, param: Floats, start: StateLaw, times: Floats, stop: Flags
-) -> Floats:
-    if system.is_linear:
-        return fluid_paths(system, schedule, param, start, times)
-    law, means, anywhere = start, [], Bounds.none(len(system.types))
+def true_means(system: System, future: Future, stop: Flags) -> Floats:
+    schedule, param, law, times = future
+    means, anywhere = [], Bounds.none(len(system.types))
     for stretches in pieces(schedule, param, times):
         for inputs, length in stretches:
             seen = explore(system, inputs, law, length, _MEAN_THRESHOLD, anywhere, stop)
@@ -67,9 +64,8 @@ class Prospect(NamedTuple):
     unsteadiness: float  # The largest variance of a type, over the square of its peak.
 
     @classmethod
-    def of(
-        cls, system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float
-    ) -> "Prospect":
+    def of(cls, system: System, future: Future) -> "Prospect":
+        (schedule, param, start, _), horizon = future, future.times[-1]
         law, totals, pace = start.as_normal(), np.zeros(3), 0.0
         laws: list[Normal] = []
         try:
@@ -111,11 +107,9 @@ class Prospect(NamedTuple):
         )
 
 
-def choose_simulation(
-    system: System, schedule: Schedule, param: Floats, start: StateLaw, horizon: float, paths: float
-) -> tuple[str, float]:
+def choose_simulation(system: System, future: Future, paths: float) -> tuple[str, float]:
     """Event by event where that is affordable or as quick, and else by midpoint leaps."""
-    prospect = Prospect.of(system, schedule, param, start, horizon)
+    prospect, horizon = Prospect.of(system, future), future.times[-1]
     tau = prospect.leap(horizon)
     is_exact = prospect.events < max(_MOST_EVENTS / paths, _EVENTS_A_LEAP * horizon / tau)
     return "exact" if is_exact else "ma", tau

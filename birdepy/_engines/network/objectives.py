@@ -1,4 +1,4 @@
-"""Minus the log-likelihood of several types, as something to minimise."""
+"""Minus the exact log-likelihood of several types, as something to minimise."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,18 +8,11 @@ import numpy as np
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Flags, Floats
-from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
+from ..._support.diagnostics import Note, UnusableParameters
 from ..._support.threads import interruptible, map_costly
-from ..normal.sizes import NormalFilter
-from .lattice import LatticeFilter, Plan
+from .lattice import LatticeEngine, Routes
 from .search import Impossible
 
-_MOST_FEW = 0.2  # The share of the intervals that may end with few individuals, unremarked.
-_FEW = (
-    "The likelihood is the linear-noise approximation, but in {:.0%} of the intervals some type "
-    "has fewer than 10 individuals, where that is rough. Leave those counts out, or try "
-    'likelihood="expm", which is exact but may be slow.'
-)
 # Errors in log-likelihood: of a stencil, of a trial step, and of a posterior draw's weight.
 _SETTLED, _TRIED, _DRAWN = 1e-4, 1e-3, 2e-2
 _HOPELESS = 25.0  # A point that is so much worse than the plan's needs no accurate value.
@@ -28,14 +21,25 @@ _DEAR_WORK, _DEAR_GRAIN = 2e7, 10.0  # A dear search stops sooner: within 1e-5 o
 _NUDGE = 1e-3  # Of a parameter's magnitude. A plan made at 0 would lack the states that it opens.
 
 
-class _ByFilter(Objective):
-    """One term a stage."""
+class LatticeLikelihood(Objective):
+    """It keeps a plan of the states that matter, and checks that at each new point."""
 
-    grain = 3.0
+    grain, rival_iterations = 3.0, 2
 
-    def __init__(self, space: ParameterSpace, stages: int) -> None:
+    def __init__(
+        self,
+        space: ParameterSpace,
+        engine: LatticeEngine,
+        sketch: Objective,
+        magnitudes: Callable[[], Floats],
+    ) -> None:
         super().__init__(space)
-        self.weights = np.ones(stages)
+        self.weights = np.ones(len(engine.timeline))
+        self._engine, self._sketch, self._magnitudes = engine, sketch, magnitudes
+        self._plan: Routes | None = None
+        self._settled: Routes | None = None
+        self._levels = np.inf, np.inf  # Of this function and of the sketch, at the plan.
+        self._last: tuple[bytes, float] = b"", np.inf  # The point last checked, and its error.
 
     def _each(
         self, terms: Callable[[Floats, Flags], Floats], points: Floats, nanoseconds: float
@@ -48,50 +52,6 @@ class _ByFilter(Objective):
 
         return np.array(map_costly(at, list(points), nanoseconds * len(points)))
 
-
-class NormalLikelihood(_ByFilter):
-    def __init__(self, space: ParameterSpace, sieve: NormalFilter) -> None:
-        super().__init__(space, len(sieve.stages))
-        self._filter, self.grain = sieve, 10.0 if sieve.is_rough else self.grain
-        # Threads gain only if the kernel, which frees the interpreter, is most of the work.
-        self._nanoseconds = sieve.nanoseconds if sieve.nanoseconds > 5e5 else 0.0
-
-    def _terms(self, param: Floats) -> Floats:
-        return interruptible(partial(self._filter.terms, param), self._filter.nanoseconds)
-
-    def stencil(self, points: Floats) -> Floats:
-        return self._each(self._filter.terms, points, self._nanoseconds)
-
-    def many(self, x: Floats) -> Floats:
-        return self.stencil(x).sum(axis=1)
-
-    def report(self, x: Floats) -> tuple[float, list[Note]]:
-        value, share = super().report(x)[0], self._filter.share_of_few(self.space.expand(x))
-        return value, [Note(AccuracyWarning, _FEW.format(share))] if share > _MOST_FEW else []
-
-
-class LatticeLikelihood(_ByFilter):
-    """It keeps a plan of the states that matter, and checks that at each new point."""
-
-    rival_iterations = 2
-
-    def __init__(
-        self,
-        space: ParameterSpace,
-        sieve: LatticeFilter,
-        sketch: Objective,
-        magnitudes: Callable[[], Floats],
-    ) -> None:
-        super().__init__(space, len(sieve.stages))
-        self._filter, self._sketch, self._magnitudes = sieve, sketch, magnitudes
-        self._plan: Plan | None = None
-        self._settled: Plan | None = None
-        self._levels = (
-            np.inf,
-            np.inf,
-        )  # Of this function and of the sketch, where the plan was made.
-        self._last: tuple[bytes, float] = b"", np.inf  # The point last checked, and its error.
-
     def _sketched(self, param: Floats) -> float:
         return self._sketch(param[self.space.free])
 
@@ -99,12 +59,12 @@ class LatticeLikelihood(_ByFilter):
         nudged, x = param.copy(), param[self.space.free]
         if not x.all():
             nudged[self.space.free] = np.where(x == 0, _NUDGE * self._magnitudes(), x)
-        plan = interruptible(partial(self._filter.plan, nudged))
+        plan = interruptible(partial(self._engine.plan, nudged))
         terms = interruptible(partial(plan.terms, param), plan.nanoseconds)
         if np.isfinite(terms).all():
             self._plan, self._levels = plan, (terms.sum(), self._sketched(param))
             self._last = param.tobytes(), 0.0
-            self.grain = _DEAR_GRAIN if plan.work > _DEAR_WORK else _ByFilter.grain
+            self.grain = _DEAR_GRAIN if plan.work > _DEAR_WORK else LatticeLikelihood.grain
         return terms
 
     def _checked(self, param: Floats, stop: Flags) -> tuple[Floats, float]:
@@ -145,7 +105,7 @@ class LatticeLikelihood(_ByFilter):
         terms, error = self._checked(param, stop)
         if error < _DRAWN or self._is_hopeless(param, terms):
             return terms
-        return self._filter.terms(param, stop, _DRAWN / 10)
+        return self._engine.fresh_terms(param, stop, _DRAWN / 10)
 
     def many(self, x: Floats) -> Floats:
         """One plan serves all, so that no value depends on the order of the threads."""
@@ -162,7 +122,7 @@ class LatticeLikelihood(_ByFilter):
             if error < _REPORTED:
                 return -float(terms.sum()), []
         try:
-            return -float(interruptible(partial(self._filter.terms, param)).sum()), []
+            return -float(self._engine.terms(param).sum()), []
         except Impossible:
             return -np.inf, []
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._models.events.program import System
-from ..._models.regimes import Schedule
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._transitions.network.bounds import Bounds
 from ..._transitions.network.explore import LEAST_THRESHOLD, OutOfReach, explore, lowered
 from ..._transitions.network.state_law import Normal, StateLaw
 from ..normal.linear_noise import carry
+from ..population import Future
 
 _FIRST_THRESHOLD, _TOLERANCE, _ROUGH_TOLERANCE = 1e-16, 1e-6, 1e-2
 _TAIL_FACTOR, _LEAST_WORK = 10, 2e7  # Tails, and the mean time, may take so much more work.
@@ -110,16 +110,10 @@ class Passage:
         return np.nan
 
     def _through(
-        self,
-        schedule: Schedule,
-        param: Floats,
-        law: StateLaw,
-        times: Floats,
-        least: float,
-        stop: Flags,
-        most_work: float,
+        self, future: Future, least: float, stop: Flags, most_work: float
     ) -> tuple[Floats, float, StateLaw, float, float]:
         """As `_over`, up to the last time or change of rates."""
+        schedule, param, law, times = future
         is_above = self.is_above(law.states)
         fallen, totals = np.full(times.size, law.masses[~is_above].sum()), np.zeros(3)
         law = StateLaw(law.states[is_above], law.masses[is_above])
@@ -132,22 +126,13 @@ class Passage:
         return fallen, totals[0], law, totals[1], totals[2]
 
     def risks(
-        self,
-        schedule: Schedule,
-        param: Floats,
-        start: StateLaw,
-        times: Floats,
-        rough: bool,
-        stop: Flags,
-        most_work: float,
+        self, future: Future, rough: bool, most_work: float, stop: Flags
     ) -> tuple[Floats, Flags, float]:
         """The chances, which of them are doubtful, and the mean time."""
-        case, least = (schedule, param, start, times), _FIRST_THRESHOLD
-        fallen, spent, law, lost, work = self._through(*case, least, stop, most_work)
-        most_work, tolerance = (
-            _LEAST_WORK * (1 if rough else 30) + _TAIL_FACTOR * work,
-            _ROUGH_TOLERANCE if rough else _TOLERANCE,
-        )
+        (schedule, param, _, times), least = future, _FIRST_THRESHOLD
+        fallen, spent, law, lost, work = self._through(future, least, stop, most_work)
+        most_work = _LEAST_WORK * (1 if rough else 30) + _TAIL_FACTOR * work
+        tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
         later = self._time_left(
             schedule.models[-1].inputs(param), law, times[-1] or 1.0, stop, most_work
         )
@@ -156,7 +141,7 @@ class Passage:
                 break
             least = lowered(least, tolerance * fallen[doubtful].min() / lost)
             try:
-                fallen, _, _, lost, _ = self._through(*case, least, stop, most_work)
+                fallen, _, _, lost, _ = self._through(future, least, stop, most_work)
             except OutOfReach:
                 break
         return fallen, (lost > _ROUGH_TOLERANCE * fallen) & doubtful, spent + later

@@ -18,49 +18,51 @@ from ..._transitions.network.explore import (
 )
 from ..._transitions.network.state_law import StateLaw
 from ..._transitions.network.window import Window, in_order
-from ..first_state import Origin
-from .route import Case, Leg, Pass, Route, Sighting, first_law, weigh
-from .stages import Stages
+from ..network_timeline import NetworkTimeline
+from ..outset import Outset
+from .route import Evaluated, Evidence, Interval, Pass, Route, first_law, weigh
 
 _FIRST_THRESHOLD = 1e-6  # Times the tolerance. It suits counts that are not in a tail.
 _MOST_ROUNDS = 40
 
 
 class Impossible(UnusableParameters):
-    """The counts of this stage have no chance, or one too small for a float."""
+    """The counts of this row have no chance, or one too small for a float."""
 
-    def __init__(self, stage: int) -> None:
+    def __init__(self, row: int) -> None:
         super().__init__("These parameters give the counts no chance.")
-        self.stage = stage
+        self.row = row
 
 
 @lru_cache(maxsize=256)
-def _rising(stages: Stages, columns: tuple[int, ...]) -> Ints:
-    return rising_combinations(stages.system.program.changes, stages.counts.sums[list(columns)])
-
-
-def bounds_before(stages: Stages, stage: int) -> Bounds:
-    """Those that exact counts at this stage, or else at the next that has any, set on the path."""
-    counts, place = stages.counts, stages.timing.first_counts[stage]
-    counted = int(np.searchsorted(stages.timing.first_counts, place, side="right")) - 1
-    if (
-        stages.counting
-        or counted == len(stages)
-        or not stages.timing.lengths[stage : counted + 1].all()
-    ):
-        return Bounds.none(len(stages.system.types))
-    columns, values = (
-        counts.columns[stages.counts_of(counted)],
-        counts.values[stages.counts_of(counted)],
+def _rising(timeline: NetworkTimeline, columns: tuple[int, ...]) -> Ints:
+    return rising_combinations(
+        timeline.system.program.changes, timeline.entries.sums[list(columns)]
     )
-    rising = _rising(stages, tuple(columns.tolist()))
-    return Bounds(rising @ counts.sums[columns], rising @ values.astype(np.int64))
 
 
-class _Scouted(NamedTuple):
+def bounds_before(timeline: NetworkTimeline, row: int) -> Bounds:
+    """Those that exact counts at this row, or else at the next that has any, set on the path."""
+    entries, place = timeline.entries, timeline.rows.offsets[row]
+    counted = int(np.searchsorted(timeline.rows.offsets, place, side="right")) - 1
+    if (
+        not timeline.counting.is_exact
+        or counted == len(timeline)
+        or not timeline.rows.intervals[row : counted + 1].all()
+    ):
+        return Bounds.none(len(timeline.system.types))
+    columns, values = (
+        entries.columns[timeline.entries_of(counted)],
+        entries.counts[timeline.entries_of(counted)],
+    )
+    rising = _rising(timeline, tuple(columns.tolist()))
+    return Bounds(rising @ entries.sums[columns], rising @ values.astype(np.int64))
+
+
+class _Explored(NamedTuple):
     """One interval, explored from `start`."""
 
-    leg: Leg
+    interval: Interval
     start: StateLaw
     visits: Floats
     end: StateLaw  # Given the counts. It is empty if no state that was met gives them.
@@ -78,63 +80,70 @@ def _window_of(seen: Exploration) -> tuple[Window, Ints]:
     return Window(seen.states, seen.successors, seen.is_shell, order), order
 
 
-class Survey:
+class StateSearch:
     """Of one series, under one set of parameters."""
 
     def __init__(
         self,
-        stages: Stages,
-        origin: Origin,
+        timeline: NetworkTimeline,
+        outset: Outset,
         index: int,
-        case: Case,
+        evaluated: Evaluated,
         stop: Flags,
         most_work: float = MOST_WORK,
     ) -> None:
-        self._stages, self._origin, self._case, self._stop = stages, origin, case, stop
-        self._first, *self._later = stages.of_series(index)
-        self._work_left, self._known = most_work, dict[int, _Scouted]()
+        self._timeline, self._outset, self._evaluated, self._stop = (
+            timeline,
+            outset,
+            evaluated,
+            stop,
+        )
+        self._first, *self._later = timeline.of_series(index)
+        self._work_left, self._known = most_work, dict[int, _Explored]()
 
-    def _scout(self, stage: int, start: StateLaw, threshold: float) -> _Scouted | None:
+    def _explore_interval(self, row: int, start: StateLaw, threshold: float) -> _Explored | None:
         """None if all of `start` is beyond what the counts allow."""
-        stages, known = self._stages, self._known.get(stage)
+        timeline, known = self._timeline, self._known.get(row)
         if (
             known
-            and known.leg.threshold == threshold
+            and known.interval.threshold == threshold
             and all(map(np.array_equal, known.start, start))
         ):
             return known
-        if not len((inside := _within(start, bounds := bounds_before(stages, stage))).states):
+        if not len((inside := _within(start, bounds := bounds_before(timeline, row))).states):
             return None
         inputs, length = (
-            self._case.inputs[stages.timing.regimes[stage]],
-            stages.timing.lengths[stage],
+            self._evaluated.inputs[timeline.rows.regimes[row]],
+            timeline.rows.intervals[row],
         )
         seen = explore(
-            stages.system, inputs, inside, length, threshold, bounds, self._stop, self._work_left
+            timeline.system, inputs, inside, length, threshold, bounds, self._stop, self._work_left
         )
         self._work_left -= seen.work
         window, order = _window_of(seen)
-        leg = Leg(
-            stage, window, threshold, Sighting(stages, stages.counts_of(stage), window.states)
+        interval = Interval(
+            row, window, threshold, Evidence(timeline, timeline.entries_of(row), window.states)
         )
-        masses = weigh(seen.end[order], *leg.sighting.chances(self._case.table))[0]
+        masses = weigh(seen.end[order], *interval.evidence.chances(self._evaluated.factors))[0]
         end, is_closed = (
             StateLaw.of_masses(window.states, masses),
             not seen.visits[seen.is_shell].any(),
         )
         is_closed &= not (
-            seen.visits[order] @ leg.sighting.chances(self._case.table)[0]
+            seen.visits[order] @ interval.evidence.chances(self._evaluated.factors)[0]
         ) > 0 or bool(len(end.states))
-        self._known[stage] = _Scouted(leg, start, seen.visits[order], end, is_closed, seen.work)
-        return self._known[stage]
+        self._known[row] = _Explored(interval, start, seen.visits[order], end, is_closed, seen.work)
+        return self._known[row]
 
-    def _forward(self, start: StateLaw, thresholds: Floats) -> list[_Scouted]:
+    def _forward(self, start: StateLaw, thresholds: Floats) -> list[_Explored]:
         """Where counts seem impossible, it lowers `thresholds` since the last certain state."""
-        found: list[_Scouted] = []
+        found: list[_Explored] = []
         while (k := len(found)) < len(self._later):
             if self._stop[0]:
                 raise out_of_reach()
-            one = self._scout(self._later[k], found[-1].end if found else start, thresholds[k])
+            one = self._explore_interval(
+                self._later[k], found[-1].end if found else start, thresholds[k]
+            )
             if one and len(one.end.states):
                 found.append(one)
                 continue
@@ -150,28 +159,28 @@ class Survey:
             del found[back:]
         return found
 
-    def _is_certain(self, one: _Scouted) -> bool:
-        """Whether a stage's counts leave one state, however many were explored."""
-        counts = self._stages.counts
-        sums = counts.sums[counts.columns[self._stages.counts_of(one.leg.stage)]]
-        changes = self._stages.system.program.changes
-        is_exact = self._stages.counting is None and len(sums) > 0
+    def _is_certain(self, one: _Explored) -> bool:
+        """Whether a row's counts leave one state, however many were explored."""
+        entries = self._timeline.entries
+        sums = entries.sums[entries.columns[self._timeline.entries_of(one.interval.row)]]
+        changes = self._timeline.system.program.changes
+        is_exact = self._timeline.counting.is_exact and len(sums) > 0
         return is_exact and np.linalg.matrix_rank(sums @ changes.T) == np.linalg.matrix_rank(
             changes
         )
 
     def explore(
         self, tolerance: float, is_wide: bool
-    ) -> tuple[Route, list[_Scouted], list[Floats]]:
+    ) -> tuple[Route, list[_Explored], list[Floats]]:
         """The route on all the states that were met, each interval's findings and occupancies."""
-        law, term = first_law(self._stages, self._origin, self._first, self._case, is_wide)
+        law, term = first_law(self._timeline, self._outset, self._first, self._evaluated, is_wide)
         if term == np.inf:
             raise Impossible(self._first)
         start = StateLaw(law.states, np.abs(law.masses))
         thresholds = np.full(len(self._later), tolerance * _FIRST_THRESHOLD)
         for _ in range(_MOST_ROUNDS):
             found = self._forward(start, thresholds)
-            route = Route(self._stages, self._origin, [one.leg for one in found])
+            route = Route(self._timeline, self._outset, [one.interval for one in found])
             occupancies = route.backward(self._as_pass(route, found), self._stop)[0]
             errors = route.errors(occupancies)
             failing = np.flatnonzero((errors > tolerance) & (thresholds > LEAST_THRESHOLD))
@@ -181,15 +190,19 @@ class Survey:
                 thresholds[k] = lowered(thresholds[k], tolerance / errors[k] * (errors[k] < 0.1))
         raise out_of_reach()
 
-    def _as_pass(self, route: Route, found: list[_Scouted]) -> Pass:
+    def _as_pass(self, route: Route, found: list[_Explored]) -> Pass:
         starts: list[Any] = []
         for one in found:
-            places = one.leg.window.locate(one.start.states)
+            places = one.interval.window.locate(one.start.states)
             starts.append(
-                np.bincount(places[places >= 0], one.start.masses[places >= 0], len(one.leg.window))
+                np.bincount(
+                    places[places >= 0], one.start.masses[places >= 0], len(one.interval.window)
+                )
             )
-        flows = [route.flow(leg, self._case) for leg in route.legs]
-        chances = [leg.sighting.chances(self._case.table)[0] for leg in route.legs]
+        flows = [route.flow(interval, self._evaluated) for interval in route.intervals]
+        chances = [
+            interval.evidence.chances(self._evaluated.factors)[0] for interval in route.intervals
+        ]
         return Pass(
             np.empty(0), found[0].start, flows, starts, [], chances, [one.visits for one in found]
         )
@@ -197,15 +210,15 @@ class Survey:
     def pruned(self, tolerance: float) -> Route:
         """A route on fewer states, which also serves nearby parameters."""
         _, found, occupancies = self.explore(tolerance, is_wide=True)
-        legs = []
+        intervals = []
         for one, own in zip(found, occupancies):
             order, is_core = np.argsort(own), np.ones(own.size, dtype=np.bool_)
             is_core[order[np.cumsum(own[order]) < tolerance]] = False
             is_start = np.zeros(own.size, dtype=np.bool_)
-            if one is found[0] and not self._origin.diffuse:
-                places = one.leg.window.locate(one.start.states)
+            if one is found[0] and not self._outset.diffuse:
+                places = one.interval.window.locate(one.start.states)
                 is_start[places[places >= 0]] = True
-            window, stage = one.leg.window.around(is_core, is_start), one.leg.stage
-            sighting = Sighting(self._stages, self._stages.counts_of(stage), window.states)
-            legs.append(Leg(stage, window, one.leg.threshold, sighting))
-        return Route(self._stages, self._origin, legs)
+            window, row = one.interval.window.around(is_core, is_start), one.interval.row
+            evidence = Evidence(self._timeline, self._timeline.entries_of(row), window.states)
+            intervals.append(Interval(row, window, one.interval.threshold, evidence))
+        return Route(self._timeline, self._outset, intervals)

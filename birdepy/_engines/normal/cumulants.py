@@ -25,15 +25,13 @@ class Process(NamedTuple):
     rates: Floats  # For each regime, as in a `RateTable`.
     top: float  # The largest y in them.
     environments: Floats  # σ², for each regime.
-    regimes: Ints  # Of the step that ends at each moment.
+    regimes: Ints  # Of the step that ends at each row.
 
 
 @inner
-def _local(
-    process: Process, moment: int, y: float
-) -> tuple[float, float, float, float, float, float]:
+def _local(process: Process, row: int, y: float) -> tuple[float, float, float, float, float, float]:
     """a, a′, a″, b, b′ and the third cumulant."""
-    w, regime = math.exp(min(max(y, 0.05), process.top)), process.regimes[moment]
+    w, regime = math.exp(min(max(y, 0.05), process.top)), process.regimes[row]
     birth, death, birth_1, death_1, birth_2, death_2 = local_rates(process.rates[regime], w - 1)
     growth, noise = (birth - death) / w, (birth + death) / (w * w)
     growth_1 = (birth_1 - death_1) - growth
@@ -47,11 +45,11 @@ def _local(
 
 
 @inner
-def rough_move(process: Process, moment: int, y: float, left: float) -> _State:
+def rough_move(process: Process, row: int, y: float, left: float) -> _State:
     """By local linearisation, which is stable at any rates. It leaves out the third cumulant."""
     variance, gain = 0.0, 1.0
     for step in range(30):
-        drift, slope, _, noise, _, _ = _local(process, moment, y)
+        drift, slope, _, noise, _, _ = _local(process, row, y)
         slope = min(slope, 3 / left) if 0 < y < process.top else 0.0
         is_near_rest = abs(drift) < -_ROUGH_MOVE * slope or step == 29 or (y <= 0 and drift < 0)
         h = left if is_near_rest else min(left, _ROUGH_MOVE / abs(drift))
@@ -65,9 +63,9 @@ def rough_move(process: Process, moment: int, y: float, left: float) -> _State:
 
 
 @inner
-def _change(process: Process, moment: int, state: _State) -> tuple[_State, float]:
+def _change(process: Process, row: int, state: _State) -> tuple[_State, float]:
     mean, variance, third, gain = state
-    drift, slope, bend, noise, noise_1, skew = _local(process, moment, mean)
+    drift, slope, bend, noise, noise_1, skew = _local(process, row, mean)
     third_change = 3 * (slope * third + bend * variance**2 + noise_1 * variance) + skew
     change = drift + bend * variance / 2, 2 * slope * variance + noise, third_change, slope * gain
     return change, max(abs(slope), math.sqrt(abs(drift * bend)))
@@ -80,15 +78,15 @@ def _ahead(state: _State, change: _State, h: float) -> _State:
 
 
 @inner
-def fine_move(process: Process, moment: int, y: float, left: float) -> _State:
+def fine_move(process: Process, row: int, y: float, left: float) -> _State:
     """By the Runge-Kutta method, for a large population. The mean is NaN if that is too stiff."""
     state = y, 0.0, 0.0, 1.0
     for _ in range(_MOST_STEPS):
-        first, pace = _change(process, moment, state)
+        first, pace = _change(process, row, state)
         h = min(left, _FINE_MOVE / pace, 3 * _FINE_MOVE / abs(first[0]))
-        second = _change(process, moment, _ahead(state, first, h / 2))[0]
-        third = _change(process, moment, _ahead(state, second, h / 2))[0]
-        fourth = _change(process, moment, _ahead(state, third, h))[0]
+        second = _change(process, row, _ahead(state, first, h / 2))[0]
+        third = _change(process, row, _ahead(state, second, h / 2))[0]
+        fourth = _change(process, row, _ahead(state, third, h))[0]
         state = _ahead(_ahead(state, first, h / 6), second, h / 3)
         state, left = _ahead(_ahead(state, third, h / 3), fourth, h / 6), left - h
         if not left > 0:

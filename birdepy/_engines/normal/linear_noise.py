@@ -90,7 +90,7 @@ def _differentiate(program: Program, solver: Solver, stage: int) -> None:
 
 
 @inner
-def advance(program: Program, solver: Solver, length: float, tolerance: float, most: int) -> int:
+def solve(program: Program, solver: Solver, length: float, tolerance: float, most: int) -> int:
     """Move `values` on, under the inputs last set. The steps taken, or 0 if `most` are too few."""
     values, trial, slopes, types = solver.values, solver.trial, solver.slopes, len(solver.jacobian)
     for k in range(values.size):
@@ -126,9 +126,9 @@ def advance(program: Program, solver: Solver, length: float, tolerance: float, m
 
 
 @kernel
-def _advance(program: Program, solver: Solver, inputs: Floats, length: float) -> bool:
+def _solve(program: Program, solver: Solver, inputs: Floats, length: float) -> bool:
     set_inputs(program, solver.registers, inputs)
-    return advance(program, solver, length, TOLERANCE, MOST_STEPS) > 0
+    return solve(program, solver, length, TOLERANCE, MOST_STEPS) > 0
 
 
 def too_stiff() -> UnusableParameters:
@@ -142,7 +142,7 @@ def carry(system: System, inputs: Floats, law: Normal, length: float) -> tuple[N
     """The law after this `length` of time, and the sensitivity of its mean to the first one."""
     solver, types = Solver.of(system.program, matrices=2), law.mean.size
     solver.values[:] = np.concatenate([law.mean, law.covariance.ravel(), np.eye(types).ravel()])
-    if length > 0 and not _advance(system.program, solver, inputs, float(length)):
+    if length > 0 and not _solve(system.program, solver, inputs, float(length)):
         raise too_stiff()
     covariance, sensitivity = solver.values[types:].reshape(2, types, types)
     return Normal(np.maximum(solver.values[:types], 0.0), covariance), sensitivity

@@ -1,121 +1,201 @@
-"""Where the true size lies, roughly: an extended Kalman smoother on y = log(1 + z).
+"""The normal filter for one type, on y = log(1 + z).
 
-Its likelihood finds starting values, and its means and variances place the filter's nodes.
+Its likelihood finds starting values, and its track places the nodes of the grid filter.
 """
 
 import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._models.counting.factors import AREA, CENTRE, VARIANCE, Factors, log_factors, outline
-from ..._support.arrays import Flags, Floats, Ints
+from ..._support.arrays import Flags, Floats
 from ..._support.jit import inner, kernel
+from ..._support.threads import never_stop
+from ..._transitions.large.table import table_sizes
+from ..._transitions.size_law import SizeLaw
+from ..bins import Bins
 from ..one_type.quadrature import is_sharp
+from ..timeline import Rows, Timeline
 from .cumulants import Process, fine_move, rough_move
+from .filter import NormalFilter, regress
 
-# The rows of a track, which has a column a moment. Each mean is followed by its variance. LATER
-# is the log chance of the later counts: its slope at the filtered mean, and minus its curvature.
-PREDICTED, FILTERED, SMOOTHED, LATER, SEEN = 0, 2, 4, 6, 8
-NOISE, GAIN, TERM = 10, 11, 12  # Of the step that ends at the moment, and its log-likelihood.
-ROWS = 13
+# The rows of a track, which has a column for each row of the timeline. The first nine are the
+# filter's record. Each mean is followed by its variance. GAIN and NOISE are the slope and the added
+# variance of the step that ends at the row. LATER is the log chance of the later counts: its slope
+# at the filtered mean, and minus its curvature.
+PREDICTED, GAIN, FILTERED, SMOOTHED, NOISE, SEEN, LATER, _HEIGHT = 0, 2, 3, 6, 9, 10, 12, 14
+BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
 _REFINEMENTS = 3
+_NO_TRACK, _NO_FLOWS = np.empty((_HEIGHT, 0)), np.empty(0, dtype=np.bool_)
 
 
 @inner
-def _log_likelihood(factors: Factors, moment: int, mean: float, variance: float) -> float:
-    """Of a moment's counts. With an infinite `variance`, the first of them is given."""
+def _log_likelihood(factors: Factors, row: int, mean: float, variance: float) -> float:
+    """Of a row's counts. With an infinite `variance`, the first of them is given."""
     table, total = factors.table, 0.0
-    for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
-        row = factors.rows[position]
-        miss, own = table[row, CENTRE] - mean, table[row, VARIANCE]
+    for position in range(factors.offsets[row], factors.offsets[row + 1]):
+        place = factors.places[position]
+        miss, own = table[place, CENTRE] - mean, table[place, VARIANCE]
         if variance == np.inf:
-            mean, variance = table[row, CENTRE], own
+            mean, variance = table[place, CENTRE], own
             continue
         both = variance + own
-        total += table[row, AREA] - (miss * miss / both + math.log(2 * math.pi * both)) / 2
+        total += table[place, AREA] - (miss * miss / both + math.log(2 * math.pi * both)) / 2
         mean, variance = mean + variance / both * miss, variance * own / both
     return total
 
 
 @inner
-def _relinearise(factors: Factors, moment: int, track: Floats) -> None:
+def _relinearise(factors: Factors, row: int, track: Floats) -> None:
     """Replace the counts' outline by the parabola that touches it at the smoothed mean."""
-    centre, variance = outline(factors, moment)
+    centre, variance = outline(factors, row)
     if variance == np.inf or is_sharp(centre, variance):
         return
-    y, h = track[SMOOTHED, moment], min(math.sqrt(variance) / 2, 0.1)
-    below = log_factors(factors, moment, math.expm1(y - h))
-    above = log_factors(factors, moment, math.expm1(y + h))
-    bend = (2 * log_factors(factors, moment, math.expm1(y)) - below - above) / h**2
+    y, h = track[SMOOTHED, row], min(math.sqrt(variance) / 2, 0.1)
+    below = log_factors(factors, row, math.expm1(y - h))
+    above = log_factors(factors, row, math.expm1(y + h))
+    bend = (2 * log_factors(factors, row, math.expm1(y)) - below - above) / h**2
     if math.isfinite(bend):
         precision = max(bend, 0.2 / variance)  # A flat tail must not send Newton's method far.
-        track[SEEN, moment] = y + (above - below) / (2 * h * precision)
-        track[SEEN + 1, moment] = 1 / precision
+        track[SEEN, row] = y + (above - below) / (2 * h * precision)
+        track[SEEN + 1, row] = 1 / precision
+
+
+class LogSize(NamedTuple):
+    """The state space. A series with any step in `flows` is refined toward its likeliest path."""
+
+    belief: Floats
+    rates: Floats  # For each member, as in a `Process`,
+    environments: Floats  # and likewise.
+    top: float
+    flows: Flags
+    track: Floats  # Empty if it is not wanted.
+
+    @inner
+    def start(self, member: int, series: int) -> None:
+        self.belief[0], self.belief[1], self.belief[2] = 0.0, np.inf, 1.0
+
+    @inner
+    def advance(self, member: int, rows: Rows, row: int, sweep: int) -> bool:
+        process = Process(self.rates[member], self.top, self.environments[member], rows.regimes)
+        belief = self.belief
+        y = self.track[SMOOTHED, row - 1] if sweep else belief[0]
+        if sweep and self.flows[row]:
+            moved, noise, _, gain = fine_move(process, row, y, rows.intervals[row])
+        else:
+            moved, noise, _, gain = rough_move(process, row, y, rows.intervals[row])
+        belief[0], belief[2] = moved + gain * (belief[0] - y), gain
+        belief[1] = gain * gain * belief[1] + noise + 1e-300
+        if self.track.size:
+            self.track[NOISE, row] = noise
+        return True
+
+    @inner
+    def observe(self, factors: Factors, rows: Rows, row: int, sweep: int) -> float:
+        belief, track = self.belief, self.track
+        mean, variance = belief[0], belief[1]
+        centre, own = (track[SEEN, row], track[SEEN + 1, row]) if sweep else outline(factors, row)
+        if track.size:
+            track[SEEN, row], track[SEEN + 1, row] = centre, own
+        if variance == np.inf:
+            belief[0], belief[1] = centre, own
+        else:
+            move = variance / (variance + own) * (centre - mean)
+            regress(belief, belief[1:2], variance, move, 1 / (1 / variance + 1 / own))
+        return 0.0 if track.size else _log_likelihood(factors, row, mean, variance)
+
+    @inner
+    def refine(self, factors: Factors, first: int, end: int, sweep: int) -> bool:
+        track, again, slope, precision = self.track, False, 0.0, 0.0
+        for row in range(end - 1, first - 1, -1):
+            track[LATER, row], track[LATER + 1, row] = slope, precision
+            predicted, own = track[PREDICTED, row], 1 / track[SEEN + 1, row]
+            slope += precision * (track[FILTERED, row] - predicted)
+            slope, precision = slope + (track[SEEN, row] - predicted) * own, precision + own
+            kept = track[GAIN, row] / (1 + precision * track[NOISE, row])
+            slope, precision = kept * slope, kept * track[GAIN, row] * precision
+        for row in range(first, end if sweep < _REFINEMENTS else first):
+            if self.flows[row] or (row + 1 < end and self.flows[row + 1]):
+                _relinearise(factors, row, track)
+                again = True
+        return again
 
 
 @inner
-def _sweep(
-    process: Process,
-    intervals: Floats,
-    flows: Flags,
-    first: int,
-    end: int,
-    again: bool,
-    track: Floats,
-) -> None:
-    """Filter forward, then gather the later counts backward. `again` relinearises the steps."""
-    mean, variance = track[SEEN, first], track[SEEN + 1, first]
-    track[PREDICTED, first], track[PREDICTED + 1, first] = mean, np.inf
-    track[FILTERED, first], track[FILTERED + 1, first] = mean, variance
-    track[NOISE, first], track[GAIN, first] = 0.0, 1.0
-    for k in range(first + 1, end):
-        y = track[SMOOTHED, k - 1] if again else mean
-        if again and flows[k]:
-            moved, noise, _, gain = fine_move(process, k, y, intervals[k])
-        else:
-            moved, noise, _, gain = rough_move(process, k, y, intervals[k])
-        mean, variance = moved + gain * (mean - y), gain * gain * variance + noise + 1e-300
-        track[PREDICTED, k], track[PREDICTED + 1, k] = mean, variance
-        share = variance / (variance + track[SEEN + 1, k])
-        mean += share * (track[SEEN, k] - mean)
-        variance = 1 / (1 / variance + 1 / track[SEEN + 1, k])
-        track[FILTERED, k], track[FILTERED + 1, k] = mean, variance
-        track[NOISE, k], track[GAIN, k] = noise, gain
-    slope = precision = 0.0
-    for k in range(end - 1, first - 1, -1):
-        mean, predicted = track[FILTERED, k], track[PREDICTED, k]
-        variance = 1 / (1 / track[FILTERED + 1, k] + precision)
-        track[LATER, k], track[LATER + 1, k] = slope, precision
-        track[SMOOTHED, k], track[SMOOTHED + 1, k] = mean + variance * slope, variance
-        slope += precision * (mean - predicted) + (track[SEEN, k] - predicted) / track[SEEN + 1, k]
-        precision += 1 / track[SEEN + 1, k]
-        kept = track[GAIN, k] / (1 + precision * track[NOISE, k])
-        slope, precision = kept * slope, kept * track[GAIN, k] * precision
+def log_later(track: Floats, row: int, y: Any) -> Any:
+    """The log chance of the later counts, up to a constant."""
+    offset, shift = y - track[SMOOTHED, row], track[SMOOTHED, row] - track[FILTERED, row]
+    return offset * (track[LATER, row] - track[LATER + 1, row] * (shift + offset / 2))
 
 
-@kernel
-def follow(
-    process: Process, factors: Factors, firsts: Ints, intervals: Floats, flows: Flags, track: Floats
-) -> None:
-    """Fill `track`. A series with any step in `flows` is refined toward its likeliest path."""
-    for series in range(firsts.size - 1):
-        first, end, passes = firsts[series], firsts[series + 1], 1
-        for k in range(first, end):
-            track[SEEN, k], track[SEEN + 1, k] = outline(factors, k)
-            passes = 1 + _REFINEMENTS if flows[k] else passes
-        for done in range(passes):
-            for k in range(first, end if done else first):
-                if flows[k] or (k + 1 < end and flows[k + 1]):
-                    _relinearise(factors, k, track)
-            _sweep(process, intervals, flows, first, end, done > 0, track)
-        for k in range(first, end):
-            mean, variance = track[PREDICTED, k], track[PREDICTED + 1, k]
-            track[TERM, k] = _log_likelihood(factors, k, mean, variance)
+def squared_misses(track: Floats) -> Floats:
+    """Of each row's counts from their prediction, in deviations."""
+    return (track[SEEN] - track[PREDICTED]) ** 2 / (track[PREDICTED + 1] + track[SEEN + 1])
+
+
+class LogSizeFilter(NormalFilter):
+    """No count is too far out for it, so it also stands in where the grid filter fails."""
+
+    variables = 1
+
+    def __init__(self, timeline: Timeline) -> None:
+        super().__init__(timeline)
+        self.batch = max(self.batch // len(timeline.regimes), 1)
+
+    def state_space(self, params: Sequence[Floats], tables: Floats) -> LogSize:
+        # The tables of rates go well above any size that the counts allow.
+        sizes, top = table_sizes(100 * float(np.exp(tables[..., CENTRE].max())) + 1000)
+        regimes = self.timeline.regimes
+        rates = [regimes.rates(sizes, param, calm=True) for param in params]
+        environments = np.array([regimes.environments(param) for param in params])
+        stacked = np.array(rates) if rates[1:] else rates[0][None]
+        return LogSize(np.empty(3), stacked, environments, float(top), _NO_FLOWS, _NO_TRACK)
+
+    def follow(self, param: Floats, flows: Flags | None = None) -> tuple[Floats, Process]:
+        """The track, and the process that it is of."""
+        tables, size = self.timeline.factors(param).table[None], len(self.timeline)
+        flows = np.zeros(size, dtype=np.bool_) if flows is None else flows
+        track = np.zeros((_HEIGHT, size))
+        space = self.state_space([param], tables)._replace(flows=flows, track=track)
+        self.run(space, tables, track[:NOISE].reshape(3, 3, size), never_stop())
+        regimes = self.timeline.rows.regimes
+        return track, Process(space.rates[0], space.top, space.environments[0], regimes)
+
+    def _bins(self, track: Floats, row: int) -> Bins:
+        """The prediction, on bins that also suit what the counts make of it."""
+        means, variances = track[:NOISE, row].reshape(3, 3).T[:2]
+        bells = means[:, None] + np.sqrt(np.minimum(variances, 1.0))[:, None] * BELL
+        edges = np.floor(np.expm1(np.maximum(bells, 0.0)))
+        bins = Bins.even(np.union1d(edges, edges + 1))
+        y = np.log1p(bins.sizes)
+        return (
+            bins.times(-y - (y - means[0]) ** 2 / (2 * variances[0]))
+            if variances[0] < np.inf
+            else bins
+        )
+
+    def predicted(self, param: Floats) -> Iterator[Bins]:
+        track = self.follow(param)[0]
+        return (self._bins(track, row) for row in range(len(self.timeline)))
+
+    def observe(self, belief: Bins, entry: int, factors: Factors) -> Bins:
+        return belief.given(factors, [entry])
+
+    def smoothed(self, param: Floats) -> Iterator[Bins]:
+        track, timeline = self.follow(param)[0], self.timeline
+        for row in range(len(timeline)):
+            bins = self._bins(track, row).given(timeline.factors(param), timeline.entries_of(row))
+            yield bins.times(log_later(track, row, np.log1p(bins.sizes)))
+
+    def last(self, params: Floats) -> list[SizeLaw]:
+        return [SizeLaw.of_bins(*[*self.smoothed(param)][-1].law) for param in params.T.copy()]
 
 
 @kernel
 def fill_bends(process: Process, intervals: Floats, track: Floats, bends: Floats) -> None:
-    """How far from normal the curvature of the steps has made the law at each moment.
+    """How far from normal the curvature of the steps has made the law at each row.
 
     A step adds the second difference of its mean over two deviations, in deviations after it.
     """

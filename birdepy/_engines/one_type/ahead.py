@@ -4,17 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._data.series import Series
-from ..._inference.schemes.wide_steps import NO_ERROR
 from ..._models.regimes import Schedule
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UnusableParameters
 from ..._transitions.size_law import SizeLaw
-from ..conditions import Conditions, Varying
+from ..bins import masses_of
 from ..normal.log_size import PREDICTED, SMOOTHED
-from ..timeline import Moments
-from .beliefs import Passes, masses_of, middles
-from .filter import Filter, Setting
+from ..timeline import Timeline
+from .beliefs import Passes
+from .filter import GridFilter, Setting
 
 _NEAR_ZERO = 1 / 14  # With a smaller deviation of log size, size 0 is out of reach.
 
@@ -28,20 +26,8 @@ class Ahead(NamedTuple):
     last: SizeLaw
 
 
-def _moments(schedule: Schedule, starts: list[int], times: Floats) -> Moments:
-    row = np.zeros(1, dtype=np.int64)
-    series = [Series(k, np.zeros(1), row + z, row, missed=times) for k, z in enumerate(starts)]
-    count, alike = len(starts), Varying([row] * len(starts))
-    conditions = Conditions(
-        [(0.0, times[-1])] * count, schedule.regimes, [schedule] * count, alike, alike
-    )
-    return Moments(
-        series, [np.zeros(1)] * count, NO_ERROR.law.label, "exact", conditions, every_row=True
-    )
-
-
 def _from_one_size(setting: Setting, passes: Passes) -> Floats:
-    """Rows of means, of chances of size 0, and of their errors, with a column a moment."""
+    """Rows of means, of chances of size 0, and of their errors, with a column a time."""
     totals = passes.averages(np.ones_like) + 1e-300
     means, empty = (passes.averages(f) / totals for f in (np.asarray, np.logical_not))
     weights, check = (
@@ -55,7 +41,7 @@ def _from_one_size(setting: Setting, passes: Passes) -> Floats:
         [weights @ means, at_zero, np.where(is_close, abs(best - second), np.ptp(empty, axis=0))]
     )
     if setting.track is not None:
-        own = slice(passes.moments.start, passes.moments.stop)
+        own = slice(passes.rows.start, passes.rows.stop)
         flows, (mean, variance) = (
             setting.course.flows[own],
             setting.track[PREDICTED : PREDICTED + 2, own],
@@ -73,25 +59,25 @@ def look_ahead(
     wants_zero: bool,
 ) -> Ahead:
     """`start` is on whole sizes, and `times` count from it. The last time is above 0."""
-    moments = _moments(schedule, start.sizes.tolist(), times)
-    case = schedule.models[0], NO_ERROR, moments, effort
-    sieve = Filter(*case, may_blur=False)
+    timeline = Timeline.ahead(schedule, start.sizes, times)
+    grids = GridFilter(timeline, effort, may_blur=False)
     if wants_zero:
-        deviations = np.sqrt(sieve.rough_track(param)[PREDICTED + 1, moments.intervals > 0])
-        sieve = Filter(*case, may_blur=False, reaches_zero=not deviations.max() < _NEAR_ZERO)
-    if not np.isfinite(sieve.terms(param)[0]).all():
+        variances = grids.normal.follow(param)[0][PREDICTED + 1, timeline.rows.intervals > 0]
+        is_far = np.sqrt(variances).max() < _NEAR_ZERO
+        grids = GridFilter(timeline, effort, may_blur=False, reaches_zero=not is_far)
+    if not np.isfinite(grids.terms(param)[0]).all():
         raise UnusableParameters(
             f"With parameters {param.tolist()} the size changes too fast to follow."
         )
-    setting, found, sizes, masses = sieve.setting(param), [], [], []
-    for series, (first, end) in enumerate(zip(moments.firsts, moments.firsts[1:])):
+    setting, found, sizes, masses = grids.setting(param), [], [], []
+    for series, (first, end) in enumerate(zip(timeline.rows.firsts, timeline.rows.firsts[1:])):
         passes = Passes(setting, series, first, SMOOTHED)
         row = _from_one_size(setting, passes)
         row[:2, 0] = start.sizes[series], start.sizes[series] == 0
-        found.append(row[:, np.searchsorted(moments.times[first:end], times)])
-        edges, logs = passes.before(end - 1)
-        sizes.append(middles(edges))
-        masses.append(start.masses[series] * masses_of(logs))
+        found.append(row[:, np.searchsorted(timeline.times[first:end], times)])
+        bins = passes.before(end - 1)
+        sizes.append(bins.sizes)
+        masses.append(start.masses[series] * masses_of(bins.logs))
     distinct, places = np.unique(np.concatenate(sizes), return_inverse=True)
     last = SizeLaw(distinct, np.bincount(places, np.concatenate(masses)).astype(float))
     means, at_zero, errors = np.tensordot(start.masses, found, 1)

@@ -42,10 +42,10 @@ def new_chain(nodes: Floats, regimes: Floats, factors: Factors) -> Chain:
     for k in range(size):
         rates[WIDTHS, k], rates[LOGS, k] = cell_width(nodes, k), math.log1p(nodes[k])
         rates[_PLAIN_LOGS, k] = math.log(nodes[k])
-    memo = np.empty((len(table) if len(table) * size < 30 * factors.rows.size else 0, size))
-    for row in range(len(memo)):
+    memo = np.empty((len(table) if len(table) * size < 30 * factors.places.size else 0, size))
+    for place in range(len(memo)):
         for k in range(size):
-            memo[row, k] = factor(table, row, nodes[k], rates[_PLAIN_LOGS, k])
+            memo[place, k] = factor(table, place, nodes[k], rates[_PLAIN_LOGS, k])
     pivots, work = np.empty((_FACTORISATIONS, 2 * size, WIDTH)), np.empty((2 * size, WIDTH))
     return Chain(nodes, regimes, rates, memo, pivots, np.zeros(_FACTORISATIONS + 2), work)
 
@@ -97,7 +97,7 @@ def density_at(
 
 @inner
 def weigh_narrow(
-    chain: Chain, factors: Factors, moment: int, law: Floats, span: tuple[int, int], room: Floats
+    chain: Chain, factors: Factors, row: int, law: Floats, span: tuple[int, int], room: Floats
 ) -> tuple[float, int, int]:
     """As `weigh`, for a factor narrower than the gaps.
 
@@ -105,7 +105,7 @@ def weigh_narrow(
     nodes with the same weights. That stays right as the error shrinks to nothing.
     """
     sizes, logs, weights, handed = room[0], room[1], room[2], chain.work
-    count = bell_points(factors, moment, sizes, logs)
+    count = bell_points(factors, row, sizes, logs)
     area, total = log_sum(logs, count), 0.0
     low = weights_at(chain.rates, math.log1p(sizes[0]), weights)
     high = weights_at(chain.rates, math.log1p(sizes[count - 1]), weights) + STENCIL - 1
@@ -127,22 +127,22 @@ def weigh_narrow(
 def weigh(
     chain: Chain,
     factors: Factors,
-    moment: int,
+    row: int,
     law: Floats,
     span: tuple[int, int],
     centre: int,
     cut: float,
 ) -> tuple[float, int, int]:
-    """Multiply the law by a moment's factors, and scale it to 1.
+    """Multiply the law by a row's factors, and scale it to 1.
 
     Return the log of its sum before scaling, and the range outside which shares are below `cut`.
     """
     (low, high), total = span, 0.0
     if len(chain.memo):
-        for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
-            row = factors.rows[position]
+        for position in range(factors.offsets[row], factors.offsets[row + 1]):
+            place = factors.places[position]
             for k in range(np.uint64(low), np.uint64(high + 1)):
-                law[k] *= chain.memo[row, k]
+                law[k] *= chain.memo[place, k]
         for k in range(low, high + 1):
             total += law[k]
     else:  # A factor has one peak, so walk outward from it until nothing further can matter.
@@ -153,8 +153,8 @@ def weigh(
             k, previous = centre + (direction - 1) // 2, 0.0
             while low <= k <= high:
                 product, z, log_z = 1.0, chain.nodes[k], chain.rates[_PLAIN_LOGS, k]
-                for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
-                    product *= factor(factors.table, factors.rows[position], z, log_z)
+                for position in range(factors.offsets[row], factors.offsets[row + 1]):
+                    product *= factor(factors.table, factors.places[position], z, log_z)
                 law[k] *= product
                 total += law[k]
                 if product <= previous and product * largest < cut * total:

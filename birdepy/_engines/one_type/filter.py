@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._models.counting.factors import Factors
-from ..._models.counting.laws import Counting
-from ..._models.rates.birth_death import Model
 from ..._support.arrays import Floats, Ints
 from ..._support.threads import share_rows, side_by_side
 from ..normal.cumulants import Process
-from ..normal.log_size import NOISE, PREDICTED, SEEN, SMOOTHED, TERM
-from ..timeline import Moments
+from ..normal.log_size import NOISE, PREDICTED, SEEN, SMOOTHED, LogSizeFilter, squared_misses
+from ..timeline import Timeline
 from .flow import Rule, hermite_rule
 from .forward import Course, Record, run_level
-from .grids import Plan, calm_process, table_top, track_of
+from .grids import GridPlan
 from .quadrature import fill_totals
 
 _FIRST_SPREAD, _WIDEST_SPREAD = 7.0, 60.0
@@ -35,15 +33,10 @@ _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NO
 _NO_PROCESS = Process(np.empty((0, 0, 0)), 0.0, np.empty(0), np.empty(0, dtype=np.int64))
 
 
-def _squared_misses(track: Floats) -> Floats:
-    """Of each moment's counts from their prediction, in deviations."""
-    return (track[SEEN] - track[PREDICTED]) ** 2 / (track[PREDICTED + 1] + track[SEEN + 1])
-
-
 class Setting(NamedTuple):
     """What the kernels need, for one set of parameters."""
 
-    plan: Plan
+    plan: GridPlan
     grids: list[tuple[Floats, Floats]]  # Each level's nodes, and each regime's rates at those.
     process: Process
     factors: Factors
@@ -52,7 +45,7 @@ class Setting(NamedTuple):
     track: Floats | None  # Only if some step flows.
 
     def run(self, level: int, chosen: Ints, record: Record = _NO_RECORD) -> tuple[Floats, float]:
-        """Each moment's log-likelihood, NaN if not reached, and the most mass at a grid's edge."""
+        """Each row's log-likelihood, NaN if not reached, and the most mass at a grid's edge."""
         firsts = self.course.firsts
         terms, edges = np.full(firsts[-1], np.nan), np.zeros(firsts.size - 1)
         common = self.process, self.factors, self.course, self.rule
@@ -71,42 +64,34 @@ class Setting(NamedTuple):
         return side_by_side([partial(self.run, level, chosen) for level in levels], cost)
 
 
-class Filter:
-    """The filter for some moments under one model. It keeps its plan while that serves.
+class GridFilter:
+    """The filter for one timeline. It keeps its plan while that serves.
 
-    With `reaches_zero`, every step is on a grid that goes down to size 0.
+    With `reaches_zero`, every step is on a grid that goes down to size 0. Many draws of the
+    parameters need less accuracy each.
     """
 
     def __init__(
         self,
-        model: Model,
-        counting: Counting,
-        moments: Moments,
+        timeline: Timeline,
         effort: float = 1.0,
         may_blur: bool = True,
         reaches_zero: bool = False,
+        is_for_draws: bool = False,
     ) -> None:
-        self.model, self.counting, self.moments, self.effort = model, counting, moments, effort
+        self.timeline, self.effort, self.is_for_draws = timeline, effort, is_for_draws
         self._may_blur, self._reaches_zero, self._is_held = may_blur, reaches_zero, False
-        self._mean_size = model.names.index("z0_mean") if "z0_mean" in model.noises else None
-        self._edge = _EDGE
-        self._factors: tuple[bytes, Factors] | None = None  # The last that were made.
-        self._plan: Plan | None = None
-        self._settled: Plan | None = None
-
-    def factors(self, param: Floats) -> Factors:
-        if self._factors is None or self._factors[0] != param.tobytes():
-            mean_size = 0.0 if self._mean_size is None else param[self._mean_size]
-            made = self.moments.factors(param, self.counting.value(self.model, param), mean_size)
-            self._factors = param.tobytes(), made
-        return self._factors[1]
+        self.normal, self.factors = LogSizeFilter(timeline), timeline.factors
+        self._edge = _EDGE_OF_DRAW if is_for_draws else _EDGE
+        self._plan: GridPlan | None = None
+        self._settled: GridPlan | None = None
 
     def _serves(self, param: Floats, factors: Factors, most_strain: float) -> bool:
         return self._plan is not None and (
             self._is_held or self._plan.strain(param, factors) <= most_strain
         )
 
-    def _plan_for(self, param: Floats, factors: Factors, most_strain: float) -> Plan:
+    def _plan_for(self, param: Floats, factors: Factors, most_strain: float) -> GridPlan:
         if not self._serves(param, factors, most_strain):
             self._replan(param, factors, _FIRST_SPREAD)
         assert self._plan is not None
@@ -115,8 +100,8 @@ class Filter:
     def _replan(
         self, param: Floats, factors: Factors, spread: float, may_flow: bool = True
     ) -> None:
-        case, may_flow = (param, self.moments, factors), may_flow and not self._reaches_zero
-        self._plan = Plan(*case, self.effort, spread, self._may_blur, may_flow, self._reaches_zero)
+        freedoms = self._may_blur, may_flow and not self._reaches_zero, self._reaches_zero
+        self._plan = GridPlan(param, self.normal, factors, self.effort, spread, *freedoms)
 
     @contextmanager
     def holding_plan(self) -> Iterator[None]:
@@ -134,35 +119,18 @@ class Filter:
         self._settled = self._first_level(param)[0].plan
         return True
 
-    def rough_track(self, param: Floats) -> Floats:
-        factors, nowhere = self.factors(param), np.zeros(self.moments.times.size, dtype=np.bool_)
-        process = calm_process(self.moments, param, table_top(factors))
-        return track_of(process, factors, self.moments, nowhere)
-
-    def sketch(self, param: Floats) -> Floats:
-        """Each moment's log-likelihood under a normal approximation in logs."""
-        return self.rough_track(param)[TERM]
-
     def is_hopeless(self, param: Floats) -> bool:
         """Whether the counts lie so far from the sketch's law that the grids would be very slow."""
         if self._serves(param, self.factors(param), _USABLE):
             return False
-        return bool(np.mean(_squared_misses(self.rough_track(param))) > _HOPELESS_MISS**2)
+        return bool(np.mean(squared_misses(self.normal.follow(param)[0])) > _HOPELESS_MISS**2)
 
-    def largest_miss(self, param: Floats) -> float:
-        """Of any count from its prediction, in deviations."""
-        return float(np.sqrt(np.nanmax(_squared_misses(self.rough_track(param)))))
-
-    def at_effort(self, effort: float) -> "Filter":
-        return Filter(self.model, self.counting, self.moments, effort, self._may_blur)
-
-    @property
-    def is_for_draws(self) -> bool:
-        return self._edge == _EDGE_OF_DRAW
+    def at_effort(self, effort: float) -> "GridFilter":
+        return GridFilter(self.timeline, effort, self._may_blur)
 
     def _rates(self, nodes: Floats, param: Floats) -> Floats:
         """Rates need not be finite above a size at which births stop."""
-        regimes = self.moments.conditions.regimes
+        regimes = self.timeline.regimes
         rates = regimes.rates(nodes, param)
         is_finite = np.isfinite(rates.sum(axis=1))
         for regime in np.flatnonzero(~is_finite.all(axis=1)).tolist():
@@ -172,30 +140,27 @@ class Filter:
         return rates
 
     def setting(
-        self, param: Floats, centred_on: int = SMOOTHED, trial: Plan | None = None
+        self, param: Floats, centred_on: int = SMOOTHED, trial: GridPlan | None = None
     ) -> Setting:
         """`centred_on` is the row of the track that says which sizes matter.
 
         All counts have a say if it is SMOOTHED, and only the earlier ones if it is FILTERED. A
         `trial` plan is used whatever the strain.
         """
-        factors, moments = self.factors(param), self.moments
+        factors, timeline = self.factors(param), self.timeline
         plan = trial or self._plan_for(param, factors, _USABLE)
-        narrow = plan.narrow_moments(factors) if trial else plan.narrow
+        narrow = plan.narrow_rows(factors) if trial else plan.narrow
         process, track, windows = _NO_PROCESS, None, np.zeros((2, plan.flows.size))
         if plan.flows.any():
-            process = calm_process(self.moments, param, table_top(factors))
-            track = track_of(process, factors, moments, plan.flows)
+            track, process = self.normal.follow(param, plan.flows)
             windows = np.array([track[centred_on], np.sqrt(track[centred_on + 1])])
         rates, grids, start = self._rates(plan.nodes, param), [], 0
         is_closed = plan.nodes[:1].tolist() == [0] and not rates[:, 0, 0].any()
         for nodes in plan.grids:
             part, start = slice(start, start + nodes.size), start + nodes.size
             grids.append((nodes, rates[:, :, part] + plan.added[part]))
-        flags = plan.flows, narrow, moments.seen_later & (is_closed and centred_on == SMOOTHED)
-        course = Course(
-            moments.firsts, moments.intervals, moments.regimes, *flags, windows, self.effort
-        )
+        flags = plan.flows, narrow, timeline.is_seen_later & (is_closed and centred_on == SMOOTHED)
+        course = Course(*timeline.rows[:3], *flags, windows, self.effort)
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
 
@@ -221,14 +186,18 @@ class Filter:
             return setting, np.array(levels)
         for finer, _ in setting.run_levels(range(1, len(plan.grids)), np.flatnonzero(plan.on_grid)):
             levels.append(
-                np.where(np.repeat(plan.on_grid, np.diff(self.moments.firsts)), finer, terms)
+                np.where(np.repeat(plan.on_grid, np.diff(self.timeline.rows.firsts)), finer, terms)
             )
         return setting, np.array(levels)
 
     def _extrapolated(self, setting: Setting, levels: Floats) -> tuple[Floats, float]:
         if not np.isfinite(levels).all():
             return np.where(np.isfinite(levels).all(axis=0), levels[-1], levels.max(axis=0)), np.inf
-        given, totals = self.moments.given, np.empty(self.moments.given.size)
+        # The likelihood is conditional on the factors of a diffuse first row.
+        given = self.timeline.rows.firsts[
+            : -1 if self.timeline.counting.initial == "diffuse" else 0
+        ]
+        totals = np.empty(given.size)
         fill_totals(setting.factors, given, totals)
         terms = setting.plan.weights @ levels
         error = abs(terms.sum() - setting.plan.check @ levels.sum(axis=1))
@@ -238,14 +207,8 @@ class Filter:
         return terms, error
 
     def terms(self, param: Floats) -> tuple[Floats, float]:
-        """Each moment's log-likelihood, and an estimate of the error of their sum."""
+        """Each row's log-likelihood, and an estimate of the error of their sum."""
         return self._extrapolated(*self._by_level(param))
-
-    def for_draws(self) -> "Filter":
-        """A filter for many draws of the parameters, which need less accuracy each."""
-        other = self.at_effort(self.effort)
-        other._edge = _EDGE_OF_DRAW
-        return other
 
     def trial_setting(self, param: Floats) -> Setting | None:
         """One on the grids of the last plan, if they may do. Planning costs more than a pass."""
@@ -277,7 +240,5 @@ class Filter:
             return 0.0
         track = track[:, setting.plan.flows]
         variance = track[PREDICTED + 1] + track[SEEN + 1]
-        errors = (
-            track[NOISE] * (track[NOISE] / variance) * (1 + _squared_misses(track) ** 2 / 8) / 2
-        )
+        errors = track[NOISE] * (track[NOISE] / variance) * (1 + squared_misses(track) ** 2 / 8) / 2
         return float(np.linalg.norm(errors))

@@ -18,7 +18,7 @@ from ..._support.jit import inner
 from ..normal.cumulants import Process, fine_move
 from .quadrature import bell_points, is_sharp, log_sum
 
-LOG_DENSITY, _MEAN, _VARIANCE, _SKEW = range(4)  # The rows of a set of polynomials.
+LOG_DENSITY, _MEAN, _VARIANCE, _SKEW = range(4)  # A set of polynomials.
 POLYNOMIALS = 4
 _LEAST_DEVIATION = 0.02  # In sizes. An exact count becomes a bell this narrow.
 _BENDS = -30.0, 3.0  # Of a log density, in window deviations. A normal one has from -1 to 0.
@@ -51,20 +51,22 @@ def to_polynomial(nodes: Floats, values: Floats) -> None:
 
 
 @inner
-def polynomial_at(nodes: Floats, rows: Floats, row: int, x: float) -> tuple[float, float, float]:
+def polynomial_at(
+    nodes: Floats, polynomials: Floats, which: int, x: float
+) -> tuple[float, float, float]:
     """The value and two derivatives. Beyond the nodes the polynomial goes on as a parabola."""
     inside = min(max(x, nodes[0]), nodes[-1])
     value = slope = bend = 0.0
     for k in range(nodes.size - 1, -1, -1):
         offset = inside - nodes[k]
         value, slope, bend = (
-            value * offset + rows[row, k],
+            value * offset + polynomials[which, k],
             slope * offset + value,
             bend * offset + 2 * slope,
         )
     beyond = x - inside
     if beyond != 0:
-        bend = min(bend, 0.0) if row == LOG_DENSITY else 0.0
+        bend = min(bend, 0.0) if which == LOG_DENSITY else 0.0
     return value + beyond * (slope + beyond * bend / 2), slope + beyond * bend, bend
 
 
@@ -82,10 +84,10 @@ def is_bell(rule: Rule, values: Floats) -> bool:
 
 @inner
 def sharp_bell(
-    factors: Factors, moment: int, sizes: Floats, logs: Floats
+    factors: Factors, row: int, sizes: Floats, logs: Floats
 ) -> tuple[float, float, float]:
     """The centre, the deviation and the log area, in y, of a bell like a factor of a few sizes."""
-    count = bell_points(factors, moment, sizes, logs)
+    count = bell_points(factors, row, sizes, logs)
     area, mean, square = log_sum(logs, count), 0.0, 0.0
     for k in range(count):
         mass = math.exp(logs[k] - area)
@@ -98,31 +100,31 @@ def sharp_bell(
 @inner
 def add_factors(
     factors: Factors,
-    moment: int,
+    row: int,
     rule: Rule,
     window: tuple[float, float],
     values: Floats,
     room: Floats,
 ) -> None:
-    """Add the log factors of a moment to `values`, at the nodes of a window (centre, deviation)."""
-    if is_sharp(*outline(factors, moment)):
-        centre, deviation, area = sharp_bell(factors, moment, room[0], room[1])
+    """Add the log factors of a row to `values`, at the nodes of a window (centre, deviation)."""
+    if is_sharp(*outline(factors, row)):
+        centre, deviation, area = sharp_bell(factors, row, room[0], room[1])
         for k in range(values.size):
             u = ((window[0] - centre) + window[1] * rule.nodes[k]) / deviation
             values[k] += area - u * u / 2 - math.log(deviation * math.sqrt(2 * math.pi))
         return
     for k in range(values.size):
-        values[k] += log_factors(factors, moment, math.expm1(window[0] + window[1] * rule.nodes[k]))
+        values[k] += log_factors(factors, row, math.expm1(window[0] + window[1] * rule.nodes[k]))
 
 
 @inner
-def log_mass(factors: Factors, moment: int, rule: Rule, values: Floats, room: Floats) -> float:
+def log_mass(factors: Factors, row: int, rule: Rule, values: Floats, room: Floats) -> float:
     """The log of the integral of a density with these logs at the nodes, in window deviations.
 
     A sharp factor may be far narrower than the window, so the rule then moves to its peak.
     """
     nodes, x, spread = rule.nodes, 0.0, 1.0
-    is_moved = is_sharp(*outline(factors, moment))
+    is_moved = is_sharp(*outline(factors, row))
     if is_moved:
         for k in range(nodes.size):
             room[LOG_DENSITY, k] = values[k]
@@ -140,28 +142,31 @@ def log_mass(factors: Factors, moment: int, rule: Rule, values: Floats, room: Fl
 
 @inner
 def prepare(
-    process: Process, moment: int, rule: Rule, window: tuple[float, float], t: float, rows: Floats
+    process: Process,
+    row: int,
+    rule: Rule,
+    window: tuple[float, float],
+    t: float,
+    polynomials: Floats,
 ) -> None:
     """Turn the log density at a window's nodes into the polynomials that `log_predicted` needs."""
     least = (1e-5 * window[1]) ** 2  # A kernel of no width would be lost to rounding.
     for k in range(rule.nodes.size):
-        mean, variance, third, _ = fine_move(
-            process, moment, window[0] + window[1] * rule.nodes[k], t
-        )
-        rows[_MEAN, k], rows[_VARIANCE, k] = mean, math.log(variance + least)
-        rows[_SKEW, k] = third / (variance + least) ** 1.5
-    for row in range(POLYNOMIALS):
-        to_polynomial(rule.nodes, rows[row])
+        mean, variance, third, _ = fine_move(process, row, window[0] + window[1] * rule.nodes[k], t)
+        polynomials[_MEAN, k], polynomials[_VARIANCE, k] = mean, math.log(variance + least)
+        polynomials[_SKEW, k] = third / (variance + least) ** 1.5
+    for which in range(POLYNOMIALS):
+        to_polynomial(rule.nodes, polynomials[which])
 
 
 @inner
-def log_predicted(rule: Rule, rows: Floats, deviation: float, y: float) -> float:
+def log_predicted(rule: Rule, polynomials: Floats, deviation: float, y: float) -> float:
     """The log density at `y` after the step, by a rule centred on the likeliest previous size."""
     nodes, x, precision = rule.nodes, 0.0, 1.0
     for _ in range(4):  # Gauss-Newton.
-        _, slope, bend = polynomial_at(nodes, rows, LOG_DENSITY, x)
-        mean, gain, _ = polynomial_at(nodes, rows, _MEAN, x)
-        pull = gain * math.exp(-polynomial_at(nodes, rows, _VARIANCE, x)[0])
+        _, slope, bend = polynomial_at(nodes, polynomials, LOG_DENSITY, x)
+        mean, gain, _ = polynomial_at(nodes, polynomials, _MEAN, x)
+        pull = gain * math.exp(-polynomial_at(nodes, polynomials, _VARIANCE, x)[0])
         precision = max(-bend, 0.02) + gain * pull
         x += (slope + pull * (y - mean)) / precision
     spread, total, reference = 1 / math.sqrt(precision), 0.0, 0.0
@@ -170,12 +175,12 @@ def log_predicted(rule: Rule, rows: Floats, deviation: float, y: float) -> float
         inside = min(max(point, nodes[0]), nodes[-1])
         log_variance = skew = 0.0
         for node in range(nodes.size - 1, -1, -1):
-            log_variance = log_variance * (inside - nodes[node]) + rows[_VARIANCE, node]
-            skew = skew * (inside - nodes[node]) + rows[_SKEW, node]
-        u = (y - polynomial_at(nodes, rows, _MEAN, point)[0]) * math.exp(-log_variance / 2)
+            log_variance = log_variance * (inside - nodes[node]) + polynomials[_VARIANCE, node]
+            skew = skew * (inside - nodes[node]) + polynomials[_SKEW, node]
+        u = (y - polynomial_at(nodes, polynomials, _MEAN, point)[0]) * math.exp(-log_variance / 2)
         # Edgeworth's term, damped far out, where it would outgrow the square.
         log_kernel = skew * u * (u * u - 3) / 6 / (1 + (skew * u) ** 2) - (u * u + log_variance) / 2
-        log_term = polynomial_at(nodes, rows, LOG_DENSITY, point)[0] + log_kernel
+        log_term = polynomial_at(nodes, polynomials, LOG_DENSITY, point)[0] + log_kernel
         log_term += rule.inner_log_weights[k]
         if k == 0 or log_term > reference:
             total, reference = total * math.exp(reference - log_term) if k else 0.0, log_term

@@ -1,6 +1,6 @@
 """The filter's pass over each series, on one level of the grid.
 
-At each moment it holds the law of the size given the earlier counts, in the form that the next
+At each row it holds the law of the size given the earlier counts, in the form that the next
 step needs: as masses on the grid, or as a log density at the nodes of a window that flows.
 """
 
@@ -45,13 +45,13 @@ _CUT = 1e-13  # Of the mass, at the first effort.
 
 
 class Course(NamedTuple):
-    """How the filter goes from moment to moment."""
+    """How the filter goes from row to row."""
 
-    firsts: Ints  # Each series' first moment, and then the number of moments.
-    intervals: Floats  # Of the step that ends at each moment.
+    firsts: Ints  # Each series' first row, and then the number of timeline.
+    intervals: Floats  # Of the step that ends at each row.
     regimes: Ints  # Of that step.
     flows: Flags  # Whether that step flows.
-    narrow: Flags  # Whether the moment's factor is narrower than the gaps.
+    narrow: Flags  # Whether the row's factor is narrower than the gaps.
     alive: (
         Flags  # Whether size 0 is ruled out there, as nothing arrives and a later count is not 0.
     )
@@ -60,31 +60,36 @@ class Course(NamedTuple):
 
 
 class Record(NamedTuple):
-    """What a pass leaves behind, a row a moment from `first` on, if there are rows."""
+    """What a pass leaves behind, an entry a row from `first` on, if there is room."""
 
     first: int
-    laws: Floats  # The law before the moment's counts, if it came on the grid.
+    laws: Floats  # The law before the row's counts, if it came on the grid.
     steps: Ints  # Its range of nodes, and the substeps that led to it.
-    outlooks: Floats  # Windows for the moments that a flow reaches.
+    outlooks: Floats  # Windows for the rows that a flow reaches.
     wide: Floats  # The log density of that law at their nodes.
 
 
 @inner
-def leaves_by_flow(course: Course, moment: int, end: int) -> bool:
-    """The last moment has no step of its own, and stays in the form in which it was reached."""
-    return course.flows[min(moment + 1, end - 1)]
+def leaves_by_flow(course: Course, row: int, end: int) -> bool:
+    """The last row has no step of its own, and stays in the form in which it was reached."""
+    return course.flows[min(row + 1, end - 1)]
 
 
 @inner
 def _to_grid(
-    chain: Chain, rule: Rule, rows: Floats, before: float, window: tuple[float, float], law: Floats
+    chain: Chain,
+    rule: Rule,
+    polynomials: Floats,
+    before: float,
+    window: tuple[float, float],
+    law: Floats,
 ) -> tuple[int, int]:
     """Take a flowing step, from a window of deviation `before`, straight to the grid's nodes."""
     low = max(node_at(chain.rates, window[0] - _HANDOVER * window[1]) - STENCIL // 2 - 1, 0)
     high = min(node_at(chain.rates, window[0] + _HANDOVER * window[1]) + STENCIL // 2, law.size - 1)
     for k in range(low, high + 1):
         y = chain.rates[LOGS, k]
-        law[k] = math.exp(log_predicted(rule, rows, before, y) - y) * chain.rates[WIDTHS, k]
+        law[k] = math.exp(log_predicted(rule, polynomials, before, y) - y) * chain.rates[WIDTHS, k]
     return low, high
 
 
@@ -102,9 +107,9 @@ def _run_series(
     terms: Floats,
 ) -> float:
     """Fill the series' terms, and return the largest share of mass seen at an edge of the grid."""
-    law, rows, room = buffers
+    law, polynomials, room = buffers
     first, end = course.firsts[series], course.firsts[series + 1]
-    values, last, edge = rows[POLYNOMIALS], law.size - 1, 0.0
+    values, last, edge = polynomials[POLYNOMIALS], law.size - 1, 0.0
     low, high, passes, before = 0, last, 0, 0.0
     cut, budget = _CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.effort**4
     for k in range(first, end):
@@ -115,7 +120,7 @@ def _run_series(
         if stop[0]:
             break
         if came_by_flow and not goes_by_flow:
-            low, high = _to_grid(chain, rule, rows, before, window, law)
+            low, high = _to_grid(chain, rule, polynomials, before, window, law)
         elif k == first:  # Every size has weight 1 here, as the initial law is among the factors.
             for node in range(0 if goes_by_flow else law.size):
                 law[node] = chain.rates[WIDTHS, node]
@@ -127,27 +132,27 @@ def _run_series(
         for node in range(rule.nodes.size if goes_by_flow else 0):
             y = values[node] = window[0] + window[1] * rule.nodes[node]
             if came_by_flow:
-                values[node] = log_predicted(rule, rows, before, y)
+                values[node] = log_predicted(rule, polynomials, before, y)
             elif k > first:
                 values[node] += math.log(density_at(chain.rates, law, (low, high), y, room[2])[0])
         if came_by_flow and goes_by_flow and not is_bell(rule, values):
             break
-        row = k - record.first
-        if row >= 0 and row < len(record.laws):
-            record.steps[row, 0], record.steps[row, 1], record.steps[row, 2] = low, high, passes
+        slot = k - record.first
+        if slot >= 0 and slot < len(record.laws):
+            record.steps[slot, 0], record.steps[slot, 1], record.steps[slot, 2] = low, high, passes
             for node in range(low, low if came_by_flow or k == first else high + 1):
-                record.laws[row, node] = law[node]
+                record.laws[slot, node] = law[node]
             for node in range(rule.nodes.size if came_by_flow else 0):
                 y = record.outlooks[0, k] + record.outlooks[1, k] * rule.nodes[node]
-                record.wide[row, node] = log_predicted(rule, rows, before, y)
+                record.wide[slot, node] = log_predicted(rule, polynomials, before, y)
         if goes_by_flow:
             add_factors(factors, k, rule, window, values, room)
             terms[k] = log_mass(factors, k, rule, values, room) + math.log(window[1])
             before = window[1]
             for node in range(values.size):
-                rows[LOG_DENSITY, node] = values[node] - terms[k]
+                polynomials[LOG_DENSITY, node] = values[node] - terms[k]
             if k + 1 < end:
-                prepare(process, k + 1, rule, window, course.intervals[k + 1], rows)
+                prepare(process, k + 1, rule, window, course.intervals[k + 1], polynomials)
         else:
             if course.alive[k] and low == 0 and chain.nodes[0] == 0:
                 law[0] = 0.0  # After many zeros it would swamp the sizes that matter.
@@ -181,8 +186,8 @@ def run_level(
 ) -> None:
     """Run the `chosen` series on a grid: its nodes, and each regime's rates at those."""
     chain = new_chain(*grid, factors)
-    rows = np.empty((POLYNOMIALS + 1, rule.nodes.size))
-    buffers = np.empty(chain.nodes.size), rows, np.empty((3, MOST_POINTS))
+    polynomials = np.empty((POLYNOMIALS + 1, rule.nodes.size))
+    buffers = np.empty(chain.nodes.size), polynomials, np.empty((3, MOST_POINTS))
     for position in range(first, chosen.size, stride):
         series = chosen[position]
         edges[series] = _run_series(

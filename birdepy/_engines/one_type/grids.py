@@ -5,24 +5,20 @@ import math
 import numpy as np
 
 from ..._models.counting.factors import (
-    BINOMIAL,
     CENTRE,
-    COUNT,
-    LAW,
-    PARAMETER,
+    LEAST,
     VARIANCE,
     Factors,
     outline,
 )
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import kernel
 from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
-from ..._transitions.large.table import LARGEST, table_sizes, tabulate
-from ..normal.cumulants import Process
-from ..normal.log_size import FILTERED, NOISE, PREDICTED, ROWS, SMOOTHED, follow
-from ..timeline import Moments
+from ..._transitions.large.table import LARGEST, tabulate
+from ..normal.log_size import FILTERED, NOISE, PREDICTED, SMOOTHED, LogSizeFilter
+from ..timeline import Timeline
 from .quadrature import SHARP
 from .steps import GAP, MOST_TILT, Blur, choose_flows
 
@@ -38,45 +34,28 @@ _NOISE_RATIOS = 0.25, 4.0  # Beyond these, grids would be too coarse, or too sho
 _UNFELT = 0.02  # A counting variance below this share of every step's noise changes no plan.
 
 
-def calm_process(moments: Moments, param: Floats, top: float) -> Process:
-    regimes, (sizes, e_folds) = moments.conditions.regimes, table_sizes(top)
-    rates = regimes.rates(sizes, param, calm=True)
-    return Process(rates, float(e_folds), regimes.environments(param), moments.regimes)
-
-
-def track_of(process: Process, factors: Factors, moments: Moments, flows: Flags) -> Floats:
-    track = np.empty((ROWS, flows.size))
-    follow(process, factors, moments.firsts, moments.intervals, flows, track)
-    return track
-
-
-def table_top(factors: Factors) -> float:
-    """A size well above any that the counts allow."""
-    return 100 * float(np.exp(factors.table[:, CENTRE].max())) + 1000
-
-
-def by_noise(model: Model, params: Floats, sizes: Floats) -> list[int]:
-    """The columns of `params` in order of their noise at the middle one of `sizes`."""
-    size = np.full(params.shape[1], sizes[sizes.size // 2] + 1)
-    return np.argsort(np.add(*model.rates(size, params)), kind="stable").tolist()
+def by_noise(timeline: Timeline, params: Floats) -> list[int]:
+    """The columns of `params` in order of their noise at a typical size."""
+    size = np.full(params.shape[1], np.median(timeline.entries.counts) + 1)
+    return np.argsort(np.add(*timeline.regimes[0].rates(size, params)), kind="stable").tolist()
 
 
 @kernel
 def _mark_narrow(factors: Factors, nodes: Floats, narrow: Flags) -> None:
-    """Moments whose factor is too narrow for the nodes, or is cut off near its peak."""
-    for moment in range(narrow.size):
-        centre, variance = outline(factors, moment)
+    """Rows whose factor is too narrow for the nodes, or is cut off near its peak."""
+    for row in range(narrow.size):
+        centre, variance = outline(factors, row)
         size, deviation = math.expm1(centre), math.sqrt(variance) * math.exp(centre)
         above = min(max(int(np.searchsorted(nodes, size)), 1), nodes.size - 1)
         is_narrow = deviation < _NARROW * (nodes[above] - nodes[above - 1])
-        for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
-            row = factors.table[factors.rows[position]]
-            if row[LAW] == BINOMIAL and row[COUNT] > EXACT_BELOW - 4 and deviation <= SHARP:
-                is_narrow |= row[COUNT] * (1 - row[PARAMETER]) < 12 * row[PARAMETER]
-        narrow[moment] = is_narrow and size + 4 * deviation > EXACT_BELOW
+        for position in range(factors.offsets[row], factors.offsets[row + 1]):
+            own = factors.table[factors.places[position]]
+            if own[LEAST] > EXACT_BELOW - 4 and deviation <= SHARP:
+                is_narrow |= math.expm1(own[CENTRE]) - own[LEAST] < 12
+        narrow[row] = is_narrow and size + 4 * deviation > EXACT_BELOW
 
 
-class Plan:
+class GridPlan:
     """Nodes that suit some parameters and those near them.
 
     `spread` is the number of deviations that the grid reaches, and `effort` refines everything.
@@ -86,7 +65,7 @@ class Plan:
     def __init__(
         self,
         param: Floats,
-        moments: Moments,
+        normal: LogSizeFilter,
         factors: Factors,
         effort: float,
         spread: float,
@@ -94,34 +73,34 @@ class Plan:
         may_flow: bool,
         reaches_zero: bool,
     ) -> None:
-        self._param, self._moments, self._effort = param, moments, effort
-        self._regimes, self._reaches_zero = moments.conditions.regimes, reaches_zero
+        timeline = normal.timeline
+        self._param, self._timeline, self._effort = param, timeline, effort
+        self._regimes, self._reaches_zero = timeline.regimes, reaches_zero
         self._table, self.spread, self._last_strain = factors.table, spread, (param.tobytes(), 0.0)
-        self.flows = self.narrow = np.zeros(moments.times.size, dtype=np.bool_)
+        self.flows = self.narrow = np.zeros(timeline.times.size, dtype=np.bool_)
         self.grids: list[Floats] = [np.empty(0)]
         self.weights: Floats = np.ones(1)  # Of the levels, and likewise for a lower order.
         self.check: Floats = np.ones(1)
         with np.errstate(all="ignore"):
-            process = calm_process(moments, param, table_top(factors))
-            self._track = np.nan_to_num(
-                track_of(process, factors, moments, self.flows), posinf=np.inf
-            )
+            track, process = normal.follow(param)
+            self._track = np.nan_to_num(track, posinf=np.inf)
             self._sizes = np.expm1(np.clip(self._track[SMOOTHED], 0.0, process.top))
             self._probes = np.sort(self._sizes)[(_PROBES * (self._sizes.size - 1)).astype(int)] + 1
             self._rates = self._probed(param)
             # A grid that suits these suits every regime between them.
             self._models = self._regimes.extremes(self._probes[[0, -1]], param)
-            case = self._models, param
-            self._blur = Blur(*case, moments, self._track, effort if may_blur else np.inf)
+            self._blur = Blur(
+                self._models, param, timeline, self._track, effort if may_blur else np.inf
+            )
             if may_flow:
                 self.flows = choose_flows(
-                    case, process, moments, self._track, self._blur.least, effort
+                    self._models, param, process, timeline, self._track, self._blur.least, effort
                 )
-            on_grid = ~self.flows & (moments.intervals > 0)
+            on_grid = ~self.flows & (timeline.rows.intervals > 0)
             is_lone = np.zeros(on_grid.size, dtype=np.bool_)
-            is_lone[moments.firsts[:-1]] = np.diff(moments.firsts) == 1
+            is_lone[timeline.rows.firsts[:-1]] = np.diff(timeline.rows.firsts) == 1
             self._typical_interval = (
-                float(np.median(moments.intervals[on_grid])) if on_grid.any() else 0.0
+                float(np.median(timeline.rows.intervals[on_grid])) if on_grid.any() else 0.0
             )
             if (touched := on_grid | np.roll(on_grid, -1) | is_lone).any():
                 self._lay_out(factors, on_grid, touched)
@@ -129,19 +108,19 @@ class Plan:
         levels = np.repeat(_LEVELS if len(self.grids) > 1 else [0.0], list(map(len, self.grids)))
         self.added = levels**2 * self._blur.rates(self.nodes)  # To both rates at each node.
         self.is_blurred = bool(self.added.any())
-        self._unfelt = _UNFELT * self._track[NOISE, moments.intervals > 0].min(initial=1.0)
-        self.on_grid = np.logical_or.reduceat(touched, moments.firsts[:-1])  # By series.
+        self._unfelt = _UNFELT * self._track[NOISE, timeline.rows.intervals > 0].min(initial=1.0)
+        self.on_grid = np.logical_or.reduceat(touched, timeline.rows.firsts[:-1])  # By series.
 
     def _probed(self, param: Floats) -> Floats:
         """Birth rates and then death rates, each with a row a regime."""
         return self._regimes.rates(self._probes, param).swapaxes(0, 1)
 
     def _extents(self, on_grid: Flags, spread: float, bridge: float) -> tuple[Floats, Floats]:
-        """The smallest and the largest size that matter at each moment."""
+        """The smallest and the largest size that matter at each row."""
         track, sizes = self._track, self._sizes
         deviation = np.sqrt(np.minimum(track[FILTERED + 1], 4 * track[SMOOTHED + 1]))
         reach = spread * deviation / (1 + 3 * deviation / np.sqrt(1 + sizes))  # Light tails if few.
-        t = np.where(on_grid, self._moments.intervals, 0.0)
+        t = np.where(on_grid, self._timeline.rows.intervals, 0.0)
         t = np.maximum(t, np.roll(t, -1))
         events = [np.add(*one.calm.rates(sizes + 1, self._param)) for one in self._models]
         turnover = np.max(events, axis=0) / (sizes + 1)
@@ -155,12 +134,14 @@ class Plan:
         return np.fmin(np.fmax(low / factor - 2 * spread, 0.0), top / 10), np.fmin(high, top)
 
     def _gaps(
-        self, model: Model, span: tuple[float, float], on_grid: Flags, touched: Flags
+        self, model: BirthDeath, span: tuple[float, float], on_grid: Flags, touched: Flags
     ) -> tuple[Floats, Floats]:
         """Sizes, and at each the gap that the law's width and the drift allow."""
         model, param, track = self._blur.for_gaps(model), self._param, self._track
         # A short step needs no fine grid if the law was broad before it.
-        broadened = self._moments.intervals * np.fmin(track[PREDICTED + 1] / track[NOISE], 1e9)
+        broadened = self._timeline.rows.intervals * np.fmin(
+            track[PREDICTED + 1] / track[NOISE], 1e9
+        )
         t = min(broadened[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
         sizes, gaps = scaled_gaps(tabulate(model, param, 2 * span[1]), span, t, GAP)
         reach = 2.5 * np.sqrt(track[SMOOTHED + 1, touched])
@@ -205,9 +186,9 @@ class Plan:
                 np.ones(1),
             )
             return
-        self.narrow = self.narrow_moments(factors)
+        self.narrow = self.narrow_rows(factors)
 
-    def narrow_moments(self, factors: Factors) -> Flags:
+    def narrow_rows(self, factors: Factors) -> Flags:
         narrow = np.zeros(self.flows.size, dtype=np.bool_)
         if len(self.grids) > 1:
             _mark_narrow(factors, self.grids[0], narrow)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.equilibria import growth_limit, last_growth
 from ..._models.rates.linear import log_growth_integral
 from ..._support.arrays import Floats
@@ -37,7 +37,7 @@ _GAP, _GRADING = 0.4, 0.25  # In standard deviations, and as a share of the size
 _LEVELS = np.array([1, 0.5])
 
 
-def linear_mean(model: Model, param: Floats, origin: float, times: Floats) -> Floats | None:
+def linear_mean(model: BirthDeath, param: Floats, origin: float, times: Floats) -> Floats | None:
     """The closed form if the drift is linear at every size, 0 included."""
     birth, death = model.rates(_LINE_PROBES, param)
     with np.errstate(all="ignore"):
@@ -108,7 +108,7 @@ def _means_on(
     return 1 - mass
 
 
-def _reachable_rates(model: Model, param: Floats, nodes: Floats, origin: int) -> Floats:
+def _reachable_rates(model: BirthDeath, param: Floats, nodes: Floats, origin: int) -> Floats:
     """Rates at the nodes, set to 0 beyond a size at which births stop, where they may be NaN."""
     rates = np.array(model.rates(nodes, param))
     if not np.isfinite(rates).all():
@@ -118,14 +118,14 @@ def _reachable_rates(model: Model, param: Floats, nodes: Floats, origin: int) ->
     return rates
 
 
-def fluid_means(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Floats:
+def fluid_means(model: BirthDeath, param: Floats, start: SizeLaw, times: Floats) -> Floats:
     """The deterministic path from each starting size, averaged."""
     rows = start.sizes.repeat(times.size), np.tile(times, start.sizes.size)
     return start.masses @ fluid_moments(model, param, *rows)[0].reshape(start.sizes.size, -1)
 
 
 def _by_backward_equation(
-    model: Model, param: Floats, start: SizeLaw, times: Floats, ceiling: float
+    model: BirthDeath, param: Floats, start: SizeLaw, times: Floats, ceiling: float
 ) -> Floats:
     """Slower than carrying the law forward, but it checks itself, and takes abrupt rates."""
     top = 100 * max(ceiling, last_growth(model, param))
@@ -143,7 +143,7 @@ def _by_backward_equation(
     return means
 
 
-def mean_sizes(model: Model, param: Floats, start: SizeLaw, times: Floats) -> Floats:
+def mean_sizes(model: BirthDeath, param: Floats, start: SizeLaw, times: Floats) -> Floats:
     """The mean at each of `times`, which are in order and count from that of `start`."""
     origin, extremes = start.sizes[-1], {float(start.sizes[0]), float(start.sizes[-1])}
     if not times[-1] > 0:

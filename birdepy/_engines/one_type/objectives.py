@@ -4,13 +4,14 @@ import copy
 
 import numpy as np
 
-from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
-from ..normal.log_size import PREDICTED, SEEN
-from .filter import Filter
+from ..normal.log_size import PREDICTED, SEEN, LogSizeFilter
+from ..normal.objective import NormalLikelihood
+from ..timeline import Timeline
+from .filter import GridFilter
 from .grids import by_noise
 
 _EFFORTS = (1.0, 1.5, 2.2, 3.3)
@@ -18,34 +19,31 @@ _TOLERANCE = 1e-3  # An effort's error is less than a third of its change from t
 _RESOLVED = -10.0  # Times the effort: on the lattice, a likelier count is exact at once.
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
-_MANY_MOMENTS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
-_PENALTY = 10.0  # For each moment at which the filter failed, beyond the sketch's cost.
+_MANY_ROWS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
+_PENALTY = 10.0  # For each row at which the filter failed, beyond the sketch's cost.
+
+Exposure = tuple[Floats, float]
 
 
-class NoisySketch(Objective):
-    """A normal approximation in logs, with one term a moment."""
+class LogSizeSketch(NormalLikelihood):
+    """A normal approximation in logs."""
 
-    exposure: tuple[Floats, float]
+    engine: LogSizeFilter
 
-    def __init__(self, space: ParameterSpace, sieve: Filter, steps: Transitions) -> None:
-        super().__init__(space)
-        self._filter, self._steps, self.exposure = sieve, steps, steps.exposure
-        self.weights = np.ones(sieve.moments.times.size)
-        if self.weights.size > _MANY_MOMENTS:
+    def __init__(self, space: ParameterSpace, timeline: Timeline, exposure: Exposure) -> None:
+        super().__init__(space, LogSizeFilter(timeline))
+        self.exposure = exposure
+        if len(timeline) > _MANY_ROWS:
             self.many_unknowns = 4
 
-    def _terms(self, param: Floats) -> Floats:
-        return -self._filter.sketch(param)
 
-    def of_means(self) -> "MeanSketch":
-        return MeanSketch(self.space, self._filter, self._steps)
-
-
-class MeanSketch(NoisySketch):
+class MeanSketch(LogSizeSketch):
     """The sketch with its variances scaled up to suit the misses, so that only the means count."""
 
+    each = Objective.each
+
     def _misses(self, param: Floats) -> tuple[Flags, Floats, Floats]:
-        track = self._filter.rough_track(param)
+        track = self.engine.follow(param)[0]
         variances = track[PREDICTED + 1] + track[SEEN + 1]
         counted = variances != np.inf
         squares = (track[SEEN] - track[PREDICTED])[counted] ** 2
@@ -64,11 +62,15 @@ class MeanSketch(NoisySketch):
         return terms
 
 
-class NoisyLikelihood(NoisySketch):
+class GridLikelihood(LogSizeSketch):
     """The filter, which falls back on its sketch at parameters too hopeless for its grids."""
 
-    grain, most_iterations, rival_iterations = 5.0, 25, 7
-    takes_short_cuts = True
+    most_iterations, rival_iterations, takes_short_cuts = 25, 7, True
+    each = Objective.each
+
+    def __init__(self, space: ParameterSpace, timeline: Timeline, exposure: Exposure) -> None:
+        super().__init__(space, timeline, exposure)
+        self._filter, self.grain = GridFilter(timeline), 5.0
 
     def _terms(self, param: Floats) -> Floats:
         if self.takes_short_cuts and self._filter.is_hopeless(param):
@@ -82,8 +84,8 @@ class NoisyLikelihood(NoisySketch):
     def many(self, x: Floats) -> Floats:
         """Rows with much the same noise share a plan, so the values are good to about 0.01."""
         values, rough = np.empty(len(x)), copy.copy(self)
-        rough._filter = self._filter.for_draws()
-        for row in by_noise(self._filter.model, self.space.expand(x), self.exposure[0]):
+        rough._filter = GridFilter(self._filter.timeline, self._filter.effort, is_for_draws=True)
+        for row in by_noise(self._filter.timeline, self.space.expand(x)):
             try:
                 terms = rough._filter.tried_terms(self.space.expand(x[row]))
             except UnusableParameters:
@@ -116,11 +118,11 @@ class NoisyLikelihood(NoisySketch):
         """Raise the effort until two values agree."""
         param, value, change, tolerance = self.space.expand(x), -np.inf, np.inf, 0.0
         for effort in _EFFORTS:
-            sieve = self._filter.at_effort(effort)
-            terms = sieve.terms(param)[0]
+            grids = self._filter.at_effort(effort)
+            terms = grids.terms(param)[0]
             if np.isfinite(finer := float(terms.sum())):
-                value, change = finer, max(abs(finer - value) / 3, sieve.flow_error(param) / 10)
-                change = 0.0 if sieve.is_on_lattice and terms.min() > _RESOLVED * effort else change
+                value, change = finer, max(abs(finer - value) / 3, grids.flow_error(param) / 10)
+                change = 0.0 if grids.is_on_lattice and terms.min() > _RESOLVED * effort else change
                 tolerance = _TOLERANCE + 1e-6 * abs(value)
             if change < tolerance / 3 or (np.isfinite(value) and not np.isfinite(finer)):
                 break

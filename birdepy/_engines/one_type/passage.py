@@ -1,11 +1,10 @@
 """The first time that a population falls to a threshold: its law and its mean."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.equilibria import drift, growth_limit, last_growth
 from ..._support.arrays import Floats
 from ..._support.jit import kernel
@@ -21,18 +20,14 @@ _LOG_LARGEST = 709.0
 _FAR = 1e15
 
 
-def from_threshold(model: Model, threshold: int) -> Model:
+def from_threshold(model: BirthDeath, threshold: int) -> BirthDeath:
     """The size less `threshold`, which stops at 0, where every engine is exact."""
-    shifted = replace(
-        model,
-        birth=lambda z, p: model.birth(z + threshold, p),
-        death=lambda z, p: model.death(z + threshold, p),
-    )
+    shifted = model.changed(lambda sizes, param: model.rates(sizes + threshold, param))
     return shifted.restricted(lambda z: z > 0, lambda z: z > 0)
 
 
 def passage_probabilities(
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     start: SizeLaw,
     threshold: int,
@@ -89,7 +84,9 @@ def _log_mean_over_cells(
     return log_total
 
 
-def _mean_over_cells(model: Model, param: Floats, z0: int, threshold: int, top: float) -> float:
+def _mean_over_cells(
+    model: BirthDeath, param: Floats, z0: int, threshold: int, top: float
+) -> float:
     """The mean time on cells that widen with the size, extrapolated from two widths."""
     log_step = -np.inf
     if environment := model.environment(param):
@@ -113,7 +110,7 @@ def _mean_over_cells(model: Model, param: Floats, z0: int, threshold: int, top: 
     return math.exp(min(logs[1] + (logs[1] - logs[0]) / 3, _LOG_LARGEST))
 
 
-def _mean_time_from(model: Model, param: Floats, z0: int, threshold: int) -> float:
+def _mean_time_from(model: BirthDeath, param: Floats, z0: int, threshold: int) -> float:
     """The mean time from one size.
 
     With π(k) the product of λ(n - 1)/μ(n) up to k, the step down from z takes on average the sum
@@ -163,7 +160,7 @@ def _mean_time_from(model: Model, param: Floats, z0: int, threshold: int) -> flo
         margin *= 4
 
 
-def mean_passage_time(model: Model, param: Floats, start: SizeLaw, threshold: int) -> float:
+def mean_passage_time(model: BirthDeath, param: Floats, start: SizeLaw, threshold: int) -> float:
     """The mean time to reach `threshold`: inf if it is so or overflows, NaN if out of reach."""
     return float(
         start.masses @ [_mean_time_from(model, param, z0, threshold) for z0 in start.sizes.tolist()]

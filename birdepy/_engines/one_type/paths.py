@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.regimes import Schedule
 from ..._simulation.methods import leap_length, make_sampler
 from ..._simulation.sampler import Sampler
@@ -19,7 +19,7 @@ _MOST_EVENTS, _MOST_EVENTS_WITH_NOISE = 2e7, 1e5
 _EVENTS_PER_LEAP = 5000  # That cost as much.
 
 
-def _sampler(model: Model, param: Floats, elapsed: Floats, typical: Ints) -> Sampler:
+def _sampler(model: BirthDeath, param: Floats, elapsed: Floats, typical: Ints) -> Sampler:
     sizes, intervals = typical.astype(float), np.diff(elapsed)
     label, tau = "exact", np.inf
     events = np.add(*model.rates(sizes[:-1], param)) @ intervals

@@ -1,10 +1,10 @@
-"""Sums of a moment's factors over all sizes, by a few well-placed points."""
+"""Sums of a row's factors over all sizes, by a few well-placed points."""
 
 import math
 
 import numpy as np
 
-from ..._models.counting.factors import BINOMIAL, COUNT, LAW, Factors, log_factors, outline
+from ..._models.counting.factors import LEAST, Factors, log_factors, outline
 from ..._support.arrays import Floats
 from ..._support.jit import inner, kernel
 
@@ -21,49 +21,47 @@ def is_sharp(centre: float, variance: float) -> bool:
 
 
 @inner
-def bell_points(factors: Factors, moment: int, sizes: Floats, logs: Floats) -> int:
+def bell_points(factors: Factors, row: int, sizes: Floats, logs: Floats) -> int:
     """Fill sizes and log weights that stand for a narrow factor, and return their number."""
-    centre, variance = outline(factors, moment)
+    centre, variance = outline(factors, row)
     deviation = math.sqrt(variance)
     if not is_sharp(centre, variance):
         for k in range(2 * _STEPS + 1):
             y = centre + (k - _STEPS) * _STEP * deviation
             sizes[k] = max(math.expm1(y), 0.0)
-            logs[k] = log_factors(factors, moment, sizes[k]) + y + math.log(_STEP * deviation)
+            logs[k] = log_factors(factors, row, sizes[k]) + y + math.log(_STEP * deviation)
         return 2 * _STEPS + 1
     middle, reach, least = math.expm1(centre), 8 * deviation * math.exp(centre), 0.0
-    for position in range(factors.offsets[moment], factors.offsets[moment + 1]):
-        row = factors.rows[position]
-        if factors.table[row, LAW] == BINOMIAL:
-            least = max(least, factors.table[row, COUNT])
+    for position in range(factors.offsets[row], factors.offsets[row + 1]):
+        least = max(least, factors.table[factors.places[position], LEAST])
     first = max(np.floor(middle - reach), least)
     count = int(max(middle, least) + 1.5 * reach - first) + 2
     for k in range(count):
         sizes[k] = first + k
-        logs[k] = log_factors(factors, moment, sizes[k])
+        logs[k] = log_factors(factors, row, sizes[k])
     return count
 
 
 @inner
-def all_points(factors: Factors, moment: int, sizes: Floats, logs: Floats) -> int:
+def all_points(factors: Factors, row: int, sizes: Floats, logs: Floats) -> int:
     """As `bell_points`, for a factor of any width, whose tail may be as heavy as a power."""
-    centre, variance = outline(factors, moment)
+    centre, variance = outline(factors, row)
     deviation = math.sqrt(variance)
     if deviation < 0.15 and is_sharp(centre, variance):
-        return bell_points(factors, moment, sizes, logs)
+        return bell_points(factors, row, sizes, logs)
     count, highest = 0, -np.inf
     if centre - 10 * deviation < math.log(2 * _BLEND):
         for count in range(1, int(2 * _BLEND) + 1):
             z = sizes[count - 1] = count - 1.0
             share = math.erfc((z - _BLEND) / _BLEND_WIDTH) / 2
-            logs[count - 1] = log_factors(factors, moment, z) + math.log(share)
+            logs[count - 1] = log_factors(factors, row, z) + math.log(share)
             highest = max(highest, logs[count - 1])
     step = min(0.6 * deviation, 0.09)
     for direction in (-1, 1):
         y, previous = max(centre, math.log(_BLEND)) + (direction - 1) * step / 2, -np.inf
         while count < MOST_POINTS and 2 < y < 300:
             z = sizes[count] = math.expm1(y)
-            whole = log_factors(factors, moment, z) + y + math.log(step)
+            whole = log_factors(factors, row, z) + y + math.log(step)
             logs[count] = whole + math.log(math.erfc((_BLEND - z) / _BLEND_WIDTH) / 2)
             highest, count, y = max(highest, logs[count]), count + 1, y + direction * step
             if whole < highest - _NEGLIGIBLE and whole <= previous:
@@ -83,14 +81,14 @@ def log_sum(logs: Floats, count: int) -> float:
 
 
 @kernel
-def fill_totals(factors: Factors, moments: np.ndarray, totals: Floats) -> None:
-    """The log of the sum, over all sizes, of the factors of each of `moments`."""
+def fill_totals(factors: Factors, rows: np.ndarray, totals: Floats) -> None:
+    """The log of the sum, over all sizes, of the factors of each of `rows`."""
     sizes, logs = np.empty(MOST_POINTS), np.empty(MOST_POINTS)
-    for k in range(moments.size):
-        totals[k] = log_sum(logs, all_points(factors, moments[k], sizes, logs))
+    for k in range(rows.size):
+        totals[k] = log_sum(logs, all_points(factors, rows[k], sizes, logs))
 
 
 @kernel
-def fill_points(factors: Factors, moment: int, sizes: Floats, logs: Floats) -> int:
+def fill_points(factors: Factors, row: int, sizes: Floats, logs: Floats) -> int:
     """`all_points`, for Python."""
-    return all_points(factors, moment, sizes, logs)
+    return all_points(factors, row, sizes, logs)

@@ -6,17 +6,15 @@ for that, they are also too vague to feel a little more noise. So the grids add 
 to their squared gaps, and it is extrapolated away with their other errors.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..._support.jit import kernel
 from ..._transitions.large.table import RateTable, is_smooth, tabulate
 from ..normal.cumulants import Process
 from ..normal.log_size import FILTERED, GAIN, LATER, NOISE, PREDICTED, SEEN, SMOOTHED, fill_bends
-from ..timeline import Moments
+from ..timeline import Timeline
 from .quadrature import SHARP
 
 GAP = 0.45  # Of the coarsest grid, in deviations.
@@ -32,10 +30,8 @@ _SLOW, _SLOW_IF_BENT, _SLOW_CHECK = 1.5e5, 2e6, 2e8  # Nanoseconds: of one step,
 _LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
 _MOST_BEND, _WIDEST_WINDOW = 0.12, 0.3
 
-_Case = tuple[list[Model], Floats]  # The extreme regimes, and the parameters.
 
-
-def _tolerable_blurs(moments: Moments, track: Floats, effort: float) -> Floats:
+def _tolerable_blurs(timeline: Timeline, track: Floats, effort: float) -> Floats:
     """For each step, an environmental variance that the counts would feel only slightly.
 
     They feel a variance of about 1/(p·n), where p is the precision that they leave a step's noise
@@ -45,17 +41,24 @@ def _tolerable_blurs(moments: Moments, track: Floats, effort: float) -> Floats:
     later = track[LATER + 1] + own
     sharing = later / np.where(own > 0, own, own.mean())
     felt = (1 / later + track[PREDICTED + 1]) / np.maximum(sharing, 1.0)
-    return np.nan_to_num(_BLUR / effort**2 * felt / moments.intervals, nan=np.inf, posinf=np.inf)
+    return np.nan_to_num(
+        _BLUR / effort**2 * felt / timeline.rows.intervals, nan=np.inf, posinf=np.inf
+    )
 
 
 class Blur:
     """The variance that the coarsest level adds at each size, beyond what the model has."""
 
     def __init__(
-        self, models: list[Model], param: Floats, moments: Moments, track: Floats, effort: float
+        self,
+        models: list[BirthDeath],
+        param: Floats,
+        timeline: Timeline,
+        track: Floats,
+        effort: float,
     ) -> None:
         self._models, self._param = models, param
-        blurs = _tolerable_blurs(moments, track, effort)
+        blurs = _tolerable_blurs(timeline, track, effort)
         steps = np.flatnonzero(np.isfinite(blurs))
         self.is_felt = blurs[steps].max(initial=0.0) > min(one.environment(param) for one in models)
         self.least = float(blurs[steps].min()) if self.is_felt else 0.0
@@ -85,15 +88,16 @@ class Blur:
         own = np.min([np.add(*one.rates(sizes, self._param)) for one in self._models], axis=0)
         return np.fmax(wanted - own, 0.0) / 2
 
-    def for_gaps(self, model: Model) -> Model:
+    def for_gaps(self, model: BirthDeath) -> BirthDeath:
         """The model that sets the gaps. The finest level has 1/4 of the blur, but 1/2 the gap."""
         if not self.is_felt:
             return model
-        return replace(
-            model,
-            birth=lambda z, p: np.maximum(model.birth(z, p), 0.0) + self.rates(z) / 2,
-            death=lambda z, p: np.maximum(model.death(z, p), 0.0) + self.rates(z) / 2,
-        )
+
+        def blurred(sizes: Floats, param: Floats) -> tuple[Floats, Floats]:
+            (birth, death), added = model.rates(sizes, param), self.rates(sizes) / 2
+            return birth + added, death + added
+
+        return model.changed(blurred)
 
 
 @kernel
@@ -102,9 +106,11 @@ def _mark_smooth(table: RateTable, lows: Floats, highs: Floats, smooth: Flags) -
         smooth[k] = smooth[k] and is_smooth(table, lows[k], highs[k])
 
 
-def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, case: _Case) -> Flags:
+def _able_to_flow(
+    timeline: Timeline, track: Floats, sizes: Floats, models: list[BirthDeath], param: Floats
+) -> Flags:
     noise, deviation = track[NOISE], np.sqrt(track[SMOOTHED + 1])
-    able = (moments.intervals > 0) & (noise < _FLOWABLE)
+    able = (timeline.rows.intervals > 0) & (noise < _FLOWABLE)
     if not able.any():
         return able
     lows, highs = (np.expm1(track[SMOOTHED] + side * 6 * deviation) for side in (-1, 1))
@@ -114,34 +120,39 @@ def _able_to_flow(moments: Moments, track: Floats, sizes: Floats, case: _Case) -
     is_hidden = np.minimum(vagueness, np.roll(vagueness, 1)) > SHARP
     is_hidden |= np.sqrt(noise) * sizes > _LEAST_FLOWING_DEVIATION
     able &= is_hidden & (lows > _LEAST_FLOWING_SIZE)
-    for model in case[0] if able.any() else ():
-        _mark_smooth(tabulate(model.calm, case[1], 2 * highs[able].max()), lows, highs, able)
+    for model in models if able.any() else ():
+        _mark_smooth(tabulate(model.calm, param, 2 * highs[able].max()), lows, highs, able)
     return able
 
 
 def choose_flows(
-    case: _Case,
+    models: list[BirthDeath],
+    param: Floats,
     process: Process,
-    moments: Moments,
+    timeline: Timeline,
     track: Floats,
     blur: float,
     effort: float,
 ) -> Flags:
-    """Which steps flow, if the grid would have this added variance."""
+    """Which steps flow, if the grid would have this added variance. `models` are the extremes."""
     sizes = np.expm1(np.clip(track[SMOOTHED], 0.0, process.top))
-    if not (able := _able_to_flow(moments, track, sizes, case)).any():
+    if not (able := _able_to_flow(timeline, track, sizes, models, param)).any():
         return able
-    noise = track[NOISE] + blur / 2 * moments.intervals
+    noise = track[NOISE] + blur / 2 * timeline.rows.intervals
     move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
-    birth, death = np.swapaxes([model.rates(sizes, case[1]) for model in case[0]], 0, 1)
+    birth, death = np.swapaxes([model.rates(sizes, param) for model in models], 0, 1)
     tilts = np.abs(birth - death) / (birth + death + blur / 2 * sizes**2)
     tilt = tilts.max(axis=0) / MOST_TILT * (1 + sizes)
     density = np.fmax(1 / (GAP * np.sqrt(noise)), np.fmax(tilt, np.roll(tilt, 1)))
     nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
     cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10), 0.0)
     steady, slow = (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
-    bends, firsts, lengths = np.empty(sizes.size), moments.firsts[:-1], np.diff(moments.firsts)
-    fill_bends(process, moments.intervals, track, bends)
+    bends, firsts, lengths = (
+        np.empty(sizes.size),
+        timeline.rows.firsts[:-1],
+        np.diff(timeline.rows.firsts),
+    )
+    fill_bends(process, timeline.rows.intervals, track, bends)
     is_bent = ~(bends < _MOST_BEND) | (track[SMOOTHED + 1] > _WIDEST_WINDOW**2)
     # A law that is bent anywhere keeps odd tails, so its whole series stays on the grid if it can.
     stays = np.logical_or.reduceat(is_bent, firsts)

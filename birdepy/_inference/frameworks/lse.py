@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.linear import log_growth_integral
 from ..._optimise.objective import Objective
 from ..._optimise.quadratic import STEP
@@ -24,13 +24,13 @@ from ..search import Optimum
 from ..uncertainty import screen_covariance
 from .framework import Framework
 
-Mean = Callable[[Model, Floats, Steps], Floats]  # One value for each row of the steps.
+Mean = Callable[[BirthDeath, Floats, Steps], Floats]  # One value for each row of the steps.
 
 _MOST_LEVERAGE = 0.8  # Beyond this a step's residual shows little of its noise.
 
 
 def _exact_mean(
-    model: Model, param: Floats, steps: Steps, z_trunc: tuple[int, int] | None = None
+    model: BirthDeath, param: Floats, steps: Steps, z_trunc: tuple[int, int] | None = None
 ) -> Floats:
     most_states = 100 * int(steps.highest.max()) + 10**4  # A wider law is no candidate for a fit.
     rows = zip(steps.origins.tolist(), steps.intervals.tolist())
@@ -38,11 +38,11 @@ def _exact_mean(
     return np.array([sizes[0] + (sizes - sizes[0]) @ masses for sizes, masses in laws])
 
 
-def _fluid_mean(model: Model, param: Floats, steps: Steps) -> Floats:
+def _fluid_mean(model: BirthDeath, param: Floats, steps: Steps) -> Floats:
     return fluid_moments(model, param, steps.origins, steps.intervals)[0]
 
 
-def _linear_mean(model: Model, param: Floats, steps: Steps) -> Floats:
+def _linear_mean(model: BirthDeath, param: Floats, steps: Steps) -> Floats:
     """Growth at the first count's rate per individual; from size 0, immigration alone."""
     birth, death = model.finite_rates(steps.origins.astype(float), param)
     growth = np.where(steps.origins > 0, (birth - death) / np.maximum(steps.origins, 1), 0.0)
@@ -72,7 +72,10 @@ class SumOfSquares(CensusObjective):
         self._unit = 2 * max(np.mean(misses**2), np.mean(np.abs(change)), 0.1)
 
     def _misses(self, param: Floats) -> Floats:
-        return self.steps.ends - self._mean(self.space.model, param, self.steps)[self.steps.rows]
+        return (
+            self.steps.ends
+            - self._mean(self.space.model.birth_death, param, self.steps)[self.steps.rows]
+        )
 
     def _terms(self, param: Floats) -> Floats:
         return np.minimum(np.abs(self._misses(param)), 1e100) ** 2 / self._unit

@@ -27,7 +27,7 @@ class CensusLikelihood(CensusObjective, BatchedObjective):
 
     def __init__(self, data: Transitions, space: ParameterSpace, method: MethodFactory) -> None:
         super().__init__(data, space)
-        self._method = method(space.model, self.steps)
+        self._method = method(space.model.birth_death, self.steps)
         self._evaluate, self._evaluate_many = self._method.quick, self._method.quick_many
         self._last_sure = b""  # The latest parameters, if no step was in doubt there.
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._data.transitions import Transitions
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Floats
 from ..._transitions.exact.method import Exact
 from ..._transitions.law import laws_after
@@ -13,7 +13,7 @@ _FAR_TAIL = 1e-6  # Below this, a law with only absolute accuracy no longer plac
 
 
 def _log_tail(
-    model: Model, param: Floats, start: int, end: int, t: float, span: int, share: float
+    model: BirthDeath, param: Floats, start: int, end: int, t: float, span: int, share: float
 ) -> float:
     """log of `share` of the mass at `end`, plus all of it in the next `span` sizes, up or down."""
     reach = min(abs(span), end) if span < 0 else span
@@ -26,25 +26,25 @@ def _log_tail(
     return float(np.logaddexp.reduce([log_p[0] + np.log(share), *stretches]))
 
 
-def place_counts(
+def place_steps(
     data: Transitions,
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     uniforms: Floats,
-    level: float,
+    tails: Floats,
     z_trunc: tuple[int, int] | None,
 ) -> tuple[Floats, Floats]:
-    """Each transition's residual, and the central range of sizes that it was expected to reach."""
+    """Each transition's residual, and quantiles of the size that it was to reach."""
     from scipy.special import ndtri, ndtri_exp
 
     steps, positions = Steps.distinct(data.starts, data.ends, data.intervals)
-    scores, ranges = np.empty(positions.size), np.empty((2, positions.size))
+    scores, ranges = np.empty(positions.size), np.empty((tails.size, positions.size))
     laws = laws_after(model, param, steps.origins, steps.intervals, z_trunc)
     for index, (row, end, u) in enumerate(zip(steps.rows[positions], data.ends.tolist(), uniforms)):
         law, start, t = laws[row], int(steps.origins[row]), float(steps.intervals[row])
         below = law.below(end)
         quantile = below + u * (law.below(end + 1) - below)
-        ranges[:, index] = law.quantiles([(1 - level) / 2, (1 + level) / 2])
+        ranges[:, index] = law.quantiles(tails)
         scores[index] = ndtri(min(max(quantile, _FAR_TAIL), 1 - _FAR_TAIL))
         if not _FAR_TAIL < quantile < 1 - _FAR_TAIL and z_trunc is None:
             side, (low, high) = 1 if quantile > 0.5 else -1, law.quantiles([0.01, 0.99])

@@ -1,13 +1,16 @@
 """Scheme "discrete": the true size is counted at some times."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..._engines.engine import SizesAtRows, true_sizes
+from ..._engines.one_type.engine import GridEngine
 from ..._engines.one_type.paths import simulate_sizes
-from ..._engines.one_type.smoothing import smooth_series
+from ..._engines.timeline import Timeline
+from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Model
 from ..._models.regimes import Schedule
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
@@ -16,24 +19,30 @@ from ..._transitions.exact.method import Exact
 from ..._transitions.methods import configure
 from ..._transitions.steps import MethodFactory
 from .census_likelihood import CensusLikelihood
-from .census_residuals import place_counts
-from .scheme import OneStep, Scheme, SizesAtRows
+from .census_residuals import place_steps
+from .scheme import OneStep, Scheme
 from .sketch import GaussianSketch
-from .wide_steps import NO_ERROR, FilteredCensuses
+from .wide_steps import WideSteps
 
 
+@dataclass(frozen=True, eq=False)
 class Censuses(Scheme):
     """Exact counts at discrete times."""
 
-    label = "discrete"
+    z_trunc: tuple[int, int] | None = None
+
+    def for_fit(
+        self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
+    ) -> "Censuses":
+        return replace(self, z_trunc=options.given.get("z_trunc"))
 
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
         label = options.get("likelihood", "expm")
         return label, configure(label, options)
 
     def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
-        if method is Exact and "sigma" in space.model.noises:
-            return FilteredCensuses(self.transitions, space)
+        if method is Exact and space.model.dynamics.has_environment:
+            return WideSteps(self.transitions, space, self.spans)
         return CensusLikelihood(self.transitions, space, method)
 
     def sketch(self, space: ParameterSpace) -> Objective:
@@ -41,30 +50,20 @@ class Censuses(Scheme):
 
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> "Censuses":
         """Series with the same first counts and the same times."""
-        series = []
+        schedule, series = Schedule.constant(model.dynamics), []
         for one in self.series:
-            case = int(one.counts[0]), one.times, one.counts
-            series.append(
-                replace(one, counts=simulate_sizes(Schedule.constant(model), param, *case, rng))
-            )
-        return Censuses(tuple(series))
+            sizes = simulate_sizes(schedule, param, int(one.counts[0]), one.times, one.counts, rng)
+            series.append(replace(one, counts=sizes))
+        return replace(self, series=tuple(series))
 
-    def one_step(
-        self,
-        model: Model,
-        param: Floats,
-        uniforms: Floats,
-        level: float | None,
-        z_trunc: tuple[int, int] | None,
-    ) -> OneStep:
-        steps = self.transitions
-        return OneStep(
-            steps.end_times, *place_counts(steps, model, param, uniforms, level or 0.95, z_trunc)
-        )
+    def one_step(self, model: Model, param: Floats, uniforms: Floats, tails: Floats) -> OneStep:
+        steps, dynamics = self.transitions, model.birth_death
+        placed = place_steps(steps, dynamics, param, uniforms, tails, self.z_trunc)
+        return OneStep(steps.end_times, *placed)
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
-        """Missed censuses are bridged by the filter, for counts whose error is 0."""
+        """Missed censuses are bridged by the filter."""
         if not any(one.missed.size for one in self.series):
             return super().smooth(model, param)
-        spreads = [np.zeros(one.counts.size) for one in self.series]
-        return smooth_series(self.series, spreads, NO_ERROR, "exact", model, param)
+        timeline = Timeline.of(model, self.series, self.spans, every_row=True)
+        return true_sizes(GridEngine(timeline), param, self.series)

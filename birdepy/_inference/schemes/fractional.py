@@ -1,19 +1,20 @@
 """Scheme "discrete" with a likelihood that is a density, so that counts may be fractional."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from ..._data.series import Series, SeriesRules
+from ..._engines.engine import SizesAtRows
+from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Model
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats, Ints
 from ..._transitions.approximate.diffusion import is_density
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
 from .censuses import Censuses
-from .scheme import OneStep, SizesAtRows
+from .scheme import OneStep
 
 
 def _nearest_sizes(counts: Floats) -> Ints:
@@ -24,13 +25,10 @@ def _nearest_sizes(counts: Floats) -> Ints:
 class FractionalCensuses(Censuses):
     """The density takes the counts as they are. All that needs a state takes the nearest size."""
 
-    rules = SeriesRules(whole_counts=False)
-
-    def __init__(self, series: tuple[Series, ...]) -> None:
-        super().__init__(series)
-        self._rounded = Censuses(
-            tuple(replace(one, counts=_nearest_sizes(one.counts)) for one in series)
-        )
+    @cached_property
+    def _rounded(self) -> Censuses:
+        series = tuple(replace(one, counts=_nearest_sizes(one.counts)) for one in self.series)
+        return Censuses(series, z_trunc=self.z_trunc)
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         self._rounded.check_possible(space, guess)
@@ -43,15 +41,8 @@ class FractionalCensuses(Censuses):
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> Censuses:
         return self._rounded.simulate(model, param, rng)
 
-    def one_step(
-        self,
-        model: Model,
-        param: Floats,
-        uniforms: Floats,
-        level: float | None,
-        z_trunc: tuple[int, int] | None,
-    ) -> OneStep:
-        return self._rounded.one_step(model, param, uniforms, level, z_trunc)
+    def one_step(self, model: Model, param: Floats, uniforms: Floats, tails: Floats) -> OneStep:
+        return self._rounded.one_step(model, param, uniforms, tails)
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[SizeLaw]:
         return self._rounded.last_sizes(index, model, params)

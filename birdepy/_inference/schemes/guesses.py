@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from ..._data.transitions import Transitions
+from ..._models.kinds import Kind
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Kind
 from ..._support.arrays import Floats
 
 _MOST_GUESSES = 1500
@@ -67,7 +67,7 @@ def guesses(data: Transitions, space: ParameterSpace, slow: bool = False) -> Flo
 
     With `slow`, the turnover is modest however much the counts vary.
     """
-    by_kind = values_with_noise(data) if space.model.noises or slow else values_by_kind(data)
+    by_kind = values_with_noise(data) if space.model.has_noise or slow else values_by_kind(data)
     if slow:
         by_kind[Kind.RATE] = by_kind[Kind.RATE][:2]
     choices = []

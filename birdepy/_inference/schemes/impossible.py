@@ -4,14 +4,15 @@ import numpy as np
 
 from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import MODELS, Model
+from ..._models.rates.birth_death import BirthDeath
+from ..._models.rates.built_in import MODELS
 from ..._support.arrays import Flags, Floats
 from .guesses import guesses, values_by_kind
 
 _COUNT_ERROR = 'count_error, such as count_error="negative-binomial"'
 
 
-def blocked_steps(model: Model, param: Floats, data: Transitions) -> Flags:
+def blocked_steps(model: BirthDeath, param: Floats, data: Transitions) -> Flags:
     """The transitions whose first or last jump has rate zero."""
     direction = np.sign(data.ends - data.starts)
     birth, death = model.rates(np.append(data.starts, data.ends - direction).astype(float), param)
@@ -28,7 +29,7 @@ def impossible_step_error(
         repr(label)
         for label, model in MODELS.items()
         if not blocked_steps(
-            model, np.array([by_kind[k][0] for k in model.parameters.values()]), data
+            model, np.array([by_kind[k][0] for k in model.own.values()]), data
         ).any()
     ]
     is_narrowed = repr(space.model.label) in able or space.model.is_custom
@@ -45,11 +46,11 @@ def check_steps_possible(
 ) -> None:
     """Raise if some step is impossible for the caller's guess and for all of ours."""
     first = None if guess is None else space.expand(space.clip(guess))
-    if first is not None and not blocked_steps(space.model, first, data).any():
+    if first is not None and not blocked_steps(space.model.birth_death, first, data).any():
         return
     always = np.ones(data.starts.size, dtype=bool)
     for x in guesses(data, space):
-        always &= blocked_steps(space.model, space.expand(x), data)
+        always &= blocked_steps(space.model.birth_death, space.expand(x), data)
         if not always.any():
             return
     raise impossible_step_error(data, space, int(np.argmax(always)), remedy)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._data.series import Series
-from ..._engines.first_state import Origin
-from ..._engines.network.stages import Stages
+from ..._engines.network_timeline import NetworkTimeline
 from ..._transitions.network.bounds import rising_combinations
 
 
@@ -19,18 +18,18 @@ def _spelled(signs: np.ndarray, keys: list[str]) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-def check_bounds_allow(stages: Stages, origins: Sequence[Origin], series: Sequence[Series]) -> None:
+def check_bounds_allow(timeline: NetworkTimeline, series: Sequence[Series]) -> None:
     """Raise at the first exact counts in which a sum moves as no event can move it."""
-    for origin, one in zip(origins, series):
-        if any(count % 1 for _, _, count in origin.exact):
+    for outset, one in zip(timeline.outsets, series):
+        if any(count % 1 for _, _, count in outset.exact):
             raise ValueError(
                 f'p_data, {one.place.cells(one.rows[0])}: with initial="exact" the first counts '
                 'are the sizes, which are whole numbers. Use "diffuse".'
             )
-    if stages.counting:
+    if not timeline.counting.is_exact:
         return
     keys = list(series[0].by_type)
-    for signs in rising_combinations(stages.system.program.changes, stages.counts.sums):
+    for signs in rising_combinations(timeline.system.program.changes, timeline.entries.sums):
         for one in series:
             values = signs[signs != 0] @ np.array(list(one.by_type.values()))[signs != 0]
             rows = np.flatnonzero(~np.isnan(values))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._data.series import Series
-from ..._engines.network.stages import Stages
+from ..._engines.network_timeline import NetworkTimeline
 from ..._models.events.algebra import evaluate
+from ..._models.kinds import Kind
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Kind
 from ..._optimise.newton import Point, minimise
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
@@ -30,24 +30,26 @@ def _typical_covariates(series: Sequence[Series], keys: list[str]) -> dict[str, 
     return found
 
 
-def _sizes(stages: Stages, known: dict[str, float]) -> tuple[dict[str, float], dict[str, float]]:
+def _sizes(
+    timeline: NetworkTimeline, known: dict[str, float]
+) -> tuple[dict[str, float], dict[str, float]]:
     """Each type's typical size, and its first one: from its counts, its share of a sum, or z0."""
-    counts, sizes, firsts = stages.counts, {}, {}
+    entries, sizes, firsts = timeline.entries, {}, {}
     trees, members = (
-        dict(stages.system.network.first_sizes),
-        counts.sums.sum(axis=1)[counts.columns],
+        dict(timeline.system.network.first_sizes),
+        entries.sums.sum(axis=1)[entries.columns],
     )
-    for k, kind in enumerate(stages.system.types):
-        is_own = counts.sums[counts.columns, k] > 0
+    for k, kind in enumerate(timeline.system.types):
+        is_own = entries.sums[entries.columns, k] > 0
         if is_own.any():
-            shares = (counts.values / members)[is_own & (members == members[is_own].min())]
+            shares = (entries.counts / members)[is_own & (members == members[is_own].min())]
             sizes[kind], firsts[kind] = float(shares.mean()) + 0.5, float(shares[0]) + 0.5
         elif kind in trees and set(trees[kind].names) <= set(known):
             sizes[kind] = firsts[kind] = max(
-                float(evaluate(trees[kind], known)), float(counts.values.mean()), 0.5
+                float(evaluate(trees[kind], known)), float(entries.counts.mean()), 0.5
             )
         else:
-            sizes[kind] = firsts[kind] = _UNSEEN * (float(counts.values.max()) + 1)
+            sizes[kind] = firsts[kind] = _UNSEEN * (float(entries.counts.max()) + 1)
     return sizes, firsts
 
 
@@ -61,9 +63,11 @@ def _inside(x: Floats, space: ParameterSpace) -> Floats:
     )
 
 
-def magnitudes(stages: Stages, series: Sequence[Series], space: ParameterSpace) -> Floats:
+def magnitudes(
+    timeline: NetworkTimeline, series: Sequence[Series], space: ParameterSpace
+) -> Floats:
     """A plausible value of each unknown."""
-    network, lengths = stages.system.network, stages.timing.lengths
+    network, lengths = timeline.system.network, timeline.rows.intervals
     known = {
         name: value
         for name, value in zip(space.model.names, space.known.tolist())
@@ -71,7 +75,7 @@ def magnitudes(stages: Stages, series: Sequence[Series], space: ParameterSpace) 
     }
     known |= _typical_covariates(series, network.rate_columns + network.first_columns)
     values = rough_values(
-        network, known, *_sizes(stages, known), float(np.median(lengths[lengths > 0]))
+        network, known, *_sizes(timeline, known), float(np.median(lengths[lengths > 0]))
     )
     return np.array(
         [

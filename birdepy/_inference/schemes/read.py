@@ -1,5 +1,6 @@
 """The table of schemes, and reading data into one."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,32 +9,27 @@ import numpy as np
 from ..._data.by_type import count_columns
 from ..._data.clock import Clock
 from ..._data.observations import read_series, read_series_by_type
-from ..._data.series import Series
+from ..._data.series import Missed, Series, SeriesRules
+from ..._models.counting.counting import Counting
 from ..._models.events.labels import read_network
 from ..._models.events.network import Network
-from ..._models.noise import read_counting, refuse_environment
-from ..._models.rates.custom import reads_covariates
+from ..._models.read import LABELS, reads_covariates, refuse_environment
 from ..._support import checks
 from ..._support.diagnostics import UsageWarning, warn
 from ..._support.options import Options
 from ..._transitions.approximate.diffusion import is_density
 from ..._transitions.methods import METHODS
-from .by_type import EXACT, NORMAL, CountsByType
+from .by_type import LATTICE, NORMAL, CountsByType
 from .censuses import Censuses
 from .fractional import FractionalCensuses
-from .one_type import NoisyCounts, rules_for
-from .paths import Paths
+from .one_type import OneTypeCounts
+from .paths import LOG_RULES, Paths
 from .scheme import Scheme
-from .varying_censuses import VaryingCensuses
-from .varying_paths import VaryingPaths
-
-SCHEMES: dict[str, type[Scheme]] = {"discrete": Censuses, "continuous": Paths}
-_VARYING: dict[type[Scheme], type[Scheme]] = {Censuses: VaryingCensuses, Paths: VaryingPaths}
 
 
-def _refuse_mixtures(scheme: type[Scheme], options: Options) -> None:
+def _refuse_mixtures(is_log: bool, options: Options) -> None:
     given = options.given
-    if scheme is Paths:
+    if is_log:
         refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
         if "count_error" in given:
             raise ValueError('count_error does not work with scheme="continuous". Use "discrete".')
@@ -46,16 +42,10 @@ def _refuse_mixtures(scheme: type[Scheme], options: Options) -> None:
         )
 
 
-def _exact_scheme(scheme: type[Scheme], options: Options) -> type[Scheme]:
-    if scheme is Censuses and is_density(METHODS[options.given.get("likelihood", "expm")]):
-        return FractionalCensuses
-    return scheme
-
-
 def _warn_of_rival_first_counts(series: tuple[Series, ...]) -> None:
     """With an exact start, the order of the rows would decide which of them is the size."""
     for one in series:
-        for counts in one.by_type.values() or [one.counts]:
+        for counts in one.table.T:
             rows = np.flatnonzero((one.times == one.times[0]) & ~np.isnan(counts))
             for row in rows[counts[rows] != counts[rows[:1]]][:1]:
                 warn(
@@ -68,11 +58,11 @@ def _warn_of_rival_first_counts(series: tuple[Series, ...]) -> None:
                 return
 
 
-def _refuse_with_types(scheme: type[Scheme], options: Options) -> None:
-    given, label = options.given, options.given.get("likelihood", EXACT)
+def _refuse_with_types(is_log: bool, options: Options) -> None:
+    given, label = options.given, options.given.get("likelihood", LATTICE)
     for is_given, option, remedy in (
-        (scheme is Paths, 'scheme="continuous"', 'Use "discrete".'),
-        (label not in (EXACT, NORMAL), f"likelihood={label!r}", 'Use "expm" or "lna".'),
+        (is_log, 'scheme="continuous"', 'Use "discrete".'),
+        (label not in (LATTICE, NORMAL), f"likelihood={label!r}", 'Use "expm" or "lna".'),
         ("z_trunc" in given, "z_trunc", "Leave it out, as the states are chosen."),
         ("count_se" in given, "count_se", "Leave it out, and count_sd is estimated."),
         (given.get("initial") == "poisson", 'initial="poisson"', "Give z0."),
@@ -81,54 +71,67 @@ def _refuse_with_types(scheme: type[Scheme], options: Options) -> None:
             raise ValueError(f"{option} does not work with events or several types. {remedy}")
 
 
-def _read_by_type(
-    t_data: Any, p_data: Any, network: Network, options: Options, clock: Clock | None
-) -> Scheme:
-    counting, initial = read_counting(options), options.get("initial", "diffuse")
+def _rules(counting: Counting) -> SeriesRules:
+    """Under a Poisson initial law, even a series counted at one time tells something."""
+    return SeriesRules(
+        whole_counts=not counting.law.takes_fractions,
+        allows_ties=not counting.is_exact,
+        least_times=1 if counting.initial == "poisson" else 2,
+    )
+
+
+def _by_type(t_data: Any, p_data: Any, network: Network, options: Options) -> dict[Any, Any]:
     labels = options.given.get("series")
-    others = [
-        getattr(t_data, "name", None),
-        getattr(labels, "name", None),
-        *getattr(labels, "columns", ()),
-        *network.columns,
-    ]
+    names = [getattr(one, "name", None) for one in (t_data, labels)]
+    others = [*names, *getattr(labels, "columns", ()), *network.columns]
     by_type = count_columns(p_data, network.types, others)
     for key in by_type:
         network.read_sum("p_data", key)
-    columns = options.get("covariates") if reads_covariates(options, network) else None
-    rules = rules_for(counting.law, initial) if counting else Scheme.rules
-    series = read_series_by_type(t_data, by_type, rules, options, clock, columns)
-    return CountsByType(
-        series, network, counting, not counting or initial == "exact", options.get("likelihood")
-    )
+    return by_type
+
+
+def _filtered(series: tuple[Series, ...], counting: Counting) -> Scheme:
+    if series[0].errors is not None:  # A future count is taken to be as good as the typical one.
+        typical = float(np.median(np.concatenate([one.count_sds for one in series])))
+        counting = replace(counting, typical=(typical,))
+    if all(one.times[0] == one.times[-1] for one in series):
+        raise ValueError("Every series was counted at one time only, which says nothing of rates.")
+    return OneTypeCounts(series, counting)
 
 
 def read_observations(
     t_data: Any, p_data: Any, scheme: Any, model: Any, options: Options, clock: Clock | None = None
 ) -> Scheme:
     """The user's data, checked, with the way in which they were observed."""
-    data = _read(t_data, p_data, scheme, model, options, clock)
-    if options.given.get("initial") == "exact":
-        _warn_of_rival_first_counts(data.series)
-    return data
+    is_log = checks.label("scheme", scheme, (Scheme.label, Paths.label)) == Paths.label
+    _refuse_mixtures(is_log, options)
+    network = read_network(checks.label("model", model, LABELS), options)
+    counting, method = Counting.read(options), options.given.get("likelihood", LATTICE)
+    columns = options.get("covariates") if reads_covariates(options, network) else None
+    read, rules = (
+        partial(read_series, options=options, clock=clock, columns=columns),
+        _rules(counting),
+    )
 
-
-def _read(
-    t_data: Any, p_data: Any, scheme: Any, model: Any, options: Options, clock: Clock | None
-) -> Scheme:
-    chosen = SCHEMES[checks.label("scheme", scheme, SCHEMES)]
-    _refuse_mixtures(chosen, options)
-    if network := read_network(model, options):
-        _refuse_with_types(chosen, options)
-        return _read_by_type(t_data, p_data, network, options, clock)
-    if options.given.get("likelihood") == NORMAL:
+    data: Scheme
+    if network:
+        _refuse_with_types(is_log, options)
+        by_type = _by_type(t_data, p_data, network, options)
+        series = read_series_by_type(t_data, by_type, rules, options, clock, columns)
+        data = CountsByType(series, counting, network=network, method=options.get("likelihood"))
+    elif method == NORMAL:
         raise ValueError(
             'likelihood="lna" is for several types. For one, leave it out or use "da".'
         )
-    columns = options.get("covariates") if reads_covariates(options, None) else None
-    read = partial(read_series, t_data, p_data, options=options, clock=clock, columns=columns)
-    if counting := read_counting(options):
-        initial = options.get("initial", "diffuse")
-        return NoisyCounts(read(rules_for(counting.law, initial)), counting.law, initial)
-    chosen = _exact_scheme(chosen, options) if columns is None else _VARYING[chosen]
-    return chosen(read(chosen.rules))
+    elif is_log:  # With covariates, a row with no size only changes them.
+        rules = replace(LOG_RULES, missed=Missed.DROPPED) if columns else LOG_RULES
+        data = Paths(read(t_data, p_data, rules))
+    elif columns or not counting.is_exact:
+        data = _filtered(read(t_data, p_data, rules), counting)
+    elif is_density(METHODS[method]):
+        data = FractionalCensuses(read(t_data, p_data, replace(rules, whole_counts=False)))
+    else:
+        data = Censuses(read(t_data, p_data, rules))
+    if options.given.get("initial") == "exact":
+        _warn_of_rival_first_counts(data.series)
+    return data

@@ -4,20 +4,23 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from copy import copy
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
 from ..._data.clock import Clock
-from ..._data.series import Series, SeriesRules
+from ..._data.series import Series
 from ..._data.transitions import Transitions
-from ..._engines.conditions import Span, rows_of
-from ..._models.counting.laws import Counting
-from ..._models.effects.effects import Rows
+from ..._engines.conditions import Span, covariate_rows
+from ..._engines.engine import SizesAtRows
+from ..._engines.one_type.objectives import MeanSketch
+from ..._models.counting.counting import Counting
+from ..._models.effects.effects import CovariateRows
+from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
-from ..._models.rates.birth_death import Model
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
 from ..._support.options import Options
@@ -27,40 +30,47 @@ from ..._transitions.steps import MethodFactory
 from .guesses import guesses
 from .impossible import check_steps_possible
 
+Self = TypeVar("Self", bound="Scheme")
+
 
 class OneStep(NamedTuple):
     """Each observation, placed within its law given the earlier ones."""
 
     times: Floats
     scores: Floats  # Randomised quantile residuals.
-    ranges: Floats | None  # A row of lower and a row of upper limits, if counts have a range.
+    ranges: Floats | None  # A row of quantiles for each tail asked for, if counts have a range.
 
 
-class SizesAtRows(NamedTuple):
-    """One series' rows in order of time, and the law of the true size at each, if it has one."""
-
-    times: Floats
-    laws: list[Law | None]  # With several types, each of those in turn for each row.
-
-
+@dataclass(frozen=True, eq=False)
 class Scheme(ABC):
     """Observed series, with the way in which they were observed.
 
     The defaults suit a scheme in which each count is the true size.
     """
 
-    label: ClassVar[str]  # As the argument ``scheme`` spells it.
-    rules: ClassVar[SeriesRules] = SeriesRules()  # What the reader asks of each series.
-    counting: Counting | None = None  # How a count arises from the size, if not as itself.
-    # With several types: those that are followed, and the keys of the counts. Results then have a
-    # last axis of the one or the other.
-    types: tuple[str, ...] = ()
-    columns: tuple[str, ...] = ()
+    label: ClassVar[str] = "discrete"  # As the argument ``scheme`` spells it.
+    series: tuple[Series, ...]
+    counting: Counting = field(default_factory=Counting)
 
-    def __init__(self, series: tuple[Series, ...]) -> None:
-        self.series = series
-        # Any scheme may use these for the scale of the data, and only exact counts for more.
-        self.transitions = Transitions(series)
+    @property
+    def types(self) -> tuple[str, ...]:
+        """With several types, those that are followed. Results then have a last axis of them."""
+        return ()
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Likewise the keys of the counts."""
+        return tuple(self.series[0].by_type)
+
+    @property
+    def unlike_censuses(self) -> str:
+        """Why a framework for steps between exact, whole counts cannot be used, if it cannot."""
+        return "needs whole counts" if any((one.counts % 1).any() for one in self.series) else ""
+
+    @cached_property
+    def transitions(self) -> Transitions:
+        """Any scheme may use these for the scale of the data, and only exact counts for more."""
+        return Transitions(self.series)
 
     @property
     def clock(self) -> Clock:
@@ -78,32 +88,30 @@ class Scheme(ABC):
         return [(one.times[0], one.times[-1]) for one in self.series]
 
     @property
-    def covariates(self) -> Rows | None:
-        """The rows that the likelihood reads, if there are any."""
-        return rows_of(self.series, self.spans)
+    def for_model(self) -> tuple[Counting, CovariateRows]:
+        """What a model of these counts takes from them."""
+        return self.counting, covariate_rows(self.series, self.spans)
 
     def is_same_as(self, other: "Scheme") -> bool:
         """Whether both likelihoods are of the same observations."""
         sizes = [(one.label, one.n_obs, len(one.series)) for one in (self, other)]
-        return sizes[0] == sizes[1] and all(
-            np.array_equal(ours.counts, theirs.counts)
-            and np.array_equal(np.diff(ours.times), np.diff(theirs.times))
-            for ours, theirs in zip(self.series, other.series)
-        )
+        return sizes[0] == sizes[1] and all(map(Series.has_counts_of, self.series, other.series))
+
+    def only(self: Self, chosen: Iterable[int]) -> Self:
+        """The series at these positions."""
+        return replace(self, series=tuple(self.series[k] for k in chosen))
 
     def with_counts(self, other: "Scheme") -> "Scheme":
         """The observations of `other`, taken to be made in this way."""
-        return type(self)(other.series)
-
-    def only(self, chosen: Sequence[int]) -> "Scheme":
-        """The series at these positions, for their residuals or their true sizes."""
-        part = copy(self)
-        part.series = tuple(self.series[k] for k in chosen)
-        part.transitions = Transitions(tuple(self.transitions.series[k] for k in chosen))
-        return part
+        pairs = zip(self.series, other.series)
+        return replace(self, series=tuple(own.with_counts_of(new) for own, new in pairs))
 
     def as_if_exact(self) -> "Scheme | None":
         """For counts with error, exact counts like them, whose fit is a start for theirs."""
+        return None
+
+    def sketch_of_means(self, space: ParameterSpace) -> MeanSketch | None:
+        """If covariates may explain much of the variation, a sketch in which only means count."""
         return None
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
@@ -114,10 +122,10 @@ class Scheme(ABC):
         """Candidate values of the unknowns, one row each."""
         return guesses(self.transitions, space)
 
-    def suited(
-        self, space: ParameterSpace, estimate: Callable[[], Floats], is_sampled: bool = False
+    def for_fit(
+        self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
     ) -> "Scheme":
-        """This scheme with its likelihood chosen, if that depends on a rough `estimate`."""
+        """This scheme with what it takes from a fit's options, or chooses at a `rough` estimate."""
         return self
 
     @property
@@ -142,15 +150,12 @@ class Scheme(ABC):
         """New observations, made as these were."""
 
     @abstractmethod
-    def one_step(
-        self,
-        model: Model,
-        param: Floats,
-        uniforms: Floats,
-        level: float | None,
-        z_trunc: tuple[int, int] | None,
-    ) -> OneStep:
-        """Residuals, with ties broken by `uniforms`, and any central ranges of this `level`."""
+    def one_step(self, model: Model, param: Floats, uniforms: Floats, tails: Floats) -> OneStep:
+        """Residuals, with ties broken by `uniforms`, and any quantiles at these `tails`."""
+
+    def telling_counts(self, one: Series) -> Floats:
+        """Those of a series' counts that bear on its last size."""
+        return one.counts[-1:]
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
         """For each column of `params`, the `SizeLaw` or `StateLaw` at a series' last count."""
@@ -159,8 +164,8 @@ class Scheme(ABC):
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         """The true size at each row of each series, given all observations."""
         return [
-            SizesAtRows(
-                one.times, [Law.of(size + np.arange(2.0), np.ones(1)) for size in one.counts]
+            SizesAtRows.of(
+                one, one.times, [Law.of(size + np.arange(2.0), np.ones(1)) for size in one.counts]
             )
             for one in self.series
         ]

@@ -61,8 +61,10 @@ class GaussianSketch(CensusObjective, BatchedObjective):
         return terms
 
     def _terms(self, param: Floats) -> Floats:
-        birth, death = self.space.model.finite_rates(self._sizes, param)
+        birth, death = self.space.model.birth_death.finite_rates(self._sizes, param)
         return self._from_rates(birth[None], death[None])[0]
 
     def _terms_under(self, params: Floats) -> Floats:
-        return self._from_rates(*self.space.model.finite_rates_under(self._sizes, params))
+        return self._from_rates(
+            *self.space.model.birth_death.finite_rates_under(self._sizes, params)
+        )

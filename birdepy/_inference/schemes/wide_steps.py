@@ -1,12 +1,9 @@
 """The filter on exact counts, where it is quicker than transition probabilities."""
 
-import numpy as np
-
 from ..._data.transitions import Transitions
-from ..._engines.one_type.filter import Filter
-from ..._engines.one_type.objectives import NoisyLikelihood
-from ..._engines.timeline import Moments
-from ..._models.counting.laws import COUNTING_LAWS, Counting
+from ..._engines.conditions import Span
+from ..._engines.one_type.objectives import GridLikelihood
+from ..._engines.timeline import Timeline
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
@@ -14,22 +11,18 @@ from ..._support.diagnostics import Note
 from ..._transitions.exact.method import Exact
 from .census_likelihood import CensusLikelihood
 
-NO_ERROR = Counting(COUNTING_LAWS["lognormal"])
-_MATTERS = (
-    0.1  # An error in the log-likelihood. Only its slope moves the estimate, and by far less.
-)
+# An error in the log-likelihood. Only its slope moves the estimate, and by far less.
+_MATTERS = 0.1
 
 
-class FilteredCensuses(NoisyLikelihood):
+class WideSteps(GridLikelihood):
     """Under good and bad years every step is wide, and one grid serves them all.
 
     What is reported still comes from the transition probabilities.
     """
 
-    def __init__(self, data: Transitions, space: ParameterSpace) -> None:
-        spreads = [np.zeros(one.counts.size) for one in data.series]
-        moments = Moments.of(space.model, data.series, spreads, NO_ERROR.law.label, "exact")
-        super().__init__(space, Filter(space.model, NO_ERROR, moments), data)
+    def __init__(self, data: Transitions, space: ParameterSpace, spans: list[Span]) -> None:
+        super().__init__(space, Timeline.of(space.model, data.series, spans), data.exposure)
         self._data = data
 
     def _by_steps(self) -> Objective:

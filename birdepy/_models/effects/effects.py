@@ -1,7 +1,7 @@
 """Parameters that depend on covariates."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -9,10 +9,8 @@ import numpy as np
 from ..._data.covariates import Columns
 from ..._support import checks
 from ..._support.arrays import Floats, Ints
-from ..._support.options import Check
-from ..noise import on_own_parameters
-from ..rates.birth_death import Kind, Model, Rate
-from ..rates.row_rates import Row
+from ..._support.options import Check, Options
+from ..kinds import Kind
 
 if TYPE_CHECKING:
     from .formulas import Coding
@@ -20,10 +18,9 @@ if TYPE_CHECKING:
 # A role says which rows a parameter reads: those in force over time, each count's own, or each
 # series' first.
 ROLES = RATES, COUNTS, START = "rates", "counts", "start"
-_ROLE_OF_KIND = {Kind.ERROR: COUNTS, Kind.DETECTION: COUNTS, Kind.MEAN_SIZE: START}
 
 
-class Rows(NamedTuple):
+class CovariateRows(NamedTuple):
     """The covariates from which formulas learn their levels and knots."""
 
     of_role: Callable[[str], Columns]
@@ -42,8 +39,19 @@ def _check_effects(name: str, value: Any) -> dict[str, str]:
 COVARIATE_OPTIONS: dict[str, Check] = {"covariates": Columns.read, "effects": _check_effects}
 
 
-def role_of(kind: Kind | None) -> str:
-    return _ROLE_OF_KIND.get(kind, RATES) if kind else RATES
+def read_formulas(
+    options: Options, roles: Mapping[str, str], rows: CovariateRows
+) -> dict[str, tuple["Coding", str]]:
+    """By parameter, its formula and its role, which unless `roles` say otherwise is the rates."""
+    if not (texts := options.get("effects")):
+        return {}
+    from .formulas import Coding  # It imports pandas and formulaic, which are slow to load.
+
+    found, unit = {}, options.given.get("time_unit")
+    for name, text in texts.items():
+        role = roles.get(str(name).lower(), RATES)
+        found[name] = Coding(name, text, rows.of_role(role), rows.are_data, unit), role
+    return found
 
 
 def shifted(kind: Kind, value: Any, shift: Any) -> Any:
@@ -62,14 +70,11 @@ class Effect:
 
     index: int
     kind: Kind
+    role: str
     coefficients: Ints
     coding: "Coding"
     seen: Floats  # The terms, and last the offset, in the rows from which it was made.
     centre: Floats
-
-    @property
-    def role(self) -> str:
-        return role_of(self.kind)
 
     def shift(self, terms: Floats, param: Floats) -> Any:
         """The sum of the terms times their coefficients, and of the offset."""
@@ -80,26 +85,66 @@ class Effect:
         return shifted(self.kind, param[self.index], self.shift(terms - self.centre, param))
 
 
-def _adjusted(rate: Rate, adjust: Callable[[Floats], Floats]) -> Rate:
-    return lambda z, p: rate(z, adjust(p))
+@dataclass(frozen=True, eq=False)
+class Variants:
+    """The distinct ways in which some rows of covariates move the parameters."""
+
+    terms: Sequence[tuple[Effect, Floats]] = ()  # A row for each variant.
+    size: int = 1
+
+    def one(self, variant: int, param: Floats) -> Floats:
+        """The parameters, or columns of them, under one variant."""
+        moved = np.array(param)
+        for effect, terms in self.terms:
+            moved[effect.index] = effect.value(terms[variant], param)
+        return moved
+
+    def every(self, param: Floats) -> Floats:
+        """The parameters, with a column for each variant."""
+        params = param[:, None].repeat(self.size, axis=1)
+        for effect, terms in self.terms:
+            params[effect.index] = effect.value(terms, param)
+        return params
 
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """How a model reads covariates."""
+    """How a model reads covariates. By default it reads none."""
 
-    formulas: tuple[Effect, ...]
-    row_keys: list[str]  # The columns that custom rates read.
-    plain: Callable[[Row], Model]  # The model for such a row, before any formula acts.
-    start_keys: list[str]  # The columns that a network's first sizes read.
+    formulas: tuple[Effect, ...] = ()
+    kinds: dict[str, Kind] = field(default_factory=dict)  # Of the coefficients.
+    row_keys: Sequence[str] = ()  # The columns that the rates themselves read.
+    start_keys: Sequence[str] = ()  # Those that a network's first sizes read.
 
-    def of_role(self, role: str) -> list[Effect]:
-        return [effect for effect in self.formulas if effect.role == role]
+    @classmethod
+    def of(
+        cls,
+        kinds: dict[str, Kind],
+        formulas: dict[str, tuple["Coding", str]],
+        rows: CovariateRows,
+        row_keys: Sequence[str],
+        start_keys: Sequence[str],
+    ) -> "Effects":
+        """For a model whose other parameters have these `kinds`."""
+        found, names = list[Effect](), list[str]()
+        for given, (coding, role) in formulas.items():
+            name = checks.label("parameter in effects", given, kinds)
+            index, is_whole = list(kinds).index(name), kinds[name] in (Kind.LIMIT, Kind.SIZE)
+            if is_whole or any(one.index == index for one in found):
+                reason = "is a whole number" if is_whole else "is given twice"
+                raise ValueError(
+                    f"effects cannot apply to {name}, which {reason}. Use a custom model."
+                )
+            places = len(kinds) + len(names) + np.arange(len(coding.terms))
+            names += [f"{name}:{term}" for term in coding.terms]
+            seen = coding(rows.of_role(role))
+            found.append(Effect(index, kinds[name], role, places, coding, seen, 0 * seen.sum(0)))
+        return cls(tuple(found), dict.fromkeys(names, Kind.COEFFICIENT), row_keys, start_keys)
 
     def keys(self, *roles: str) -> list[str]:
         """The columns that these roles read."""
         keys = [key for one in self.formulas if one.role in roles for key in one.coding.keys]
-        keys += self.row_keys * (RATES in roles) + self.start_keys * (START in roles)
+        keys += [*self.row_keys] * (RATES in roles) + [*self.start_keys] * (START in roles)
         return list(dict.fromkeys(keys))
 
     def spreads(self) -> dict[int, tuple[Effect, float]]:
@@ -110,64 +155,12 @@ class Effects:
             for index, spread in zip(effect.coefficients.tolist(), effect.seen.std(axis=0))
         }
 
-    def at(self, row: Row, terms: list[tuple[Effect, Floats]]) -> Model:
-        """The model under one row of covariates, whose terms these are."""
-
-        def adjust(param: Floats) -> Floats:
-            moved = np.array(param)
-            for effect, own in terms:
-                moved[effect.index] = effect.value(own, param)
-            return moved
-
-        def fixed(model: Model) -> Model:
-            calm = model.without_environment and fixed(model.without_environment)
-            birth, death = _adjusted(model.birth, adjust), _adjusted(model.death, adjust)
-            return replace(model, birth=birth, death=death, without_environment=calm, adjust=adjust)
-
-        return fixed(self.plain(row))
-
-
-def with_coefficients(model: Model, names: list[str]) -> Model:
-    """`model` with these further parameters, which its rates ignore."""
-    if not names:
-        return model
-    count, calm = len(model.parameters), model.without_environment
-    return replace(
-        model,
-        parameters=model.parameters | dict.fromkeys(names, Kind.COEFFICIENT),
-        birth=on_own_parameters(model.birth, count),
-        death=on_own_parameters(model.death, count),
-        without_environment=calm and with_coefficients(calm, names),
-    )
-
-
-def with_effects(
-    typical: Model,
-    for_row: Callable[[Row], Model],
-    row_keys: list[str],
-    codings: dict[str, "Coding"],
-    rows: Rows,
-) -> Model:
-    """`for_row` is the model that custom rates make of one row, and `typical` that of them all."""
-    formulas, names = list[Effect](), list[str]()
-    for given, coding in codings.items():
-        name = checks.label("parameter in effects", given, typical.names)
-        kind, first = typical.parameters[name], len(typical.names) + len(names)
-        index = typical.names.index(name)
-        if kind in (Kind.LIMIT, Kind.SIZE) or any(one.index == index for one in formulas):
-            reason = (
-                "is given twice" if kind not in (Kind.LIMIT, Kind.SIZE) else "is a whole number"
-            )
-            raise ValueError(f"effects cannot apply to {name}, which {reason}. Use a custom model.")
-        names += [f"{name}:{term}" for term in coding.terms]
-        places, seen = (
-            np.arange(first, first + len(coding.terms)),
-            coding(rows.of_role(role_of(kind))),
-        )
-        formulas.append(Effect(index, kind, places, coding, seen, np.zeros(seen.shape[1])))
-    start_keys = typical.network.first_columns if typical.network else []
-    effects = Effects(
-        tuple(formulas), row_keys, lambda row: with_coefficients(for_row(row), names), start_keys
-    )
-    has_capacity = typical.has_capacity and not effects.keys(RATES)
-    return replace(with_coefficients(typical, names), effects=effects, has_capacity=has_capacity)
+    def variants(self, role: str, rows: CovariateRows, count: int) -> tuple[Variants, Ints]:
+        """Those of the `count` rows that a role reads, and which is each row's."""
+        if not (formulas := [one for one in self.formulas if one.role == role]):
+            return Variants(), np.zeros(count, dtype=np.int64)
+        columns = rows.of_role(role)
+        terms = [effect.coding(columns) for effect in formulas]
+        _, firsts, places = np.unique(np.hstack(terms), True, True, axis=0)
+        distinct = [(effect, own[firsts]) for effect, own in zip(formulas, terms)]
+        return Variants(distinct, firsts.size), places.ravel()

@@ -16,8 +16,7 @@ from ..._data.clock import Clock
 from ..._data.columns import Dates, read_times
 from ..._data.covariates import Columns
 from ..._data.values import DATES, DURATIONS, MIXED, NUMBERS, TEXT, kind_of, read_values
-from ..._support.arrays import Floats
-from ..rates.row_rates import spread_out
+from ..._support.arrays import Floats, spread_out
 from .arithmetic import Arithmetic, as_dates
 from .factors import Factor, as_levels
 from .terms import check_nothing_is_lost, operations

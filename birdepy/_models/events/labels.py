@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Any, NoReturn
+from typing import Any
 
 from ..._support import checks
 from ..._support.options import Check, Options
-from ..rates.birth_death import MODELS, Kind, Model
 from .expressions import Node, parse
 from .network import Event, Network, read_events
 
@@ -24,7 +23,6 @@ NETWORKS = {
     "two-stage": {"J -> A": "m*J", "J ->": "nu_J*J", "A -> A + J": "gamma*A", "A ->": "nu_A*A"},
     "tandem": {"-> X": "gamma", "X -> Y": "nu_X", "Y ->": "nu_Y"},
 }
-LABELS = [*MODELS, *NETWORKS, "custom"]
 
 
 def _check_events(name: str, value: Any) -> dict[str, Any]:
@@ -73,7 +71,7 @@ def _first_sizes(network: Network, options: Options) -> tuple[tuple[str, Node], 
 
 def read_network(label: Any, options: Options) -> Network | None:
     """None for a model of one type."""
-    label, given = checks.label("model", label, LABELS), options.given
+    given = options.given
     if "events" in given and label != "custom":
         raise ValueError(f'events needs model="custom"; got model={label!r}.')
     if "events" not in given and label not in NETWORKS:
@@ -93,17 +91,4 @@ def read_network(label: Any, options: Options) -> Network | None:
     columns = list(given["covariates"].values) if "covariates" in given else []
     if label in NETWORKS:  # A column that happens to be called beta must not replace a parameter.
         columns = [key for key in columns if key not in Network(events).parameters]
-    return Network(events, _first_sizes(Network(events), options), tuple(columns))
-
-
-def _no_single_size(sizes: Any, param: Any) -> NoReturn:
-    raise ValueError(
-        "This needs the birth and death rates of one type, so it does not work with events or "
-        "several types. Use a model such as 'linear', or b_rate and d_rate."
-    )
-
-
-def model_of(label: str, network: Network) -> Model:
-    kind = Kind.UNKNOWN if label == "custom" else Kind.POSITIVE
-    parameters = dict.fromkeys(network.parameters, kind)
-    return Model(label, parameters, _no_single_size, _no_single_size, network=network)
+    return Network(events, _first_sizes(Network(events), options), tuple(columns), label)

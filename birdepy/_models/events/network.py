@@ -1,7 +1,7 @@
 """A network: types of individual, and the events that take and give them."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._support import checks
 from ..._support.arrays import Floats, Ints
+from ..kinds import Kind
 from .expressions import FUNCTIONS, NAME_PATTERN, Node, parse, pointed_error
 
 Group = tuple[tuple[str, int], ...]  # How many individuals of each of some types.
@@ -76,7 +77,15 @@ class Network:
     events: tuple[Event, ...]
     first_sizes: tuple[tuple[str, Node], ...] = ()
     columns: tuple[str, ...] = ()  # The names of all covariates.
+    label: str = field(default="custom", compare=False)
     row: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    adjust: Callable[[Floats], Floats] = field(default=np.asarray, compare=False)
+    has_environment = is_population = False
+
+    @property
+    def kinds(self) -> dict[str, Kind]:
+        kind = Kind.UNKNOWN if self.label == "custom" else Kind.POSITIVE
+        return dict.fromkeys(self.parameters, kind)
 
     @cached_property
     def types(self) -> tuple[str, ...]:
@@ -114,7 +123,8 @@ class Network:
 
     def inputs(self, param: Floats) -> Floats:
         """What the rates read: parameters, then covariates. For columns of `param`, a row each."""
-        own, values = param[: len(self.parameters)].T, [self.row[key] for key in self.rate_columns]
+        own = self.adjust(param)[: len(self.parameters)].T
+        values = [self.row[key] for key in self.rate_columns]
         inputs = np.empty((*own.shape[:-1], own.shape[-1] + len(values)))
         inputs[..., : own.shape[-1]], inputs[..., own.shape[-1] :] = own, values
         return inputs

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.arrays import Floats
-from .birth_death import Rate
+from .birth_death import Rate, under_rows
 
 _MOST_PARAMETERS = 32
 _PROBED_SIZES = (1, 30, 1000)  # A rate may read some parameters only at some sizes.
@@ -23,6 +23,9 @@ class KeyedRate:
 
     def __call__(self, size: Any, param: Floats) -> Any:
         return self.function(size, dict(zip(self.names, param)))
+
+    def under(self, rows: Sequence[Any]) -> "KeyedRate":
+        return KeyedRate(under_rows(self.function, rows), self.names)
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._support.arrays import Flags, Floats
-from .birth_death import Model
+from ..model import Model
+from .birth_death import BirthDeath
 
 _GRID = np.geomspace(1e-6, 1e15, 21 * 48 + 1)
 _SECTIONS = np.linspace(0, 1, 129)
 
 
-def drift(model: Model, param: Floats, sizes: Floats) -> Floats:
+def drift(model: BirthDeath, param: Floats, sizes: Floats) -> Floats:
     """Birth rate less death rate."""
     birth, death = model.calm.rates(sizes, param)
     with np.errstate(invalid="ignore"):
         return birth - death
 
 
-def drift_slope(model: Model, param: Floats, sizes: Floats) -> Floats:
+def drift_slope(model: BirthDeath, param: Floats, sizes: Floats) -> Floats:
     """The derivative of the drift, at positive sizes."""
     step = 1e-3 * sizes
     stencil = sizes + np.array([[-2.0], [-1.0], [1.0], [2.0]]) * step
@@ -36,7 +37,7 @@ def _narrow(holds: Callable[[Floats], Flags], low: float, high: float, rounds: i
     return np.array([low, high])
 
 
-def positive_equilibria(model: Model, param: Floats) -> Floats:
+def positive_equilibria(model: BirthDeath, param: Floats) -> Floats:
     """The positive zeros of the drift, in increasing order."""
     values = drift(model, param, _GRID)
     signs = np.sign(values)
@@ -58,18 +59,18 @@ def positive_equilibria(model: Model, param: Floats) -> Floats:
     return np.array(roots)
 
 
-def last_growth(model: Model, param: Floats) -> float:
+def last_growth(model: BirthDeath, param: Floats) -> float:
     """Roughly the largest size at which births outnumber deaths; 0 if there is none."""
     return float(_GRID[drift(model, param, _GRID) > 0].max(initial=0.0))
 
 
-def _is_stable(model: Model, param: Floats, roots: Floats) -> Flags:
+def _is_stable(model: BirthDeath, param: Floats, roots: Floats) -> Flags:
     return drift(model, param, roots * (1 - 1e-4)) > 0
 
 
-def carrying_capacity(model: Model, param: Floats) -> float:
+def carrying_capacity(whole: Model, param: Floats) -> float:
     """The largest stable equilibrium: inf if growth is unbounded, NaN if there is only decline."""
-    if not model.has_one_drift:
+    if (model := whole.steady) is None:
         return np.nan
     roots = positive_equilibria(model, param)
     stable = roots[_is_stable(model, param, roots)]
@@ -78,12 +79,12 @@ def carrying_capacity(model: Model, param: Floats) -> float:
     return np.inf if drift(model, param, _GRID[-1:])[0] > 0 else np.nan
 
 
-def equilibria(model: Model, param: Floats) -> Floats:
+def equilibria(whole: Model, param: Floats) -> Floats:
     """All equilibria, with 0 first where it is one. A logistic model always has two entries."""
-    if not model.has_one_drift:
+    if (model := whole.steady) is None:
         return np.empty(0)
     if model.has_capacity:
-        return np.array([0.0, carrying_capacity(model, param)])
+        return np.array([0.0, carrying_capacity(whole, param)])
     zero = [0.0] if model.rates(np.zeros(1), param)[0][0] == 0 else []
     return np.concatenate([zero, positive_equilibria(model, param)])
 
@@ -92,7 +93,7 @@ def capacities(model: Model, param: Floats, balanced: Floats) -> Floats:
     """The equilibria rounded up, with NaN for a threshold from which the size moves away."""
     rounded, roots = round_up(balanced), np.flatnonzero((balanced > 0) & (balanced < np.inf))
     if roots.size:
-        rounded[roots[~_is_stable(model, param, balanced[roots])]] = np.nan
+        rounded[roots[~_is_stable(model.birth_death, param, balanced[roots])]] = np.nan
     return rounded
 
 
@@ -101,7 +102,7 @@ def round_up(sizes: Floats) -> Floats:
     return np.ceil(sizes * (1 - 1e-10))
 
 
-def growth_limit(model: Model, param: Floats, start: float) -> float:
+def growth_limit(model: BirthDeath, param: Floats, start: float) -> float:
     """The first size from `start` up at which births stop for good, or inf."""
 
     def has_births(sizes: Floats) -> Flags:
@@ -117,7 +118,7 @@ def growth_limit(model: Model, param: Floats, start: float) -> float:
     return float(np.ceil(_narrow(has_births, sizes[last], sizes[last + 1], last // 7 + 1)[1]))
 
 
-def growth_limits(model: Model, params: Floats, starts: Floats) -> Floats:
+def growth_limits(model: BirthDeath, params: Floats, starts: Floats) -> Floats:
     """`growth_limit` for each column of `params` at once, by bisection."""
 
     def has_births(sizes: Floats) -> Flags:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..._data.covariates import Columns, warn_of_codes
+from ..._support.arrays import spread_out
 from .arguments import keys_read, positions_read
 
 Row = dict[str, Any]
@@ -34,6 +33,9 @@ class RowRate:
     def __call__(self, size: Any, param: Any) -> Any:
         return sum(self.function(size, param, row) for row in self.rows) / len(self.rows)
 
+    def under(self, rows: Sequence[Row]) -> "RowRate":
+        return RowRate(self.function, rows)
+
 
 class _Recording(dict[str, Any]):
     """A row that notes each name that is asked of it."""
@@ -50,10 +52,6 @@ class _Recording(dict[str, Any]):
         if key not in self:
             return default
         return self[key]
-
-
-def spread_out(rows: Sequence[Any], most: int) -> list[Any]:
-    return [rows[k] for k in np.unique(np.linspace(0, len(rows) - 1, most).astype(int))]
 
 
 def columns_read(functions: Sequence[Callable[..., Any]], columns: Columns) -> list[str]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._models.events.program import System
+from ..._models.regimes import Schedule
 from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import Explosion
 from ..._support.jit import call_with_generator
 from ..sampler import MAX_EVENTS, Sampler, equal_blocks, growing_blocks
+from ..scheduled import scheduled
 from ..stream import lent
 from .exact import WORK_PER_CALL, run_exactly
 from .leaping import run_in_leaps
@@ -116,3 +118,16 @@ def network_sampler(
     if label == "exact":
         return _Exact(system, inputs, max_events)
     return _Leaping(system, inputs, tau, label == "ma")
+
+
+def scheduled_sampler(
+    label: str,
+    system: System,
+    schedule: Schedule,
+    param: Floats,
+    tau: float,
+    max_events: int = MAX_EVENTS,
+) -> Sampler:
+    return scheduled(
+        schedule, lambda one: network_sampler(label, system, one.inputs(param), tau, max_events)
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model, Rate
+from ..._models.rates.birth_death import BirthDeath, Rate
 from ..._models.rates.custom import ArrayRate
 from ..._models.rates.equilibria import drift_slope, positive_equilibria
 from ..._support.arrays import Floats
@@ -42,7 +42,9 @@ class Diffusion(_Gaussian):
 
     options = ("k", "h_fun")
 
-    def __init__(self, model: Model, steps: Steps, k: int = 0, h_fun: Rate | None = None) -> None:
+    def __init__(
+        self, model: BirthDeath, steps: Steps, k: int = 0, h_fun: Rate | None = None
+    ) -> None:
         super().__init__(model, steps)
         self._fixed_steps, self._slope = k, h_fun and ArrayRate("h_fun", h_fun)
 
@@ -59,7 +61,7 @@ class OrnsteinUhlenbeck(_Gaussian):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         h_fun: Rate | None = None,
         zf_bld: Callable[[Floats], Any] | None = None,

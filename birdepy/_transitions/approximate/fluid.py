@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model, Rate
+from ..._models.rates.birth_death import BirthDeath, Rate
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import Explosion, UnusableParameters
 from ..._support.interpolation import quintic
@@ -134,7 +134,7 @@ def _solve(
 
 
 def fluid_moments(
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     origins: Ints | Floats,
     intervals: Floats,

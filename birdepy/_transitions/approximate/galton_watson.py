@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.linear import FamilyLaw, family_law
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
@@ -65,7 +65,7 @@ class GaltonWatson(Method):
     options = ("anchor",)
     is_rough = True
 
-    def __init__(self, model: Model, steps: Steps, anchor: str = "midpoint") -> None:
+    def __init__(self, model: BirthDeath, steps: Steps, anchor: str = "midpoint") -> None:
         super().__init__(model, steps)
         sizes = np.asarray(ANCHORS[anchor](steps.starts, steps.ends), dtype=float)
         self._anchors = np.where(sizes > 0, sizes, 1.0)  # Size 0 has no rates per individual.

@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..large.coarse import CoarseSteps, coarse_nanoseconds
 from ..large.likeliest_path import by_likeliest_paths
-from ..large.preview import survey
+from ..large.preview import preview
 from ..large.table import tabulate
 from ..steps import Answer, Steps
 from .lattice import CONTOUR_PER_STATE, Lattice
@@ -30,14 +30,14 @@ def _judged(log_p: Floats, errors: Floats) -> Answer:
     return Answer(log_p, ~(errors <= _ROUGH * np.maximum(1.0, -log_p)))
 
 
-class Plan:
+class Assignment:
     """The steps, shared among the lattice, coarse grids and likeliest paths."""
 
-    def __init__(self, model: Model, steps: Steps, param: Floats) -> None:
+    def __init__(self, model: BirthDeath, steps: Steps, param: Floats) -> None:
         self._model, self._steps = model, steps
         self._probes = np.append(steps.starts, steps.ends) + 1.0
         self._rates, self._times = model.rates(self._probes, param), np.tile(steps.times, 2)
-        seen, table = survey(model, param, steps)
+        seen, table = preview(model, param, steps)
         by_lattice, by_grid = CONTOUR_PER_STATE * seen.widths, coarse_nanoseconds(seen)
         is_plausible = seen.miss < _PLAUSIBLE_MISS
         is_far_off = steps.origins.size > _FEW_ROWS and is_plausible.mean() < 0.8
@@ -80,7 +80,7 @@ class Plan:
         for chosen, part in self._parts:
             log_p[chosen], doubtful[chosen] = part(param)
         if (failed := np.isnan(log_p)).any():
-            seen = survey(self._model, param, self._steps.select(failed))[0]
+            seen = preview(self._model, param, self._steps.select(failed))[0]
             log_p[failed] = np.where(seen.bound > -np.inf, seen.guess, -np.inf)
             doubtful[failed] = True
 

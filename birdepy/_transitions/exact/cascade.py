@@ -4,20 +4,20 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support import checks
 from ..._support.arrays import Flags, Floats
 from ..large.bromwich import invert_transform
 from ..large.coarse import CoarseSteps, coarse_nanoseconds
 from ..large.likeliest_path import by_likeliest_paths
-from ..large.preview import survey
+from ..large.preview import preview
 from ..steps import Answer, Steps
 from .lattice import CONTOUR_PER_STATE, FULL_BUDGET, Lattice
 from .window import TooManyStates
 
-SMALL = 300  # Steps that stay below this size begin on the lattice, with no survey.
+SMALL = 300  # Steps that stay below this size begin on the lattice, with no preview.
 TOLERANCE = 1e-6  # Of log p, relative to max(1, |log p|).
-_UNDERFLOW = -1000.0  # With room for the roughness of the survey's bound.
+_UNDERFLOW = -1000.0  # With room for the roughness of the preview's bound.
 _NARROW = 5000  # Up to this many sizes a step, or the next number in all, the lattice is cheap.
 _NARROW_IN_ALL = 4e5
 _BRIEF_BUDGET = 1e8  # Nanoseconds for a row that the lattice's contour refuses.
@@ -29,11 +29,16 @@ class Cascade:
     """Holds the best value of each step so far, and its error."""
 
     def __init__(
-        self, model: Model, steps: Steps, param: Floats, in_logs: bool, tolerance: float = TOLERANCE
+        self,
+        model: BirthDeath,
+        steps: Steps,
+        param: Floats,
+        in_logs: bool,
+        tolerance: float = TOLERANCE,
     ) -> None:
         self._model, self._steps, self._param, self._in_logs = model, steps, param, in_logs
         self._tolerance = tolerance
-        self._seen, self._table = survey(model, param, steps)
+        self._seen, self._table = preview(model, param, steps)
         is_nothing = self._seen.bound <= (-np.inf if in_logs else _UNDERFLOW)
         is_nothing &= self._seen.smooth | (self._seen.bound == -np.inf)
         self._log_p = np.where(is_nothing, -np.inf, self._seen.guess)
@@ -93,7 +98,7 @@ class Cascade:
         # The other algorithms assume smooth rates, so kinks and jumps stay on the lattice longer.
         is_cheap |= ~smooth & (CONTOUR_PER_STATE * widths < _BRIEF_BUDGET)
         self._on_lattice(is_cheap, _BRIEF_BUDGET, _BRIEF_STATES)
-        # The survey is crude at small sizes, so its windows there are not taken on trust.
+        # The preview is crude at small sizes, so its windows there are not taken on trust.
         is_small = np.maximum(self._steps.starts, self._steps.ends) <= SMALL
         self._on_lattice(is_small & ~is_cheap, _BRIEF_BUDGET, _NARROW_IN_ALL)
         self._on_grids(smooth, 0.0, 1e5)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support import checks
 from ..._support.arrays import Complexes, Floats
 from ..._support.diagnostics import UnusableParameters
@@ -48,7 +48,7 @@ def _law_on_window(birth: Floats, death: Floats, origin: int, t: float) -> Float
 
 
 def law_after(
-    model: Model,
+    model: BirthDeath,
     param: Floats,
     origin: int,
     t: float,

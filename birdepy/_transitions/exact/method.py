@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Floats
 from ..steps import Answer, Method, Steps
-from .assignment import Plan
+from .assignment import Assignment
 from .cascade import SMALL, Cascade
 from .lattice import Lattice
 
-_USABLE = 1.5  # Under more strain than this, a plan is made anew.
-_SETTLED = 0.5  # A plan under less strain than this serves a whole stencil of differences.
+_USABLE = 1.5  # Under more strain than this, an assignment is made anew.
+_SETTLED = 0.5  # An assignment under less strain than this serves a whole stencil of differences.
 
 
 class Exact(Method):
@@ -24,38 +24,43 @@ class Exact(Method):
         "rough estimate could be computed in reasonable time."
     )
 
-    def __init__(self, model: Model, steps: Steps, z_trunc: tuple[int, int] | None = None) -> None:
+    def __init__(
+        self, model: BirthDeath, steps: Steps, z_trunc: tuple[int, int] | None = None
+    ) -> None:
         super().__init__(model, steps)
         self._z_trunc = z_trunc
         self._is_small = z_trunc is not None or steps.highest.max() <= SMALL
-        self._plan: Plan | None = None
-        self._settled: Plan | None = None
+        self._assignment: Assignment | None = None
+        self._settled: Assignment | None = None
 
     @cached_property
     def _lattice(self) -> Lattice:
         return Lattice(self.model, self.steps, self._z_trunc)
 
-    def _plan_for(self, param: Floats, most_strain: float) -> Plan:
-        if self._plan is None or not self._plan.strains(param[:, None])[0] <= most_strain:
-            self._plan = Plan(self.model, self.steps, param)
-        return self._plan
+    def _assignment_for(self, param: Floats, most_strain: float) -> Assignment:
+        if (
+            self._assignment is None
+            or not self._assignment.strains(param[:, None])[0] <= most_strain
+        ):
+            self._assignment = Assignment(self.model, self.steps, param)
+        return self._assignment
 
     def settle(self, param: Floats) -> bool:
         if self._is_small:
             return False
-        before, self._settled = self._settled, self._plan_for(param, _SETTLED)
+        before, self._settled = self._settled, self._assignment_for(param, _SETTLED)
         return self._settled is not before
 
     def quick(self, param: Floats) -> Answer:
         if self._is_small:
             return self._lattice.quick(param)
-        return self._plan_for(param, _USABLE).at(param)
+        return self._assignment_for(param, _USABLE).at(param)
 
     def quick_many(self, params: Floats) -> Answer:
         if self._is_small:
             return self._lattice.quick_many(params)
-        if self._plan and (self._plan.strains(params) <= _USABLE).all():
-            return self._plan.under(params)
+        if self._assignment and (self._assignment.strains(params) <= _USABLE).all():
+            return self._assignment.under(params)
         return super().quick_many(params)
 
     def accurate_many(self, params: Floats) -> Answer:

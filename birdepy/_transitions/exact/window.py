@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
@@ -128,7 +128,7 @@ class WindowFinder:
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         z_trunc: tuple[int, int] | None,
         most_states: float = checks.MAX_STATES,

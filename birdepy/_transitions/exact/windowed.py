@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..._support.checks import MAX_STATES
 from ..steps import Answer, Method, Steps
@@ -23,7 +23,7 @@ class WindowedMethod(Method):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         z_trunc: tuple[int, int] | None = None,
         most_states: float = MAX_STATES,

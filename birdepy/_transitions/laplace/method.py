@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..exact.lattice import Lattice
 from ..exact.window import WindowFinder
@@ -40,7 +40,7 @@ class InverseLaplace(Method):
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
         k: int | None = None,
         lentz_eps: float = 1e-14,

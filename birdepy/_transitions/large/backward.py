@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Complexes, Floats
 from ..._support.jit import kernel
 from ..size_law import SizeLaw
@@ -39,7 +39,7 @@ def _step(up: Floats, down: Floats, h: float, means: Floats, work: Complexes) ->
 
 
 def _means_on(
-    model: Model, param: Floats, nodes: Floats, start: SizeLaw, times: Floats, share: float
+    model: BirthDeath, param: Floats, nodes: Floats, start: SizeLaw, times: Floats, share: float
 ) -> Floats:
     birth, death = model.finite_rates(nodes, param)
     gaps, push = np.diff(nodes), np.subtract(*model.calm.rates(nodes, param))
@@ -61,7 +61,7 @@ def _means_on(
 
 
 def backward_means(
-    model: Model, param: Floats, start: SizeLaw, times: Floats, top: float
+    model: BirthDeath, param: Floats, start: SizeLaw, times: Floats, top: float
 ) -> tuple[Floats, float]:
     """The means of a process held at or below `top`, and an estimate of their relative error."""
     breaks = find_breaks(model, param, top)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Floats
 from .grid import EXACT_BELOW
 from .table import DENSITY, tabulate
@@ -25,7 +25,7 @@ def _zoom(place: Callable[[Floats], int], low: float, high: float) -> float:
         low, high = found - 4 * gap, found + 4 * gap
 
 
-def find_breaks(model: Model, param: Floats, top: float) -> list[float]:
+def find_breaks(model: BirthDeath, param: Floats, top: float) -> list[float]:
     """Those below `top`. Of several kinks within a few percent, only the sharpest is found."""
 
     def roughest(sizes: Floats) -> int:

@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.jit import kernel
 from ..._support.threads import share_rows
 from ..steps import Steps
 from .advance import advance, factorise, substeps, workspace
 from .grid import STENCIL, cell_width, fill_chain, lay_nodes, limit_weights, scaled_gaps, stencil
-from .preview import Survey
+from .preview import Preview
 from .table import RateTable
 
 LEVELS = np.array([1, 2 / 3, 1 / 2, 1 / 3])
@@ -32,12 +32,12 @@ _MOST_NODES = 10**6
 _NODE_NANOSECONDS = 8.0
 
 
-def _fineness(seen: Survey) -> Floats:
+def _fineness(seen: Preview) -> Floats:
     """By how much each step's gaps must shrink: a power of 1.5, so that steps can share grids."""
     return 1.5 ** np.ceil(np.log(np.fmax(np.fmin(seen.steepness / _BULK, 1e9), 1)) / np.log(1.5))
 
 
-def coarse_nanoseconds(seen: Survey) -> Floats:
+def coarse_nanoseconds(seen: Preview) -> Floats:
     """Roughly how long each step takes; infinite for one that this method cannot do."""
     spread = np.maximum(seen.distance, seen.steepness) + 8 + seen.miss
     graded = np.log((seen.ceiling + 16) / (seen.floor + 16)) / _GRADING
@@ -134,7 +134,7 @@ def _fill(
                         log_p[k] += weight * (math.log(mass) - jobs.weights[k, 2, node])
 
 
-def _clusters(steps: Steps, seen: Survey) -> Iterator[Ints]:
+def _clusters(steps: Steps, seen: Preview) -> Iterator[Ints]:
     """Groups of steps that can share grids."""
     kinds = np.round(np.log2(steps.times / steps.times[0]) / 2) + 1j * _fineness(seen)
     for kind in np.unique(kinds):
@@ -149,9 +149,9 @@ class CoarseSteps:
 
     def __init__(
         self,
-        model: Model,
+        model: BirthDeath,
         steps: Steps,
-        seen: Survey,
+        seen: Preview,
         table: RateTable,
         effort: float = 1.0,
     ) -> None:

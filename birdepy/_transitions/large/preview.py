@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.jit import kernel
 from ..steps import Steps
@@ -20,7 +20,7 @@ _DRIFT_SHARE = 0.58  # A drift that the path resists needs fewer substeps than o
 _BOUND_TILT = 2000.0  # The s·t in Chernoff's bound, which makes it tight near underflow.
 
 
-class Survey(NamedTuple):
+class Preview(NamedTuple):
     """One entry a step."""
 
     distance: Floats  # From the start to the end.
@@ -34,8 +34,8 @@ class Survey(NamedTuple):
     ceiling: Floats
     smooth: Flags  # Whether the rates are smooth from floor to ceiling.
 
-    def select(self, chosen: Flags | Ints) -> "Survey":
-        return Survey(*(column[chosen] for column in self))  # type: ignore[arg-type]
+    def select(self, chosen: Flags | Ints) -> "Preview":
+        return Preview(*(column[chosen] for column in self))  # type: ignore[arg-type]
 
     @property
     def widths(self) -> Floats:
@@ -159,13 +159,13 @@ def _look(table: RateTable, starts: Ints, ends: Ints, times: Floats, found: Floa
         found[7, k], found[8, k], found[9, k] = floor, ceiling, is_smooth(table, floor, ceiling)
 
 
-def survey(model: Model, param: Floats, steps: Steps) -> tuple[Survey, RateTable]:
+def preview(model: BirthDeath, param: Floats, steps: Steps) -> tuple[Preview, RateTable]:
     """Look at the steps, on a table of rates that reaches past all their windows."""
-    found = np.empty((len(Survey._fields), steps.ends.size))
+    found = np.empty((len(Preview._fields), steps.ends.size))
     top = 50.0 * (steps.highest.max() + 100)
     while True:
         table = tabulate(model, param, top)
         _look(table, steps.starts, steps.ends, steps.times, found)
         if not found[8].max() >= table.top or top >= LARGEST:
-            return Survey(*found[:-1], found[-1] > 0), table  # type: ignore[call-arg]
+            return Preview(*found[:-1], found[-1] > 0), table  # type: ignore[call-arg]
         top *= 1e4

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Floats, Ints
 from ..._support.interpolation import quintic
 from ..._support.jit import kernel
@@ -51,7 +51,7 @@ def table_sizes(top: float) -> tuple[Floats, int]:
     return _sizes(e_folds), e_folds
 
 
-def tabulate(model: Model, param: Floats, top: float) -> RateTable:
+def tabulate(model: BirthDeath, param: Floats, top: float) -> RateTable:
     """The table up to at least `top`."""
     sizes, e_folds = table_sizes(top)
     rates = np.array(model.rates(sizes, param))

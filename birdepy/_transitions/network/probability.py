@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.events.network import weights_of
+from ..._models.events.network import Network, weights_of
 from ..._models.events.program import System
 from ..._models.events.states import read_sizes, read_states
-from ..._models.rates.birth_death import Model
 from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import AccuracyWarning, warn
@@ -65,16 +64,15 @@ def _row(
     return found, lost * bool(open_ends.size)
 
 
-def probabilities(model: Model, param: Floats, z0: Any, zt: Any, t: Any, log: bool) -> Floats:
+def probabilities(network: Network, param: Floats, z0: Any, zt: Any, t: Any, log: bool) -> Floats:
     """By time, start and end; a single time gets no axis. An end may give only some sums."""
-    assert model.network is not None
-    system, starts = read_states("z0", z0, model.network)
-    keys, ends = read_sizes("zt", zt, model.network)
-    groups, times = [model.network.read_sum("zt", key) for key in keys], checks.durations("t", t)
+    system, starts = read_states("z0", z0, network)
+    keys, ends = read_sizes("zt", zt, network)
+    groups, times = [network.read_sum("zt", key) for key in keys], checks.durations("t", t)
     if lacking := [kind for group in groups for kind in dict(group) if kind not in system.types]:
         raise ValueError(f"zt has {lacking[0]}, which z0 lacks. Give it in both, or in neither.")
     checks.output_size(times.size * len(starts) * len(ends), "Ask for fewer z0, zt or t at once.")
-    sums, inputs = weights_of(groups, system.types), model.inputs(param)
+    sums, inputs = weights_of(groups, system.types), network.inputs(param)
     rows = map_threads(
         lambda case, stop: _row(system, inputs, case[1], sums, ends, case[0], stop),
         [(length, start) for length in times.tolist() for start in starts],

@@ -80,7 +80,7 @@ class Trials:
 
     def _simulate(self, x: Floats, rng: np.random.Generator) -> Ints | None:
         """The end of each transition, or None if `x` cannot make the data or explodes."""
-        data, model, param = self.data, self.space.model, self.space.expand(x)
+        data, model, param = self.data, self.space.model.birth_death, self.space.expand(x)
         if blocked_steps(model, param, data).any():
             return None
         hopeless = 100.0 * data.top + 1e5

@@ -103,7 +103,7 @@ class Bayes(Framework):
         self.approximation = approximation(self.method)
         self._given = given_laws(space, options.get("priors", {}))
         self._ess = options.get(
-            "ess", _ESS_OF_FILTER if self.method == "filter" or data.counting else _ESS
+            "ess", _ESS_OF_FILTER if self.method == "filter" or not data.counting.is_exact else _ESS
         )
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._models.by_name import read_names
+from ...._models.kinds import Kind
 from ...._models.parameters import ParameterSpace
-from ...._models.rates.birth_death import Kind
 from ...._support.arrays import Flags, Floats
 from ...._support.diagnostics import AccuracyWarning, Note
 from .scales import Balance, Scales, Units
@@ -46,7 +46,6 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
     if kind.is_chance or (kind is Kind.UNKNOWN and np.isfinite(high - low)):
         return stats.uniform(low, high - low)
     if kind is Kind.COEFFICIENT:  # One deviation of the term may about triple the parameter.
-        assert model.effects is not None
         effect, spread = model.effects.spreads()[space.free[index]]
         unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
         return stats.norm(0, (unit or 1.0) / spread)
@@ -54,7 +53,7 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
     # With noise, counts say little of the rates, and absurd ones must not mimic the noise.
-    spread = 1.2 if model.noises else 3.0
+    spread = 1.2 if model.has_noise else 3.0
     flow = _ARRIVALS if model.parameters.get("gamma") is Kind.RATE else _DEATHS
     median, spread = {
         Kind.RATE: (_DEATHS / units.interval, spread),

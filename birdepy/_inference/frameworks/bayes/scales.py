@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._data.transitions import Transitions
+from ...._models.kinds import Kind
 from ...._models.parameters import ParameterSpace
-from ...._models.rates.birth_death import Kind
 from ...._support.arrays import Floats
 
 # The scale of the trend in log size from one count to the next. With noise, a short series would
@@ -37,7 +37,7 @@ class Balance:
 
     def __init__(self, space: ParameterSpace, units: Units) -> None:
         self._space, self._size, self.index = space, units.size, space.names.index("gamma")
-        self._trend = (_TREND_WITH_NOISE if space.model.noises else _TREND) / units.interval
+        self._trend = (_TREND_WITH_NOISE if space.model.has_noise else _TREND) / units.interval
 
     @classmethod
     def of(cls, space: ParameterSpace, units: Units) -> "Balance | None":
@@ -49,7 +49,7 @@ class Balance:
 
     def _per_head(self, x: Floats, size: float) -> tuple[Floats, Floats]:
         """Growth with no births of the population's own, and what a unit of gamma adds to it."""
-        model, sizes, others = self._space.model.calm, np.full(len(x), size), x.copy()
+        model, sizes, others = self._space.model.birth_death.calm, np.full(len(x), size), x.copy()
         others[:, self.index] = 0.0
         arrivals, deaths = model.rates(sizes, self._space.expand(others))
         others[:, self.index] = 1.0
@@ -58,13 +58,10 @@ class Balance:
 
     def place(self, x: Floats) -> tuple[Floats, Floats]:
         """For each row, the gamma that leaves no trend, and its unit. NaN if gamma does nothing."""
-        model = self._space.model
+        model = self._space.model.birth_death
         with np.errstate(all="ignore"):
             (growth, gain), above = (self._per_head(x, self._size * k) for k in (1.0, _NEARBY))
-            if "sigma" in model.noises:
-                level = self._space.expand(x)[model.names.index("sigma")] ** 2 / 2 - growth
-            else:
-                level = -growth
+            level = model.environment(self._space.expand(x)) / 2 - growth
             level /= np.where(gain > 0, gain, np.nan)
             fall = (growth - above[0]) + np.maximum(level, 0.0) * (gain - above[1])
             return level, np.hypot(self._trend, fall / np.log(_NEARBY)) / gain

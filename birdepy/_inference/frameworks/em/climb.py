@@ -10,17 +10,19 @@ from ...._optimise.newton import Point, minimise_again
 from ...._optimise.objective import Objective
 from ...._optimise.quadratic import coordinates, expand
 from ...._support.arrays import Floats
-from ...schemes.paths import PathLikelihood
+from ...schemes.path_likelihood import PathLikelihood
 from .accelerators import Accelerator, Iterate
 from .expectation import Expectation
 
 
 def _surrogate(objective: Objective, expectation: Expectation, x: Floats) -> PathLikelihood:
     """Minus the expected log-likelihood of the whole paths, given the counts and `x`."""
-    space = replace(objective.space, model=expectation.model)
+    space = replace(
+        objective.space, model=replace(objective.space.model, dynamics=expectation.model)
+    )
     param = space.expand(x)
     sizes, (births, deaths, held) = expectation(param)
-    birth, death = space.model.rates(sizes, param)
+    birth, death = space.model.birth_death.rates(sizes, param)
     # A size with all but no expected births must not forbid its birth rate to reach zero.
     return PathLikelihood(space, sizes, births, deaths, held, (1e-12 * birth, 1e-12 * death))
 

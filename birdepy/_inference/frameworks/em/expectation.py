@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._models.rates.birth_death import Model
+from ...._models.rates.birth_death import BirthDeath
 from ...._support.arrays import Floats
 from ...._support.diagnostics import UnusableParameters
 from ...._transitions.exact.method import Exact
@@ -44,7 +44,9 @@ class Technique:
 class Expectation:
     """The E-step for fixed steps, each seen `counts` times."""
 
-    def __init__(self, model: Model, steps: Steps, counts: Floats, settings: Technique) -> None:
+    def __init__(
+        self, model: BirthDeath, steps: Steps, counts: Floats, settings: Technique
+    ) -> None:
         self._integrate = TECHNIQUES[settings.technique]
         # Thresholds apply to each step, and each step has a contour of its own.
         if settings.j_tol or settings.h_tol or self._integrate is None:

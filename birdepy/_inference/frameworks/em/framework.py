@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ...._models.noise import refuse_environment
 from ...._models.parameters import ParameterSpace
+from ...._models.read import refuse_environment
 from ...._optimise.curvature import inspect
 from ...._optimise.newton import Point, minimise
 from ...._optimise.objective import Objective
@@ -124,7 +124,7 @@ class ExpectationMaximisation(Framework):
         likelihood = CensusLikelihood(data.transitions, space, self._exact)
         exact = likelihood.accurate()
         expectation = Expectation(
-            space.model, likelihood.steps, likelihood.weights, self._technique
+            space.model.birth_death, likelihood.steps, likelihood.weights, self._technique
         )
         start = _start(likelihood, data, guess)
         path = [Point(start.x, exact(start.x), start.typical)]

@@ -4,10 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._models.rates.birth_death import Model
+from ..._models.rates.birth_death import BirthDeath
 from ..._models.regimes import Regimes, Schedule
-from ..._support.arrays import Flags, Floats
+from ..._support.arrays import Floats
 from ..._transitions.size_law import SizeLaw
+from ..population import Future, Risks
 from .ahead import look_ahead
 from .mean import fluid_means, linear_mean, mean_sizes
 from .passage import from_threshold, mean_passage_time, passage_probabilities
@@ -20,7 +21,7 @@ _LAST_POINTS = 6
 
 
 def _in_stretches(
-    mean: Callable[[Model, Floats, float, Floats], Floats | None],
+    mean: Callable[[BirthDeath, Floats, float, Floats], Floats | None],
     schedule: Schedule,
     param: Floats,
     size: float,
@@ -36,7 +37,8 @@ def _in_stretches(
     return means
 
 
-def true_means(schedule: Schedule, param: Floats, start: SizeLaw, times: Floats) -> Floats:
+def true_means(future: Future) -> Floats:
+    schedule, param, start, times = future
     if len(schedule.models) == 1:
         return mean_sizes(schedule.models[0], param, start, times)
     if (linear := _in_stretches(linear_mean, schedule, param, start.mean, times)) is not None:
@@ -44,11 +46,12 @@ def true_means(schedule: Schedule, param: Floats, start: SizeLaw, times: Floats)
     return look_ahead(schedule, param, start.on_whole_sizes(), times, 1.0, False).means
 
 
-def fluid_paths(schedule: Schedule, param: Floats, start: SizeLaw, times: Floats) -> Floats:
+def fluid_paths(future: Future) -> Floats:
+    schedule, param, start, times = future
     if len(schedule.models) == 1:
         return fluid_means(schedule.models[0], param, start, times)
 
-    def path(model: Model, param: Floats, size: float, times: Floats) -> Floats:
+    def path(model: BirthDeath, param: Floats, size: float, times: Floats) -> Floats:
         return fluid_means(model, param, SizeLaw.certain(size), times)
 
     return start.masses @ np.array(
@@ -70,13 +73,12 @@ def _time_alive(
     return integral, ahead.last.compressed(_LAST_POINTS).on_whole_sizes()
 
 
-def risks(
-    schedule: Schedule, param: Floats, start: SizeLaw, threshold: int, times: Floats, rough: bool
-) -> tuple[Floats, Flags, float]:
-    """The log chances of having fallen to `threshold`, which are doubtful, and the mean time."""
-    if len(schedule.models) == 1:
-        case = schedule.models[0], param, start, threshold
-        return *passage_probabilities(*case, times, rough), mean_passage_time(*case)
+def risks(future: Future, threshold: int, rough: bool) -> Risks:
+    """Of having fallen to `threshold`."""
+    schedule, param, start, times = future
+    if len(models := schedule.models) == 1:
+        answer = passage_probabilities(models[0], param, start, threshold, times, rough)
+        return Risks(*answer, mean_passage_time(models[0], param, start, threshold))
     models = [from_threshold(model, threshold) for model in schedule.models]
     lowered = Schedule(Regimes(models), schedule.times, np.arange(len(models)))
     above = SizeLaw(np.maximum(start.sizes - threshold, 0), start.masses)
@@ -88,4 +90,4 @@ def risks(
     so_far, last = _time_alive(lowered, param, above, parts, effort)
     last = SizeLaw(last.sizes + threshold, last.masses)
     later = mean_passage_time(schedule.models[-1], param, last, threshold)
-    return log_p, (times > 0) & ~is_sound, so_far + later
+    return Risks(log_p, (times > 0) & ~is_sound, so_far + later)

@@ -4,7 +4,6 @@ An expression may give a fraction. On the lattice that is shared among four whol
 weights of Catmull-Rom interpolation, so the likelihood is smooth in it and exact at whole sizes.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -13,27 +12,19 @@ from typing import Any
 import numpy as np
 
 from .._data.series import Series
-from .._models.counting.factors import log_factor
+from .._models.counting.factors import Factors, log_factor_at
 from .._models.events.algebra import evaluate
 from .._models.events.expressions import Node
+from .._models.events.program import System
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
-from .._support.jit import kernel
 from .._transitions.network.explore import MOST_STATES, out_of_reach
 from .._transitions.network.state_law import StateLaw
-from .network.stages import Stages
+from .timeline import Timeline
 
 _AGREEMENT = 1e-6  # Relative, between z0 and an exact count.
 _FAINT = 50.0  # A diffuse size is left out if its log weight is so far below the peak.
 _WIDE_REACH = 4.0  # In standard deviations.
-
-
-@kernel
-def log_factors_at(table: Floats, row: int, sizes: Floats) -> Floats:
-    logs = np.empty(sizes.size)
-    for k in range(sizes.size):
-        logs[k] = log_factor(table, row, sizes[k])
-    return logs
 
 
 def _interpolating(size: float) -> tuple[Ints, Floats]:
@@ -59,10 +50,12 @@ def _widened(size: float) -> tuple[Ints, Floats]:
     return sizes, np.exp(-(((sizes - size) / spread) ** 2) / 2) / spread
 
 
-@dataclass(frozen=True)
-class Origin:
+@dataclass(frozen=True, eq=False)
+class Outset:
     """How one series' first size of each type is known. Types go by their positions."""
 
+    timeline: Timeline
+    system: System
     name: str
     trees: dict[int, Node]
     row: dict[str, Any]  # The covariates that those read.
@@ -71,16 +64,14 @@ class Origin:
     diffuse: dict[int, list[int]]  # From a type to its noisy counts, by position among all counts.
 
     @classmethod
-    def of(cls, stages: Stages, index: int, one: Series, is_exact: bool) -> "Origin":
-        system, counts, keys = stages.system, stages.counts, list(one.by_type)
+    def of(cls, timeline: Timeline, system: System, index: int, one: Series) -> "Outset":
+        entries, keys = timeline.entries, list(one.by_type)
+        is_exact = timeline.counting.initial == "exact"
         trees = {system.types.index(kind): tree for kind, tree in system.network.first_sizes}
         given = [
-            k for k in stages.counts_of(stages.timing.firsts[index]) if not counts.is_scored[k]
+            k for k in timeline.entries_of(timeline.rows.firsts[index]) if not entries.is_scored[k]
         ]
-        facts = [
-            (keys[counts.columns[k]], counts.sums[counts.columns[k]], counts.values[k])
-            for k in given
-        ]
+        facts = [(keys[entries.columns[k]], timeline.sum_of(k), entries.counts[k]) for k in given]
         solved, diffuse = dict[int, int](), dict[int, list[int]]()
         for _, (place, (_, weights, _)) in product(system.types, enumerate(facts)):
             lacking = [
@@ -98,16 +89,15 @@ class Origin:
                 f"time, so give z0, such as z0={{{unknown[0]!r}: 100}}, or "
                 f"{{{unknown[0]!r}: 'N'}} to estimate it.{system.network.advice_on_cases()}"
             )
-        row = (
-            one.timetable.states[:1].records(system.network.first_columns)[0]
-            if one.timetable
-            else {}
+        table = one.timetable
+        row = table.states[:1].records(system.network.first_columns)[0] if table else {}
+        return cls(
+            timeline, system, one.name, trees, row, facts if is_exact else [], solved, diffuse
         )
-        return cls(one.name, trees, row, facts if is_exact else [], solved, diffuse)
 
-    def sizes(self, stages: Stages, param: Floats) -> Floats:
+    def sizes(self, param: Floats) -> Floats:
         """Of each type, with 0 for a diffuse one."""
-        network, sizes = stages.system.network, np.zeros(len(stages.system.types))
+        network, sizes = self.system.network, np.zeros(len(self.system.types))
         values = dict(zip(network.parameters, param.tolist())) | self.row
         for k, tree in self.trees.items():
             sizes[k] = evaluate(tree, values)
@@ -119,13 +109,13 @@ class Origin:
         for key, weights, count in self.exact:
             if is_sound and abs(weights @ sizes - count) > _AGREEMENT * count:
                 raise UnusableParameters(
-                    f"Series {self.name} starts from {stages.system.describe(sizes)}, but its "
+                    f"Series {self.name} starts from {self.system.describe(sizes)}, but its "
                     f"first count of {key} is {count:.15g}. Leave one of those types out of z0, so "
                     "that the count gives it, or allow for count_error."
                 )
         if not is_sound:
             raise UnusableParameters(
-                f"Series {self.name} would start from {stages.system.describe(sizes)}. Make z0 "
+                f"Series {self.name} would start from {self.system.describe(sizes)}. Make z0 "
                 "give sizes that are 0 or more, and that the first counts allow."
             )
         return sizes
@@ -145,26 +135,26 @@ class Origin:
                 found[free[-1]] = place
         return found | self.solved
 
-    def _diffuse_law(
-        self, stages: Stages, table: Floats, sizes: Floats, k: int
-    ) -> tuple[Ints, Floats]:
+    def _diffuse_law(self, factors: Factors, sizes: Floats, k: int) -> tuple[Ints, Floats]:
         """Weight 1/(z + 1), on the sizes that the type's own counts leave likely."""
-        counts, top = stages.counts, 64
+        top = 64
         while top <= 2 * MOST_STATES:
             own = np.arange(float(top))
             logs = -np.log1p(own)
             for place in self.diffuse[k]:
-                weights = counts.sums[counts.columns[place]]
-                logs += log_factors_at(table, place, weights @ sizes + weights[k] * own)
+                weights, table = self.timeline.sum_of(place), factors.table
+                logs += log_factor_at(
+                    table, factors.places[place], weights @ sizes + weights[k] * own
+                )
             if logs[-1] < logs.max() - _FAINT:
                 kept = np.flatnonzero(logs > logs.max() - _FAINT)
                 return kept, 1 / (kept + 1)
             top *= 4
         raise out_of_reach()
 
-    def law(self, stages: Stages, param: Floats, table: Floats, is_wide: bool) -> StateLaw:
+    def law(self, param: Floats, factors: Factors, is_wide: bool) -> StateLaw:
         """On whole sizes, before the first counts are applied. Masses may be negative."""
-        sizes, parameters = self.sizes(stages, param), set(stages.system.network.parameters)
+        sizes, parameters = self.sizes(param), set(self.system.network.parameters)
         is_moving = np.array(
             [
                 k in self.trees and not parameters.isdisjoint(self.trees[k].names)
@@ -175,7 +165,7 @@ class Origin:
             return StateLaw(sizes.astype(np.int64)[None], np.ones(1))
         dependents, diffuse = (
             self._dependents(is_moving | (sizes % 1 > 0)),
-            partial(self._diffuse_law, stages, table, sizes),
+            partial(self._diffuse_law, factors, sizes),
         )
         parts = [
             diffuse(k)
@@ -196,29 +186,3 @@ class Origin:
         if not (kept := ((states >= 0) & (states % 1 == 0)).all(axis=1)).any():
             raise UnusableParameters(f"No whole sizes give the first counts of series {self.name}.")
         return StateLaw(states[kept].astype(np.int64), masses[kept] / masses[kept].sum())
-
-
-class FirstSizes:
-    """`Origin.sizes` of all series at once, a row each."""
-
-    def __init__(self, stages: Stages, origins: Sequence[Origin]) -> None:
-        self._stages, self._origins = stages, origins
-        keys = stages.system.network.first_columns
-        self._columns = {key: np.array([one.row[key] for one in origins]) for key in keys}
-        self._has_exact = any(one.exact for one in origins)
-        self._last: tuple[Floats, Floats] | None = None  # From z0 alone, and in full.
-
-    def __call__(self, param: Floats) -> Floats:
-        system = self._stages.system
-        values = dict(zip(system.network.parameters, param.tolist())) | self._columns
-        given = np.zeros((len(self._origins), len(system.types)))
-        for k, tree in self._origins[0].trees.items():
-            given[:, k] = evaluate(tree, values)
-        if not self._has_exact and ((given >= 0) & (given < np.inf)).all():
-            return given
-        if (last := self._last) is None or not np.array_equal(last[0], given):
-            last = self._last = (
-                given,
-                np.array([one.sizes(self._stages, param) for one in self._origins]),
-            )
-        return last[1]

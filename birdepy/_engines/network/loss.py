@@ -3,27 +3,26 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..._data.by_type import labelled_columns
-from ..._engines.network.ahead import Prospect, choose_simulation
-from ..._engines.network.passage import Passage
 from ..._models.events.algebra import ONE, ZERO
 from ..._models.events.expressions import apply, name, number
 from ..._models.events.network import weights_of
 from ..._models.events.program import System, compile_system
-from ..._models.regimes import Schedule
-from ..._simulation.network.samplers import network_sampler
-from ..._simulation.scheduled import scheduled
+from ..._simulation.network.samplers import network_sampler, scheduled_sampler
 from ..._support import checks
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import AccuracyWarning, warn
 from ..._support.threads import interruptible
 from ..._transitions.network.explore import OutOfReach
 from ..._transitions.network.state_law import StateLaw
-from .scenario import Scenario
+from ..population import Future, Risks
+from .ahead import Prospect, choose_simulation
+from .passage import Passage
 
 # The most updates of states: for a reported risk, and for each draw's, as predicted.
 _MOST_WORK, _MOST_WORK_EACH = 2e9, 4e6
@@ -56,9 +55,7 @@ class TypeLoss:
     paths_each: int  # For each draw of the parameters, or 0 if their risks are computed.
 
     @classmethod
-    def read(cls, given: Any, scenario: Scenario) -> "TypeLoss":
-        system, param = scenario.system, scenario.space.expand(scenario.x)
-        assert system is not None
+    def read(cls, given: Any, system: System, future: Future, has_draws: bool) -> "TypeLoss":
         if len(system.network.types) == 1 and not isinstance(given, Mapping):
             given = {system.types[0]: given}
         if len(entries := labelled_columns(given) or {}) != 1:
@@ -74,37 +71,22 @@ class TypeLoss:
             )
         size = checks.whole(f"threshold[{key!r}]", size, least=0)
         paths = 0
-        if scenario.draw:
-            ahead = Prospect.of(
-                system, scenario.schedule, param, scenario.start.law(param), scenario.elapsed[-1]
-            )
-            if ahead.work > _MOST_WORK_EACH:
-                paths = int(round(np.clip(_EVENTS_EACH / (ahead.events + 1), *_PATHS_EACH), -2))
-                warn(
-                    AccuracyWarning,
-                    _SIMULATED.format("the risk under each draw", paths, 30 / paths),
-                )
+        if has_draws and (ahead := Prospect.of(system, future)).work > _MOST_WORK_EACH:
+            paths = int(round(np.clip(_EVENTS_EACH / (ahead.events + 1), *_PATHS_EACH), -2))
+            warn(AccuracyWarning, _SIMULATED.format("the risk under each draw", paths, 30 / paths))
         return cls(Passage(system, weights_of([group], system.types)[0], size), key, paths)
 
     @property
     def threshold(self) -> int:
         return self.passage.threshold
 
-    def _simulated(
-        self,
-        schedule: Schedule,
-        param: Floats,
-        law: StateLaw,
-        times: Floats,
-        paths: int,
-        stop: Flags,
-    ) -> tuple[Floats, float]:
-        passage, length = self.passage, times[-1] or 1.0
-        label, tau = choose_simulation(passage.system, schedule, param, law, length, 30 * paths)
+    def _simulated(self, future: Future, paths: int, stop: Flags) -> tuple[Floats, float]:
+        (schedule, param, law, times), passage = future, self.passage
+        length = times[-1] or 1.0
+        whole = future._replace(times=np.array([length]))
+        label, tau = choose_simulation(passage.system, whole, 30 * paths)
         system, rng = _frozen(passage), np.random.default_rng(0)  # The same paths rank draws best.
-        sampler = scheduled(
-            schedule, lambda model: network_sampler(label, system, model.inputs(param), tau)
-        )
+        sampler = scheduled_sampler(label, system, schedule, param, tau)
         grid = np.union1d(times, length * _GRID)
         states = sampler.sample(law.draw(paths, rng), grid, rng, stop)
         alive, inputs = passage.is_above(states).mean(axis=0), schedule.models[-1].inputs(param)
@@ -124,27 +106,15 @@ class TypeLoss:
             spent, length = spent + length * np.mean(alive[1:] + alive[:-1]) / 2, 2 * length
         return risks, np.nan if alive[-1] else spent
 
-    def risk(
-        self, schedule: Schedule, param: Floats, law: StateLaw, times: Floats, rough: bool
-    ) -> tuple[Floats, Flags, float]:
-        case, found = (schedule, param, law, times), None
-        paths = self.paths_each if rough else 0
-        if (
-            not paths
-            and Prospect.of(self.passage.system, *case[:3], times[-1]).work < 10 * _MOST_WORK
-        ):
+    def risks(self, future: Future, rough: bool) -> Risks:
+        paths, found = self.paths_each if rough else 0, None
+        if not paths and Prospect.of(self.passage.system, future).work < 10 * _MOST_WORK:
             with suppress(OutOfReach):
-                found = interruptible(
-                    lambda stop: self.passage.risks(*case, rough, stop, _MOST_WORK)
-                )
+                found = interruptible(partial(self.passage.risks, future, rough, _MOST_WORK))
         if found is None:
-            chances, mean_time = interruptible(
-                lambda stop: self._simulated(*case, paths or _PATHS, stop)
-            )
-            found = chances, np.zeros(times.size, dtype=np.bool_), mean_time
-            warn(
-                None if rough else AccuracyWarning,
-                _SIMULATED.format("the risk", _PATHS, 30 / _PATHS),
-            )
+            chances, mean_time = interruptible(partial(self._simulated, future, paths or _PATHS))
+            found = chances, np.zeros(chances.size, dtype=np.bool_), mean_time
+            if not rough:
+                warn(AccuracyWarning, _SIMULATED.format("the risk", _PATHS, 30 / _PATHS))
         with np.errstate(divide="ignore"):
-            return np.log(np.clip(found[0], 0.0, 1.0)), found[1], found[2]
+            return Risks(np.log(np.clip(found[0], 0.0, 1.0)), *found[1:])

@@ -1,0 +1,111 @@
+"""Counts whose likelihood needs an engine, as some true size is uncertain or the rates change."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._data.series import Series
+from ..._engines.conditions import Span
+from ..._engines.engine import Engine, SizesAtRows, place_counts, true_sizes
+from ..._engines.timeline import scored_counts, span_of
+from ..._models.model import Model
+from ..._support.arrays import Flags, Floats, Ints
+from .scheme import OneStep, Scheme
+
+_SKETCHED_ROWS = 400  # A sketch for starting values needs no more than these.
+_MOST_KEPT = 4
+
+Self = TypeVar("Self", bound="FilteredCounts")
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredCounts(Scheme):
+    """Residuals, true sizes and simulated counts come alike from any timeline and engine."""
+
+    _timelines: list[Any] = field(default_factory=list, init=False)
+    _thinned: dict[int, Any] = field(default_factory=dict, init=False)
+
+    @property
+    def starts_at_first_row(self) -> bool:
+        return self.counting.initial == "poisson"
+
+    @cached_property
+    def spans(self) -> list[Span]:
+        return [span_of(one, self.starts_at_first_row) for one in self.series]
+
+    @cached_property
+    def _scored(self) -> list[Flags]:
+        pairs = zip(self.series, self.spans)
+        return [scored_counts(one, span, self.counting.initial) for one, span in pairs]
+
+    @property
+    def n_obs(self) -> int:
+        return sum(int(flags.sum()) for flags in self._scored)
+
+    @abstractmethod
+    def _lay_out(self, model: Model, every_row: bool) -> Any:
+        """The timeline."""
+
+    def timeline(self, model: Model, every_row: bool = False) -> Any:
+        """Kept for the last few models, as every objective of a fit wants it."""
+        for kept_model, has_every_row, timeline in self._timelines:
+            if kept_model is model and has_every_row == every_row:
+                return timeline
+        timeline = self._lay_out(model, every_row)
+        self._timelines[:] = [*self._timelines[1 - _MOST_KEPT :], (model, every_row, timeline)]
+        return timeline
+
+    @abstractmethod
+    def engine(self, model: Model, every_row: bool = False) -> Engine:
+        """The one that gives the likelihood."""
+
+    def thinned(self: Self, least: int) -> Self:
+        """A sample of at `least` so many series, if they are far more than a sketch needs."""
+        rows = sum(one.times.size for one in self.transitions.series)
+        if (stride := min(rows // _SKETCHED_ROWS, len(self.series) // least)) < 2:
+            return self
+        return self._thinned.setdefault(stride, self.only(range(0, len(self.series), stride)))
+
+    @abstractmethod
+    def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterable[Ints]:
+        """For each series, simulated sizes by row of the timeline and by type."""
+
+    def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> Scheme:
+        """Counts at the same times. Those on which the likelihood is conditional stay."""
+        timeline, series = self.timeline(model), []
+        rows, entries, values = timeline.rows, timeline.entries, timeline.law_parameters(param)
+        for index, sizes in enumerate(self._paths(model, param, rng)):
+            offsets = rows.offsets[rows.firsts[index] : rows.firsts[index + 1] + 1]
+            own = offsets[0] + np.flatnonzero(entries.columns[offsets[0] : offsets[-1]] >= 0)
+            states = sizes[np.searchsorted(offsets, own, side="right") - 1]
+            sums = np.sum(states * entries.sums[entries.columns[own]], axis=1)
+            drawn, table = (
+                self.counting.law.draw(sums, values[:, own], rng),
+                self.series[index].table,
+            )
+            table[~np.isnan(table)] = np.where(entries.is_scored[own], drawn, entries.counts[own])
+            series.append(self.series[index].with_table(table))
+        return replace(self, series=tuple(series))
+
+    def one_step(self, model: Model, param: Floats, uniforms: Floats, tails: Floats) -> OneStep:
+        """The results have the data's columns, and those of its rows that have a scored count."""
+        is_scored = np.vstack(self._scored)
+        kept = is_scored.any(axis=1)
+        laid_out = np.full((1 + tails.size, *is_scored[kept].shape), np.nan)
+        laid_out[:, is_scored[kept]] = place_counts(self.engine(model), param, uniforms, [*tails])
+        laid_out = laid_out if self.columns else laid_out[..., 0]
+        times = np.concatenate([one.times for one in self.series])
+        return OneStep(times[kept], laid_out[0], laid_out[1:])
+
+    def telling_counts(self, one: Series) -> Floats:
+        return one.counts[-1:] if self.counting.is_exact and not self.types else one.counts
+
+    def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
+        return self.only([index]).engine(model).last(params)
+
+    def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
+        return true_sizes(self.engine(model, every_row=True), param, self.series)

@@ -1,0 +1,35 @@
+"""What a parameter measures."""
+
+from enum import Enum, auto
+
+
+class Kind(Enum):
+    """It tells a fit where to start looking, and gives the bounds and the default prior."""
+
+    RATE = auto()  # Events per individual and unit of time.
+    FLOW = auto()  # Events per unit of time.
+    CROWDING = auto()  # The reciprocal of a population size.
+    EXPONENT = auto()
+    SHARE = auto()  # Between 0 and 1.
+    SIZE = auto()  # A population size.
+    LIMIT = auto()  # A population size of which only the ceiling matters.
+    ENVIRONMENT = auto()  # The standard deviation of the growth rate.
+    ERROR = auto()  # The relative error of a count.
+    DETECTION = auto()  # The chance that an individual is seen.
+    MEAN_SIZE = auto()  # Of a series at its first time.
+    COEFFICIENT = auto()  # Of a covariate; it may be negative.
+    POSITIVE = auto()  # Of a built-in network. Its rates tell its magnitude.
+    UNKNOWN = auto()  # Of a custom model; it may be negative.
+
+    @property
+    def is_chance(self) -> bool:
+        return self in (Kind.SHARE, Kind.DETECTION)
+
+    @property
+    def is_signed(self) -> bool:
+        return self in (Kind.COEFFICIENT, Kind.UNKNOWN)
+
+    @property
+    def is_spread(self) -> bool:
+        """Whether only its square matters, so that 0 is an ordinary value with no slope."""
+        return self in (Kind.ENVIRONMENT, Kind.ERROR)

@@ -1,0 +1,121 @@
+"""A model: dynamics, a way of counting, and the effects of covariates."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._support import checks
+from .._support.arrays import Floats
+from .by_name import read_names, warn_if_mislabelled
+from .counting.counting import Counting
+from .effects.effects import RATES, Effects
+from .events.network import Network
+from .kinds import Kind
+from .rates.birth_death import BirthDeath
+
+
+@dataclass(frozen=True)
+class Model:
+    """Each of the three parts brings parameters, in this order."""
+
+    dynamics: BirthDeath | Network  # If the rates depend on covariates, these are typical ones.
+    counting: Counting
+    effects: Effects
+
+    @cached_property
+    def parameters(self) -> dict[str, Kind]:
+        return self.dynamics.kinds | self.counting.kinds | self.effects.kinds
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.parameters)
+
+    @property
+    def label(self) -> str:
+        return self.dynamics.label
+
+    @property
+    def is_custom(self) -> bool:
+        return self.label == "custom"
+
+    @property
+    def has_functions(self) -> bool:
+        """Whether the rates are the user's own Python."""
+        return self.is_custom and isinstance(self.dynamics, BirthDeath)
+
+    @property
+    def has_noise(self) -> bool:
+        """Whether some parameter can explain variation in place of births and deaths."""
+        return bool(self.counting.kinds) or self.dynamics.has_environment
+
+    @property
+    def rates_vary(self) -> bool:
+        """Whether the rates depend on covariates."""
+        return bool(self.effects.keys(RATES))
+
+    @property
+    def birth_death(self) -> BirthDeath:
+        """The dynamics, for whatever needs the two rates of one type."""
+        if not isinstance(self.dynamics, BirthDeath):
+            raise ValueError(
+                "This needs the birth and death rates of one type, so it does not work with events "
+                "or several types. Use a model such as 'linear', or b_rate and d_rate."
+            )
+        return self.dynamics
+
+    @property
+    def steady(self) -> BirthDeath | None:
+        """The dynamics if growth is a function of one size alone, so that it has equilibria."""
+        is_steady = isinstance(self.dynamics, BirthDeath) and not self.rates_vary
+        return self.birth_death if is_steady else None
+
+    @property
+    def has_capacity(self) -> bool:
+        return self.steady is not None and self.steady.has_capacity
+
+    def counting_values(self, param: Floats) -> Floats:
+        """The parameters of the counting law; for columns of `param`, a column each."""
+        return self.counting.values(param[len(self.dynamics.kinds) :])
+
+    def read_values(self, name: str, values: Any, names: list[str]) -> Floats:
+        """A list or a dict by name, as one number for each of `names`."""
+        if isinstance(values, Mapping):
+            entries = read_names(name, values, names, self.names)
+            if missing := [key for key in names if key not in entries]:
+                raise ValueError(
+                    f"{name} lacks {', '.join(missing)}. Model {self.label!r} needs a value for "
+                    f"each of {names}."
+                )
+            for key, value in entries.items():
+                if value is None or checks.vector(f"{name}[{key!r}]", value).size != 1:
+                    raise TypeError(f"{name}[{key!r}] must be one number; got {value!r}.")
+            values = [np.ravel(entries[key])[0] for key in names]
+        array = checks.vector(name, values)
+        if array.size != len(names):
+            raise ValueError(
+                f"{name} has {array.size} values, but model {self.label!r} needs {len(names)} "
+                f"({', '.join(names)}) there."
+            )
+        warn_if_mislabelled(name, values, names)
+        return array
+
+    def check_values(self, name: str, values: Any, names: list[str] | None = None) -> Floats:
+        """Read and check the values given for all parameters, or for those in `names`."""
+        names = self.names if names is None else names
+        array = self.read_values(name, values, names)
+        for position, (key, value) in enumerate(zip(names, array.tolist())):
+            entry = f"[{key!r}]" if isinstance(values, Mapping) else f"[{position}] ({key})"
+            is_signed = self.parameters[key].is_signed
+            if not math.isfinite(value) or (value < 0 and not is_signed):
+                rule = "finite" if is_signed else "finite and not negative"
+                raise ValueError(
+                    f"{name}{entry} is {value:g}. The {len(names)} ({', '.join(names)}) "
+                    f"parameters of model {self.label!r} must be {rule}."
+                )
+            if value > 1 and self.parameters[key].is_chance:
+                raise ValueError(f"{name}{entry} is {value:g}, but it is a probability.")
+        return array
