@@ -163,10 +163,8 @@ class Outset:
         )
         if not (self.diffuse or (is_wide and is_moving.any()) or (sizes % 1).any()):
             return StateLaw(sizes.astype(np.int64)[None], np.ones(1))
-        dependents, diffuse = (
-            self._dependents(is_moving | (sizes % 1 > 0)),
-            partial(self._diffuse_law, factors, sizes),
-        )
+        dependents = self._dependents(is_moving | (sizes % 1 > 0))
+        diffuse = partial(self._diffuse_law, factors, sizes)
         parts = [
             diffuse(k)
             if k in self.diffuse
@@ -178,10 +176,8 @@ class Outset:
         if np.prod([float(own.size) for own, _ in parts]) > 8 * MOST_STATES:
             raise out_of_reach()
         grids = [np.meshgrid(*side, indexing="ij") for side in zip(*parts)]
-        states, masses = (
-            np.stack(grids[0], axis=-1).reshape(-1, sizes.size) * 1.0,
-            np.prod(grids[1], axis=0).ravel(),
-        )
+        states = np.stack(grids[0], axis=-1).reshape(-1, sizes.size) * 1.0
+        masses = np.prod(grids[1], axis=0).ravel()
         self._solve(states, dependents)
         if not (kept := ((states >= 0) & (states % 1 == 0)).all(axis=1)).any():
             raise UnusableParameters(f"No whole sizes give the first counts of series {self.name}.")

@@ -56,10 +56,8 @@ def _as_reported(
 ) -> dict[str, Any]:
     """The estimate and its uncertainty, with each parameter at covariates of 0."""
     x, samples = reported(space, fit.point.x), [reported(space, draws) for draws in fit.samples]
-    replicates, shown = (
-        reported(space, replicates),
-        reported_covariance(space, fit.point.x, covariance),
-    )
+    replicates = reported(space, replicates)
+    shown = reported_covariance(space, fit.point.x, covariance)
     draws = Particles(samples[-1], fit.sample_weights[-1], np.empty(0)) if fit.evidence else None
     if centred_unknowns(space) and covariance.size and (draws or len(replicates) > 1):
         with np.errstate(all="ignore"):

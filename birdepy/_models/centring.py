@@ -122,11 +122,9 @@ def check_separable(space: ParameterSpace) -> None:
     """Refuse a term that the earlier terms of its formula, and the parameter itself, make up."""
     moving = space.free[~space.is_fixed].tolist()
     for effect in space.model.effects.formulas:
-        has_level, earlier, names = (
-            effect.index in moving,
-            np.empty((len(effect.seen), 0)),
-            list[str](),
-        )
+        has_level = effect.index in moving
+        earlier = np.empty((len(effect.seen), 0))
+        names = list[str]()
         for index, term in zip(effect.coefficients.tolist(), effect.seen.T):
             if index not in moving:
                 continue

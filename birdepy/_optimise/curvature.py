@@ -111,10 +111,8 @@ def _flat_directions(hessian: Floats, information: Floats) -> Floats:
 def _clear_root(known: Quadratic, basis: Floats, weights: Floats) -> Floats | None:
     """A root of the covariance along `basis`, if `known` shows beyond doubt that none is flat."""
     along = known.to_coordinates @ basis
-    (values, vectors), scores = (
-        np.linalg.eigh(along.T @ known.hessian @ along),
-        known.scores @ along,
-    )
+    (values, vectors) = np.linalg.eigh(along.T @ known.hessian @ along)
+    scores = known.scores @ along
     if min(values[0], np.linalg.eigvalsh((scores.T * weights) @ scores)[0]) < _CLEAR_CURVATURE:
         return None
     return basis @ vectors / np.sqrt(values)

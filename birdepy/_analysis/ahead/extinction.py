@@ -231,10 +231,8 @@ def extinction(
         doubtful = bool(ends.doubtful.any())
     if not scenario.is_posterior:
         central = _assess(scenarios, [one.x[None] for one in scenarios], weights, losses, None)
-        doubtful, means = (
-            doubtful or bool(central.doubtful.any()),
-            np.append(means, central.mean_times),
-        )
+        doubtful = doubtful or bool(central.doubtful.any())
+        means = np.append(means, central.mean_times)
     log_p = np.logaddexp.reduce(central.log_p + np.log(central.weights)[:, None], axis=0)
     [mean] = central.mean_times[_places(central.mean_times, central.weights, [0.5])]
     if doubtful:

@@ -88,10 +88,8 @@ class Forecast(Dated):
         heading, moments = self._time_column()
         title = _QUANTITIES[self.interval, self.observed]
         title += f"{self._of_series}: percentiles of {len(self.samples)} samples"
-        header, curves = (
-            [heading, *(f"{level:g}%" for level in self.percentiles)],
-            self.percentiles.values(),
-        )
+        header = [heading, *(f"{level:g}%" for level in self.percentiles)]
+        curves = self.percentiles.values()
         if not self.types:
             return Table(title, header, some_rows(list(zip(moments, *curves))))
         tables = (zip(moments, *(curve[:, k] for curve in curves)) for k in range(len(self.types)))

@@ -101,10 +101,8 @@ class Projection:
         with progress(run.display, "Forecasting", count) as advance:
 
             def chunk(index: int, stop: Flags) -> Floats:
-                part, rng = (
-                    slice(index * size, (index + 1) * size),
-                    np.random.default_rng(streams[index]),
-                )
+                part = slice(index * size, (index + 1) * size)
+                rng = np.random.default_rng(streams[index])
                 curves = self._curves(params[:, part], starts[part], rng, stop)
                 advance(len(curves))
                 return curves

@@ -158,9 +158,7 @@ def likelihood_ratio_test(
             ConvergenceWarning,
             f"{count - kept.size} of {count} simulated data sets could not be fitted.",
         )
-    statistic, kept = (
-        0.0 if abs(statistic) < _TIE else statistic,
-        np.where(np.abs(kept) < _TIE, 0.0, kept),
-    )
+    statistic = 0.0 if abs(statistic) < _TIE else statistic
+    kept = np.where(np.abs(kept) < _TIE, 0.0, kept)
     p_value = (1 + np.sum(kept >= statistic)) / (1 + kept.size) if kept.size else np.nan
     return LikelihoodRatioTest(statistic, float(p_value), kept, count - kept.size)

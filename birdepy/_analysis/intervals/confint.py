@@ -274,10 +274,8 @@ def confint(
     if method is _UNCHOSEN and fit.problem.framework.has_evidence:
         method = "credible"
     limits_by = _METHODS[checks.label("method", method, _METHODS)]
-    level, count = (
-        checks.fraction("level", level),
-        checks.whole("num_samples", num_samples, least=2),
-    )
+    level = checks.fraction("level", level)
+    count = checks.whole("num_samples", num_samples, least=2)
     run = Run(seeds.generator(seed), checks.jobs("n_jobs", n_jobs), display)
     asked = _Request(fit, read_quantities(fit.space, fit.x, derived), level, count, run)
     return dict(zip(asked.names, limits_by(asked)))

@@ -90,10 +90,8 @@ class TypeLoss:
         grid = np.union1d(times, length * _GRID)
         states = sampler.sample(law.draw(paths, rng), grid, rng, stop)
         alive, inputs = passage.is_above(states).mean(axis=0), schedule.models[-1].inputs(param)
-        risks, spent = (
-            1 - alive[np.searchsorted(grid, times)],
-            np.diff(grid) @ (alive[1:] + alive[:-1]) / 2,
-        )
+        risks = 1 - alive[np.searchsorted(grid, times)]
+        spent = np.diff(grid) @ (alive[1:] + alive[:-1]) / 2
         for _ in range(_MOST_DOUBLINGS):
             if not len(left := states[passage.is_above(states[:, -1]), -1]):
                 return risks, spent

@@ -94,11 +94,9 @@ class Passage:
                 )
             except OutOfReach:
                 break
-            total, alive, most_work = (
-                total + alive * spent,
-                alive * law.masses.sum(),
-                most_work - work,
-            )
+            total = total + alive * spent
+            alive = alive * law.masses.sum()
+            most_work = most_work - work
             if not self.system.rates(inputs, law.states).sum(axis=0).all():
                 return np.inf
             if (

@@ -142,10 +142,8 @@ class Route:
         )
         met, masses = Pass(terms, start, [], [], [], [], []), self._entering(start)
         for k, interval in enumerate(self.intervals):
-            flow, visits = (
-                self.flow(interval, evaluated),
-                np.zeros(masses.size) if keep else _NO_VISITS,
-            )
+            flow = self.flow(interval, evaluated)
+            visits = np.zeros(masses.size) if keep else _NO_VISITS
             if terms[k] == np.inf or flow.work > most_work:
                 break
             before, (chances, scale) = masses.copy(), interval.evidence.chances(evaluated.factors)

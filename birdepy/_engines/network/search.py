@@ -51,10 +51,8 @@ def bounds_before(timeline: NetworkTimeline, row: int) -> Bounds:
         or not timeline.rows.intervals[row : counted + 1].all()
     ):
         return Bounds.none(len(timeline.system.types))
-    columns, values = (
-        entries.columns[timeline.entries_of(counted)],
-        entries.counts[timeline.entries_of(counted)],
-    )
+    columns = entries.columns[timeline.entries_of(counted)]
+    values = entries.counts[timeline.entries_of(counted)]
     rising = _rising(timeline, tuple(columns.tolist()))
     return Bounds(rising @ entries.sums[columns], rising @ values.astype(np.int64))
 
@@ -92,12 +90,10 @@ class StateSearch:
         stop: Flags,
         most_work: float = MOST_WORK,
     ) -> None:
-        self._timeline, self._outset, self._evaluated, self._stop = (
-            timeline,
-            outset,
-            evaluated,
-            stop,
-        )
+        self._timeline = timeline
+        self._outset = outset
+        self._evaluated = evaluated
+        self._stop = stop
         self._first, *self._later = timeline.of_series(index)
         self._work_left, self._known = most_work, dict[int, _Explored]()
 
@@ -112,10 +108,8 @@ class StateSearch:
             return known
         if not len((inside := _within(start, bounds := bounds_before(timeline, row))).states):
             return None
-        inputs, length = (
-            self._evaluated.inputs[timeline.rows.regimes[row]],
-            timeline.rows.intervals[row],
-        )
+        inputs = self._evaluated.inputs[timeline.rows.regimes[row]]
+        length = timeline.rows.intervals[row]
         seen = explore(
             timeline.system, inputs, inside, length, threshold, bounds, self._stop, self._work_left
         )
@@ -125,10 +119,8 @@ class StateSearch:
             row, window, threshold, Evidence(timeline, timeline.entries_of(row), window.states)
         )
         masses = weigh(seen.end[order], *interval.evidence.chances(self._evaluated.factors))[0]
-        end, is_closed = (
-            StateLaw.of_masses(window.states, masses),
-            not seen.visits[seen.is_shell].any(),
-        )
+        end = StateLaw.of_masses(window.states, masses)
+        is_closed = not seen.visits[seen.is_shell].any()
         is_closed &= not (
             seen.visits[order] @ interval.evidence.chances(self._evaluated.factors)[0]
         ) > 0 or bool(len(end.states))

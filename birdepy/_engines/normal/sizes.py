@@ -66,11 +66,9 @@ class Sizes(NamedTuple):
 
     @inner
     def advance(self, member: int, rows: Rows, row: int, sweep: int) -> bool:
-        (tolerance, most_steps, _, temper), belief, n = (
-            self.settings,
-            self.belief,
-            self.is_vague.size,
-        )
+        (tolerance, most_steps, _, temper) = self.settings
+        belief = self.belief
+        n = self.is_vague.size
         for k in range(belief.size - n * (1 + n)):
             belief[n * (1 + n) + k] = 0.0 if k % (n + 1) else 1.0
         set_inputs(self.program, self.solver.registers, self.inputs[member, rows.regimes[row]])

@@ -42,10 +42,8 @@ def _from_one_size(setting: Setting, passes: Passes) -> Floats:
     )
     if setting.track is not None:
         own = slice(passes.rows.start, passes.rows.stop)
-        flows, (mean, variance) = (
-            setting.course.flows[own],
-            setting.track[PREDICTED : PREDICTED + 2, own],
-        )
+        flows = setting.course.flows[own]
+        (mean, variance) = setting.track[PREDICTED : PREDICTED + 2, own]
         rows[0, flows] = np.expm1(mean[flows] + variance[flows] / 2)
     return rows
 

@@ -180,11 +180,9 @@ class GridPlan:
         set_up = 8  # Each node of a grid costs about as much again as this many steps over it.
         on_lattice = np.sum(highs - lows) + set_up * (span[1] - span[0])
         if 0 < on_lattice < self._effort**2 * (in_use + set_up * sum(map(len, self.grids))):
-            self.grids, self.weights, self.check = (
-                [np.arange(span[0], span[1] + 8)],
-                np.ones(1),
-                np.ones(1),
-            )
+            self.grids = [np.arange(span[0], span[1] + 8)]
+            self.weights = np.ones(1)
+            self.check = np.ones(1)
             return
         self.narrow = self.narrow_rows(factors)
 

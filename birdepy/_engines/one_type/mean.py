@@ -62,10 +62,8 @@ def _outline(table: RateTable, z: float, horizon: float, spread: float) -> tuple
     for share in (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1.0):
         mean, variance, _ = mean_path(table, z, share * horizon)
         reach = spread * math.sqrt(variance)
-        floor, ceiling = (
-            min(floor, walk(table, mean, -reach)),
-            max(ceiling, walk(table, mean, reach)),
-        )
+        floor = min(floor, walk(table, mean, -reach))
+        ceiling = max(ceiling, walk(table, mean, reach))
         birth, death = rates_at(table.rates, max(mean, 1.0))
         noise = max(noise, variance * (birth + death) / (mean + 1e-9) ** 2)
         gap = min(_GAP * math.sqrt((birth + death) * horizon), _GRADING * mean)

@@ -99,10 +99,8 @@ def _mean_over_cells(
     edges = np.exp(np.arange(0, math.log(above), 1 / _CELLS_PER_E_FOLD))
     edges, logs = np.unique(np.append(np.floor(edges), [below, above])), []
     for cuts in (edges, np.union1d(edges, np.floor((edges[:-1] + edges[1:]) / 2))):
-        sizes, counted = (
-            threshold + (cuts[:-1] + cuts[1:] - 1) / 2,
-            int(np.searchsorted(cuts, below)),
-        )
+        sizes = threshold + (cuts[:-1] + cuts[1:] - 1) / 2
+        counted = int(np.searchsorted(cuts, below))
         rates = drift(model, param, sizes), model.finite_rates(sizes, param)[1]
         logs.append(_log_mean_over_cells(*rates, np.diff(cuts), counted, log_step))
     if not logs[1] < _LOG_LARGEST:

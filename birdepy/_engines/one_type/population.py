@@ -94,10 +94,8 @@ class OneType(Population):
         if request.tau is not None:
             return request
         size, horizon = np.array([future.start.mean + 1]), future.times[-1] or 1.0
-        models, drawn = (
-            Regimes(future.schedule.distinct_models).extremes(size, future.param),
-            others(),
-        )
+        models = Regimes(future.schedule.distinct_models).extremes(size, future.param)
+        drawn = others()
         choices = [_leaps_for(model, future, drawn, request) for model in models]
         method, tau = min(choices, key=lambda choice: choice[1])
         if method != "exact" and tau * _MOST_LEAPS < horizon:

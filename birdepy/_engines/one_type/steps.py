@@ -147,11 +147,9 @@ def choose_flows(
     nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
     cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10), 0.0)
     steady, slow = (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
-    bends, firsts, lengths = (
-        np.empty(sizes.size),
-        timeline.rows.firsts[:-1],
-        np.diff(timeline.rows.firsts),
-    )
+    bends = np.empty(sizes.size)
+    firsts = timeline.rows.firsts[:-1]
+    lengths = np.diff(timeline.rows.firsts)
     fill_bends(process, timeline.rows.intervals, track, bends)
     is_bent = ~(bends < _MOST_BEND) | (track[SMOOTHED + 1] > _WIDEST_WINDOW**2)
     # A law that is bent anywhere keeps odd tails, so its whole series stays on the grid if it can.

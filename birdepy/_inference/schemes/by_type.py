@@ -64,10 +64,8 @@ class CountsByType(FilteredCounts):
         return bool(self.network.first_sizes)
 
     def _lay_out(self, model: Model, every_row: bool) -> NetworkTimeline:
-        sums, system = (
-            weights_of(self._groups, self.types),
-            compile_system(self.network, self.types),
-        )
+        sums = weights_of(self._groups, self.types)
+        system = compile_system(self.network, self.types)
         timeline = Timeline.of(model, self.series, self.spans, sums, every_row)
         return NetworkTimeline.extending(timeline, system, self.series)
 

@@ -83,10 +83,8 @@ class FilteredCounts(Scheme):
             own = offsets[0] + np.flatnonzero(entries.columns[offsets[0] : offsets[-1]] >= 0)
             states = sizes[np.searchsorted(offsets, own, side="right") - 1]
             sums = np.sum(states * entries.sums[entries.columns[own]], axis=1)
-            drawn, table = (
-                self.counting.law.draw(sums, values[:, own], rng),
-                self.series[index].table,
-            )
+            drawn = self.counting.law.draw(sums, values[:, own], rng)
+            table = self.series[index].table
             table[~np.isnan(table)] = np.where(entries.is_scored[own], drawn, entries.counts[own])
             series.append(self.series[index].with_table(table))
         return replace(self, series=tuple(series))

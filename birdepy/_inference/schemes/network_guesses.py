@@ -35,10 +35,8 @@ def _sizes(
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Each type's typical size, and its first one: from its counts, its share of a sum, or z0."""
     entries, sizes, firsts = timeline.entries, {}, {}
-    trees, members = (
-        dict(timeline.system.network.first_sizes),
-        entries.sums.sum(axis=1)[entries.columns],
-    )
+    trees = dict(timeline.system.network.first_sizes)
+    members = entries.sums.sum(axis=1)[entries.columns]
     for k, kind in enumerate(timeline.system.types):
         is_own = entries.sums[entries.columns, k] > 0
         if is_own.any():

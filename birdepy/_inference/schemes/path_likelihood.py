@@ -65,10 +65,8 @@ def waits_of(series: Sequence[Series], schedules: Sequence[Schedule]) -> Waits:
         cuts = schedule.times[(schedule.times > one.times[0]) & (schedule.times < one.times[-1])]
         cuts = np.setdiff1d(cuts, one.times)
         places = np.searchsorted(one.times, cuts)
-        times, sizes = (
-            np.insert(one.times, places, cuts),
-            np.insert(one.counts, places, one.counts[places - 1]),
-        )
+        times = np.insert(one.times, places, cuts)
+        sizes = np.insert(one.counts, places, one.counts[places - 1])
         steps = first + np.insert(np.arange(one.times.size), places, places - 1)[:-1]
         regimes = schedule.before(np.nextafter(times[:-1], np.inf))
         parts.append((steps, regimes, sizes[:-1] * 1.0, np.diff(times), np.diff(sizes)))

@@ -108,10 +108,8 @@ def read_observations(
     network = read_network(checks.label("model", model, LABELS), options)
     counting, method = Counting.read(options), options.given.get("likelihood", LATTICE)
     columns = options.get("covariates") if reads_covariates(options, network) else None
-    read, rules = (
-        partial(read_series, options=options, clock=clock, columns=columns),
-        _rules(counting),
-    )
+    read = partial(read_series, options=options, clock=clock, columns=columns)
+    rules = _rules(counting)
 
     data: Scheme
     if network:

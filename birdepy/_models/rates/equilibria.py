@@ -134,8 +134,6 @@ def growth_limits(model: BirthDeath, params: Floats, starts: Floats) -> Floats:
     while (unsettled := (high - low > 1) & ~is_endless).any():
         middle = np.floor((low + high) / 2)
         growing = has_births(np.maximum(middle, 0.0))
-        low, high = (
-            np.where(unsettled & growing, middle, low),
-            np.where(unsettled & ~growing, middle, high),
-        )
+        low = np.where(unsettled & growing, middle, low)
+        high = np.where(unsettled & ~growing, middle, high)
     return np.where(is_endless, np.inf, high)

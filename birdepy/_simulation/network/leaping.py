@@ -75,12 +75,10 @@ def run_in_leaps(
 ) -> int:
     registers, times, cursor = walk.registers, walk.times, walk.cursor
     kinds, types = program.changes.shape
-    rates, critical, used, firings = (
-        np.empty(kinds),
-        np.empty(kinds),
-        np.empty(kinds),
-        np.empty(kinds),
-    )
+    rates = np.empty(kinds)
+    critical = np.empty(kinds)
+    used = np.empty(kinds)
+    firings = np.empty(kinds)
     sizes = np.empty(types)
     path, seen, now, status = cursor[PATH], cursor[SEEN], walk.clock[0], PAUSED
     for _ in range(_WORK_PER_CALL // kinds):

@@ -82,10 +82,8 @@ class WholePaths(_Exact):
         paths, ends = np.empty((len(starts), 2), dtype=object), np.cumsum(counts)
         for path, (begin, end) in enumerate(zip(ends - counts, ends)):
             jumps = np.vstack([starts[path], self.system.program.changes[kinds[begin:end]]])
-            paths[path, 0], paths[path, 1] = (
-                np.append(0.0, moments[begin:end]),
-                jumps.cumsum(axis=0),
-            )
+            paths[path, 0] = np.append(0.0, moments[begin:end])
+            paths[path, 1] = jumps.cumsum(axis=0)
         return paths
 
 

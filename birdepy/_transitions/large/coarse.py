@@ -111,10 +111,8 @@ def _fill(
         while job < last:
             row, low, high, wanted = job, size, 0, size
             while job < last and _is_same_row(jobs, row, job):
-                low, high = (
-                    min(low, jobs.places[job, 0] - base),
-                    max(high, jobs.places[job, 1] - base),
-                )
+                low = min(low, jobs.places[job, 0] - base)
+                high = max(high, jobs.places[job, 1] - base)
                 wanted, job = min(wanted, jobs.places[job, 3] - base), job + 1
             occupied = jobs.places[row, 2] - base
             for k in range(occupied, high + 1):

@@ -214,10 +214,8 @@ def explore(
     if len(start.states) > MOST_STATES:
         raise out_of_reach()
     while True:
-        masses, outside = (
-            np.zeros((4, len(space.states))),
-            np.empty(most_ticks(pace * length, threshold)),
-        )
+        masses = np.zeros((4, len(space.states)))
+        outside = np.empty(most_ticks(pace * length, threshold))
         settings = pace, pace * length, threshold, float(most_work)
         case = system.program, inputs, space, bounds, start, settings, masses, outside, stop
         status, at = _follow(*case)

@@ -36,10 +36,8 @@ def _row(
     open_ends = np.flatnonzero((limits >= rising @ sums @ start).all(axis=1))
     threshold, most_work, lost = _FIRST_THRESHOLD, MOST_WORK, 0.0
     while open_ends.size and not stop[0]:
-        bounds, law = (
-            Bounds(rising @ sums, limits[open_ends].max(axis=0)),
-            StateLaw(start[None], np.ones(1)),
-        )
+        bounds = Bounds(rising @ sums, limits[open_ends].max(axis=0))
+        law = StateLaw(start[None], np.ones(1))
         try:
             seen = explore(system, inputs, law, length, threshold, bounds, stop, most_work)
         except OutOfReach:
@@ -48,10 +46,8 @@ def _row(
             return found, lost
         if threshold == _FIRST_THRESHOLD:
             most_work = max(_TAIL_WORK, _TAIL_FACTOR * seen.work)
-        found[open_ends], lost = (
-            _masses_at(seen.states @ sums.T, seen.end, ends[open_ends]),
-            seen.lost,
-        )
+        found[open_ends] = _masses_at(seen.states @ sums.T, seen.end, ends[open_ends])
+        lost = seen.lost
         # In a closed set, a state that was never visited cannot be reached.
         is_closed = not seen.visits[seen.is_shell].any()
         visited = _masses_at(seen.states @ sums.T, seen.visits, ends[open_ends]) > 0

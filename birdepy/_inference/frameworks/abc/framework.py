@@ -125,10 +125,8 @@ class ApproximateBayes(Framework):
         self._tau, self._max_events = options.get("tau"), options.get("max_events", MAX_EVENTS)
         self._distance: Callable[..., Any] = options.get("distance", euclidean)
         self._size = checks.whole("k", options.get("k", 100), least=2)
-        self._stat, self._thresholds = (
-            options.get("stat", "mean"),
-            options.get("eps_abc", "dynamic"),
-        )
+        self._stat = options.get("stat", "mean")
+        self._thresholds = options.get("eps_abc", "dynamic")
         self._iterations = options.get("max_its", 3)
         if self._thresholds == "dynamic":
             self._oversampling, self._max_q = options.get("gam", 5), options.get("max_q", 0.99)

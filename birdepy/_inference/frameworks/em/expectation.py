@@ -77,11 +77,9 @@ class Expectation:
             window = slice(windows.floors[row], windows.ceilings[row] + 1)
             birth, death = windows.birth[window], windows.death[window]
             span, shift = slice(*steps.offsets[row : row + 2]), windows.shifts[row] - window.start
-            origin, ends, count = (
-                int(steps.origins[row] + shift),
-                steps.ends[span] + shift,
-                self._counts[span].sum(),
-            )
+            origin = int(steps.origins[row] + shift)
+            ends = steps.ends[span] + shift
+            count = self._counts[span].sum()
             sums = None
             if self._integrate is None:
                 sums = self._invert(StepTransforms(birth, death, origin, int(ends[0]), t))
