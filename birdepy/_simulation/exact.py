@@ -140,8 +140,8 @@ class ExactSampler:
             room = min(1024 + total, _EVENTS_PER_CALL) if record else 0
             buffers = np.empty(room), np.empty(room, dtype=np.bool_)
             with lent(rng) as stream:
-                case = table, floor, starts, times, self._max_events, stream
-                status = call_with_generator(_run, *case, cursor, clock, sizes, *buffers, counts)
+                inputs = table, floor, starts, times, self._max_events, stream
+                status = call_with_generator(_run, *inputs, cursor, clock, sizes, *buffers, counts)
             if status == _BAD_RATE:
                 raise self._model.rate_error(cursor[_SIZE], self._param)
             if status == _TOO_MANY:

@@ -175,8 +175,8 @@ def rates(
 
     def at(x: Floats) -> Floats:
         """By row of `x`, kind and entry. One call of a regime's rates serves every draw."""
-        case = np.tile(sizes, len(x)), fit.space.expand(x).repeat(sizes.size, axis=1)
-        found = np.array([regimes[k].calm.rates(*case) for k in range(len(regimes))])[chosen]
+        each, params = np.tile(sizes, len(x)), fit.space.expand(x).repeat(sizes.size, axis=1)
+        found = np.array([regimes[k].calm.rates(each, params) for k in range(len(regimes))])[chosen]
         found = found.reshape(rows, 2, len(x), sizes.size) / sizes**per_capita
         birth, death = found.transpose(1, 2, 0, 3).reshape(2, len(x), -1)
         return np.stack([birth, death, birth - death], axis=1)

@@ -56,8 +56,8 @@ class GaussianSketch(CensusObjective, BatchedObjective):
 
     def _from_rates(self, births: Floats, deaths: Floats) -> Floats:
         terms = np.empty((len(births), self.weights.size))
-        case = self._sizes, self._places, self.steps.times, self._changes
-        _normal_terms(births, deaths, *case, terms)
+        steps = self._places, self.steps.times, self._changes
+        _normal_terms(births, deaths, self._sizes, *steps, terms)
         return terms
 
     def _terms(self, param: Floats) -> Floats:

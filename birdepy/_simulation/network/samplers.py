@@ -54,8 +54,8 @@ class _Exact:
             room = min(1024 + total, WORK_PER_CALL // len(self.system.network.events)) * record
             buffers = np.empty(room), np.empty(room, dtype=np.int64)
             with lent(rng) as stream:
-                case = self.system.program, walk, self.max_events, stream, *buffers, counts
-                status = call_with_generator(run_exactly, *case)
+                walking = self.system.program, walk, self.max_events, stream
+                status = call_with_generator(run_exactly, *walking, *buffers, counts)
             _raise_if_failed(status, self.system, walk, self.max_events)
             total += (recorded := walk.cursor[RECORDED])
             checks.output_size(
@@ -100,8 +100,8 @@ class _Leaping:
     def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
         walk, status = Walk.of(self.system.program, self.inputs, starts, times), None
         while status != DONE and not stop[0]:
-            case = self.system.program, walk, float(self.tau), self.at_midpoint, rng
-            status = call_with_generator(run_in_leaps, *case)
+            leaps = float(self.tau), self.at_midpoint
+            status = call_with_generator(run_in_leaps, self.system.program, walk, *leaps, rng)
             _raise_if_failed(status, self.system, walk)
         return walk.sizes
 

@@ -97,6 +97,6 @@ class Assignment:
         if self._lattice:
             chosen = slice(None), self._on_lattice
             log_p[chosen], doubtful[chosen] = self._lattice.quick_many(params)
-        for case in zip(params.T.copy(), *answer):
-            self._complete(*case)
+        for group in zip(params.T.copy(), *answer):
+            self._complete(*group)
         return answer

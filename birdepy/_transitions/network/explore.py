@@ -217,8 +217,8 @@ def explore(
         masses = np.zeros((4, len(space.states)))
         outside = np.empty(most_ticks(pace * length, threshold))
         settings = pace, pace * length, threshold, float(most_work)
-        case = system.program, inputs, space, bounds, start, settings, masses, outside, stop
-        status, at = _follow(*case)
+        where = system.program, inputs, space, bounds
+        status, at = _follow(*where, start, settings, masses, outside, stop)
         if status == _DONE:
             break
         if status == _BAD_RATE:

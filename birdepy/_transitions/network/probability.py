@@ -70,7 +70,7 @@ def probabilities(network: Network, param: Floats, z0: Any, zt: Any, t: Any, log
     checks.output_size(times.size * len(starts) * len(ends), "Ask for fewer z0, zt or t at once.")
     sums, inputs = weights_of(groups, system.types), network.inputs(param)
     rows = map_threads(
-        lambda case, stop: _row(system, inputs, case[1], sums, ends, case[0], stop),
+        lambda pair, stop: _row(system, inputs, pair[1], sums, ends, pair[0], stop),
         [(length, start) for length in times.tolist() for start in starts],
     )
     if (error := max(error for _, error in rows)) > (0.0 if log else _UNDERFLOW):
