@@ -1,4 +1,5 @@
 import ast
+import graphlib
 import os
 import re
 import sys
@@ -86,6 +87,67 @@ def test_imports_run_one_way():
 )
 def test_an_upward_import_is_seen_in_any_spelling(statement):
     assert upward_imports(statement, "birdepy._transitions.exact")
+
+
+def ring_among(imports):
+    """Some modules that import each other in a circle, if any do."""
+    try:
+        graphlib.TopologicalSorter(imports).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return None
+
+
+def module_imports(sources):
+    """From each module's name and source to the modules among them that it imports in any way."""
+
+    def owner(name):
+        return name if name in sources else name.rpartition(".")[0]
+
+    return {
+        module: set(map(owner, imported(source, module.rpartition(".")[0]))) & sources.keys()
+        for module, source in sources.items()
+    }
+
+
+def test_no_modules_import_each_other_in_a_ring():
+    paths = [path.relative_to(ROOT) for path in (ROOT / "birdepy").rglob("*.py")]
+    sources = {
+        ".".join(path.with_suffix("").parts): (ROOT / path).read_text(encoding="utf-8")
+        for path in paths
+    }
+    imports = module_imports(sources)
+    assert "birdepy._models.model" in imports["birdepy._models.parameters"]
+    assert ring_among(imports) is None
+
+
+@pytest.mark.parametrize(
+    "back",
+    ["if TYPE_CHECKING:\n    from .a import A", "def late():\n    from . import a", "import p.a"],
+)
+def test_a_ring_is_seen_in_any_spelling(back):
+    sources = {"p.a": "from .b import B", "p.b": "from .c import C", "p.c": ""}
+    assert ring_among(module_imports(sources)) is None
+    assert set(ring_among(module_imports(sources | {"p.c": back}))) == set(sources)
+
+
+def test_the_parts_of_a_model_do_not_import_each_other():
+    parts = {
+        "rates": "dynamics",
+        "events": "dynamics",
+        "counting": "counting",
+        "effects": "effects",
+    }
+    for folder, part in parts.items():
+        for path in (ROOT / "birdepy" / "_models" / folder).glob("*.py"):
+            names = imported(path.read_text(encoding="utf-8"), f"birdepy._models.{folder}")
+            reached = {name.split(".")[2] for name in names if name.startswith("birdepy._models.")}
+            assert {parts.get(one, part) for one in reached} <= {part}, path
+
+
+def test_the_folders_of_tests_mirror_the_packages():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders == {name.lstrip("_") for name in [*LAYERS, "_display"]} | {"promises"}
 
 
 def test_display_imports_no_layer():
