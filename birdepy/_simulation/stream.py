@@ -15,7 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
 
-from .._support.jit import COMPILES, inner
+from .._support.compilation import COMPILES
+from .._support.jit import inner
 
 _CAN_LEND = False
 with suppress(ImportError):  # The ziggurat's tables, which Numba keeps equal to NumPy's.

@@ -2,7 +2,6 @@
 
 import gc
 import multiprocessing
-import os
 import signal
 import sys
 import threading
@@ -15,14 +14,12 @@ import numba
 from numba.core.compiler import Compiler
 from numba.extending import register_jitable
 
+from .compilation import COMPILES, LINKS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No fastmath: with it, freshly compiled and cached code round differently.
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-COMPILES = not vars(numba.config)["DISABLE_JIT"]
-# Linking rests on Numba's internals, so versions that it has not run on compile the slow way.
-LINKS = COMPILES and (0, 62) <= numba.version_info.short <= (0, 68)
-LINKS &= os.environ.get("BIRDEPY_DISABLE_LINKING", "") in ("", "0")
 _NOTICE = "birdepy is compiling for this machine. It takes a moment, and is kept for later runs."
 
 if LINKS:

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
-from .jit import LINKS
+from .compilation import LINKS
 from .sources import fingerprint
 
 
