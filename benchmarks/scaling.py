@@ -30,11 +30,11 @@ bd.forecast(fit, times=range(2015, 2051), interval="prediction", seed=1).figure.
 README = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
 
 
-def first_and_later(code):
+def first_and_later(code, repeat=2):
     with tempfile.TemporaryDirectory() as folder:
         place = {"env": os.environ | {"NUMBA_CACHE_DIR": folder}, "cwd": folder}
         run = partial(subprocess.check_output, [sys.executable, "-c", code], **place)
-        return timeit.repeat(run, number=1, repeat=2)
+        return timeit.repeat(run, number=1, repeat=repeat)
 
 
 def start_up():

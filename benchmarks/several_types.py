@@ -95,7 +95,7 @@ def likelihoods():
         print(f"| {size:,} | {' | '.join(cells)} |", flush=True)
 
 
-def mixture(path):
+def mixture_fit(path):
     wells = pd.read_csv(path).query("experiment == 'BF_41'").dropna(subset="count")
     wells["first"] = wells.groupby("series")["count"].transform("first")
     events = {
@@ -114,9 +114,13 @@ def mixture(path):
         "covariates": wells,
         "count_error": "lognormal",
     }
-    job = partial(bd.estimate, wells.time, {"S + R": wells["count"]}, model="custom", **options)
+    return partial(bd.estimate, wells.time, {"S + R": wells["count"]}, model="custom", **options)
+
+
+def mixture(path):
+    options = (job := mixture_fit(path)).keywords
     alike = {
-        "events": events | {"R -> R + R": "gamma_S*R"},
+        "events": options["events"] | {"R -> R + R": "gamma_S*R"},
         "p0": {name: value for name, value in options["p0"].items() if name != "gamma_R"},
     }
     for changes in ({}, alike):  # The second has both types grow alike without the drug.
