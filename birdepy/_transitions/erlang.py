@@ -1,10 +1,10 @@
 """Method "Erlang": the law at an Erlang time with k phases and mean t, by k linear solves."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
 from .._support.jit import kernel
@@ -110,21 +110,21 @@ def _fill(
                     log_p[step] = logs[j + 1]
 
 
+@dataclass(eq=False)
 class Erlangization(WindowedMethod):
     """An approximation whose error falls as 1/k."""
 
-    options = ("z_trunc", "k")
+    k: int = 0  # 0 for the default, whose blur is then checked.
+
     remedy = 'The Erlang time is too variable for so fast a change. Raise k, or use "expm".'
 
-    def __init__(
-        self, model: BirthDeath, steps: Steps, z_trunc: tuple[int, int] | None = None, k: int = 0
-    ) -> None:
-        super().__init__(model, steps, z_trunc)
-        self._phases, self._is_default = k or _PHASES, not k
+    @property
+    def _phases(self) -> int:
+        return self.k or _PHASES
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         log_p, doubtful = super().accurate(param, in_logs)
-        if self._is_default:
+        if not self.k:
             doubtful |= self._blurred_rows(param)[self.steps.rows]
         return Answer(log_p, doubtful)
 

@@ -1,5 +1,6 @@
 """The table of transition-probability methods and of their options."""
 
+from dataclasses import fields
 from functools import partial
 
 from .._optimise.scipy_methods import Optimiser
@@ -59,7 +60,8 @@ def read_eps(options: Options) -> None:
 def configure(label: str, options: Options) -> MethodFactory:
     """The method that `label` names, with the options that it uses."""
     method = METHODS[label]
-    if "lentz_eps" in method.options:
+    names = [field.name for field in fields(method) if field.name in METHOD_OPTIONS]
+    if "lentz_eps" in names:
         read_eps(options)
-    given = options.take(method.options)
+    given = options.take(names)
     return partial(method, **given) if given else method

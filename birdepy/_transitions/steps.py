@@ -114,16 +114,18 @@ class Answer(NamedTuple):
         return cls(np.array(log_p), np.array(doubtful))
 
 
+@dataclass(eq=False)
 class Method:
-    """Log transition probabilities of fixed steps, for one set of parameters after another."""
+    """Log transition probabilities of fixed steps, for one set of parameters after another.
 
-    options: ClassVar[tuple[str, ...]] = ()  # The constructor's keyword arguments.
+    A subclass adds a field for each option that it takes.
+    """
+
+    model: BirthDeath
+    steps: Steps
+
     is_rough: ClassVar[bool] = False  # Whether it has an error that no option can remove.
     remedy: ClassVar[str] = 'Use method "expm".'  # Advice that goes with doubtful values.
-
-    def __init__(self, model: BirthDeath, steps: Steps) -> None:
-        self.model = model
-        self.steps = steps
 
     def quick(self, param: Floats) -> Answer:
         """Values for a search, where a doubtful one need only slope toward better parameters."""

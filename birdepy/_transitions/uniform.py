@@ -1,8 +1,9 @@
 """Method "uniform": uniformization, a Poisson mixture of the steps of a discrete chain."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
 from .._support.jit import kernel
@@ -41,41 +42,33 @@ def _fill(
         series_row(*window, *steps, peaks[row], tolerance, most_terms, stop, log_p[begin:end])
 
 
+@dataclass(eq=False)
 class Uniformization(WindowedMethod):
     """Sums until the rest is below `uniform_tol`, relatively, or else the terms 0 to `k`."""
 
-    options = ("z_trunc", "k", "uniform_tol")
-    remedy = "The series was cut short. Raise k, or leave it out to have it chosen."
+    k: int | None = None
+    uniform_tol: float = 1e-14
 
-    def __init__(
-        self,
-        model: BirthDeath,
-        steps: Steps,
-        z_trunc: tuple[int, int] | None = None,
-        k: int | None = None,
-        uniform_tol: float = 1e-14,
-    ) -> None:
-        super().__init__(model, steps, z_trunc)
-        self._most_terms, self._tolerance = k, uniform_tol
+    remedy = "The series was cut short. Raise k, or leave it out to have it chosen."
 
     def _horizon(self, intervals: Floats, depths: Floats) -> tuple[Floats, Floats]:
         # A cut series depends on the chain's rate, which is the largest within all of z_trunc.
-        is_cut = self._most_terms and self.z_trunc
+        is_cut = self.k and self.z_trunc
         return (intervals * 1e12, depths * 1e12) if is_cut else (intervals, depths)
 
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
         events = windows.peaks * steps.intervals
-        work = float(np.minimum(events + depths, self._most_terms or np.inf) @ windows.widths)
+        work = float(np.minimum(events + depths, self.k or np.inf) @ windows.widths)
         if work > _MOST_NANOSECONDS:
             raise UnusableParameters(
                 f"Uniformization would need {events.max():.2g} terms on {windows.widths.max()} "
                 'states. Use method "expm", whose cost does not grow with the rates.'
             )
         answer = Answer.sure(np.empty(steps.ends.size))
-        settings = self._tolerance, self._most_terms or 2**62, answer.log_p
+        settings = self.uniform_tol, self.k or 2**62, answer.log_p
         share_rows(_fill, events.size, work, *windows.for_kernels, *steps.for_kernels, *settings)
-        if self._most_terms:
+        if self.k:
             from scipy.special import pdtrc
 
-            answer.doubtful[:] = (pdtrc(self._most_terms, events) > 1e-10)[steps.rows]
+            answer.doubtful[:] = (pdtrc(self.k, events) > 1e-10)[steps.rows]
         return answer

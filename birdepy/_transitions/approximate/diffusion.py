@@ -1,11 +1,12 @@
 """Methods "da" and "oua": normal densities from a diffusion approximation."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..._models.rates.birth_death import BirthDeath, Rate
+from ..._models.rates.birth_death import Rate
 from ..._models.rates.custom import ArrayRate
 from ..._models.rates.equilibria import drift_slope, positive_equilibria
 from ..._support.arrays import Floats
@@ -26,9 +27,15 @@ def _normal_density(steps: Steps, mean: Floats, variance: Floats) -> Answer:
     )
 
 
+@dataclass(eq=False)
 class _Gaussian(Method):
+    h_fun: Rate | None = None  # The slope of the drift.
+
     is_rough = True
     remedy = 'The normal law is too narrow to stand for whole numbers. Use method "expm".'
+
+    def __post_init__(self) -> None:
+        self._slope = self.h_fun and ArrayRate("h_fun", self.h_fun)
 
 
 def is_density(method: MethodFactory) -> bool:
@@ -37,44 +44,30 @@ def is_density(method: MethodFactory) -> bool:
     return isinstance(kind, type) and issubclass(kind, _Gaussian)
 
 
+@dataclass(eq=False)
 class Diffusion(_Gaussian):
-    """Follows the mean path. `k` fixes the number of steps, and `h_fun` gives the drift's slope."""
+    """Follows the mean path. `k` fixes the number of steps."""
 
-    options = ("k", "h_fun")
-
-    def __init__(
-        self, model: BirthDeath, steps: Steps, k: int = 0, h_fun: Rate | None = None
-    ) -> None:
-        super().__init__(model, steps)
-        self._fixed_steps, self._slope = k, h_fun and ArrayRate("h_fun", h_fun)
+    k: int = 0
 
     def quick(self, param: Floats) -> Answer:
         rows = self.steps.origins, self.steps.intervals
-        mean, variance = fluid_moments(self.model, param, *rows, self._fixed_steps, self._slope)
+        mean, variance = fluid_moments(self.model, param, *rows, self.k, self._slope)
         return _normal_density(self.steps, mean, variance)
 
 
+@dataclass(eq=False)
 class OrnsteinUhlenbeck(_Gaussian):
     """Linearises at the most stable equilibrium. `zf_bld(p)` may list the equilibria."""
 
-    options = ("h_fun", "zf_bld")
-
-    def __init__(
-        self,
-        model: BirthDeath,
-        steps: Steps,
-        h_fun: Rate | None = None,
-        zf_bld: Callable[[Floats], Any] | None = None,
-    ) -> None:
-        super().__init__(model, steps)
-        self._slope, self._equilibria = h_fun and ArrayRate("h_fun", h_fun), zf_bld
+    zf_bld: Callable[[Floats], Any] | None = None
 
     def quick(self, param: Floats) -> Answer:
         model, t = self.model, self.steps.intervals
-        if self._equilibria is None:
+        if self.zf_bld is None:
             sizes = positive_equilibria(model, param)
         else:
-            sizes = np.array(self._equilibria(param.copy()), dtype=float, ndmin=1)
+            sizes = np.array(self.zf_bld(param.copy()), dtype=float, ndmin=1)
             sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
         slopes = self._slope(sizes, param) if self._slope else drift_slope(model, param, sizes)
         noise = np.add(*model.rates(sizes, param))

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.linear import FamilyLaw, family_law
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import kernel
-from ..steps import Answer, Method, Steps
+from ..steps import Answer, Method
 
 ANCHORS: dict[str, Callable[[Ints, Ints], Floats | Ints]] = {
     "midpoint": lambda i, j: (i + j) / 2,
@@ -59,17 +59,18 @@ def _linear_log_ps(starts: Ints, ends: Ints, dies: Floats, lives: Floats, grows:
     return log_p
 
 
+@dataclass(eq=False)
 class GaltonWatson(Method):
     """The linear process's closed form."""
 
-    options = ("anchor",)
+    anchor: str = "midpoint"
+
     is_rough = True
 
-    def __init__(self, model: BirthDeath, steps: Steps, anchor: str = "midpoint") -> None:
-        super().__init__(model, steps)
-        sizes = np.asarray(ANCHORS[anchor](steps.starts, steps.ends), dtype=float)
+    def __post_init__(self) -> None:
+        sizes = np.asarray(ANCHORS[self.anchor](self.steps.starts, self.steps.ends), dtype=float)
         self._anchors = np.where(sizes > 0, sizes, 1.0)  # Size 0 has no rates per individual.
-        self._starts_empty = bool((steps.origins == 0).any())
+        self._starts_empty = bool((self.steps.origins == 0).any())
 
     def _law(self, param: Floats) -> FamilyLaw:
         if self._starts_empty and self.model.rates(np.zeros(1), param)[0][0] > 0:

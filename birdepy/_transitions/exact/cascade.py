@@ -59,8 +59,9 @@ class Cascade:
     def _on_lattice(self, suits: Flags, budget: float, most_states: float) -> None:
         if (chosen := suits & self._pending).any():
             with suppress(TooManyStates):
-                lattice = Lattice(self._model, self._steps.select(chosen), None, most_states)
-                lattice.budget = budget
+                lattice = Lattice(
+                    self._model, self._steps.select(chosen), None, most_states, budget
+                )
                 log_p, doubtful = lattice.accurate(self._param, self._in_logs)
                 self._offer(chosen, log_p, np.where(doubtful, np.finfo(float).max, 0.0))
 

@@ -1,5 +1,7 @@
 """Entries of exp(Qt) on every size that matters, each by the cheapest algorithm that is right."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..._support.arrays import Flags, Floats, Ints
@@ -97,31 +99,25 @@ def _by_squaring(steps: Steps, windows: Windows, answer: Answer, budget: float) 
         answer.doubtful[chosen[settled]] = False
 
 
+@dataclass(eq=False)
 class Lattice(WindowedMethod):
     """The contour integral where it is cheaper and passes its checks; else a positive method."""
 
-    contour_only = False
-    budget = FULL_BUDGET
+    budget: float = FULL_BUDGET
+    contour_only: bool = False
 
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
         answer = Answer(np.empty(steps.ends.size), np.ones(steps.ends.size, dtype=np.bool_))
         by_contour = CONTOUR_PER_STATE * float(windows.widths @ steps.row_lengths)
         by_contour += _CONTOUR_PER_STEP * steps.ends.size
-        rows = steps.origins.size
+        may_use_series = not self.contour_only
 
         def fill(budget: float) -> None:
-            arguments = (
-                *windows.for_kernels,
-                *steps.for_kernels,
-                depths,
-                budget,
-                not self.contour_only,
-                *answer,
-            )
-            share_rows(_fill, rows, by_contour + budget, *arguments)
+            arguments = *windows.for_kernels, *steps.for_kernels, depths, budget, may_use_series
+            share_rows(_fill, steps.origins.size, by_contour + budget, *arguments, *answer)
 
         fill(_MODEST_BUDGET if thorough else 0.0)
-        if thorough and answer.doubtful.any() and not self.contour_only:
+        if thorough and answer.doubtful.any() and may_use_series:
             _by_squaring(steps, windows, answer, self.budget)
             fill(self.budget)
         return answer

@@ -1,12 +1,12 @@
 """Method "expm": entries of exp(Qt), at a cost that does not grow with the population."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Floats
-from ..steps import Answer, Method, Steps
+from ..steps import Answer, Method
 from .assignment import Assignment
 from .cascade import SMALL, Cascade
 from .lattice import Lattice
@@ -15,27 +15,25 @@ _USABLE = 1.5  # Under more strain than this, an assignment is made anew.
 _SETTLED = 0.5  # An assignment under less strain than this serves a whole stencil of differences.
 
 
+@dataclass(eq=False)
 class Exact(Method):
     """The lattice for small populations, and for large ones whatever is cheapest and right."""
 
-    options = ("z_trunc",)
+    z_trunc: tuple[int, int] | None = None
+
     remedy = (
         "These steps are so improbable, or the rates so abrupt among so many sizes, that only a "
         "rough estimate could be computed in reasonable time."
     )
 
-    def __init__(
-        self, model: BirthDeath, steps: Steps, z_trunc: tuple[int, int] | None = None
-    ) -> None:
-        super().__init__(model, steps)
-        self._z_trunc = z_trunc
-        self._is_small = z_trunc is not None or steps.highest.max() <= SMALL
+    def __post_init__(self) -> None:
+        self._is_small = self.z_trunc is not None or self.steps.highest.max() <= SMALL
         self._assignment: Assignment | None = None
         self._settled: Assignment | None = None
 
     @cached_property
     def _lattice(self) -> Lattice:
-        return Lattice(self.model, self.steps, self._z_trunc)
+        return Lattice(self.model, self.steps, self.z_trunc)
 
     def _assignment_for(self, param: Floats, most_strain: float) -> Assignment:
         if (
@@ -72,7 +70,7 @@ class Exact(Method):
         return Answer(log_p, doubtful)
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
-        if self._z_trunc is not None:
+        if self.z_trunc is not None:
             return self._lattice.accurate(param, in_logs)
         if not self._is_small:
             return Cascade(self.model, self.steps, param, in_logs).run()

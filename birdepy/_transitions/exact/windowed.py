@@ -1,10 +1,9 @@
 """What the methods that work on a window of states share: widening it until it is enough."""
 
-from typing import ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..._support.checks import MAX_STATES
 from ..steps import Answer, Method, Steps
@@ -16,22 +15,16 @@ SAFETY = 24.0
 _UNDERFLOW = -750.0  # exp of this is 0 in double precision.
 
 
+@dataclass(eq=False)
 class WindowedMethod(Method):
     """A subclass supplies `_solve`, which computes steps on given windows."""
 
-    options: ClassVar[tuple[str, ...]] = ("z_trunc",)
+    z_trunc: tuple[int, int] | None = None
+    most_states: float = MAX_STATES
 
-    def __init__(
-        self,
-        model: BirthDeath,
-        steps: Steps,
-        z_trunc: tuple[int, int] | None = None,
-        most_states: float = MAX_STATES,
-    ) -> None:
-        super().__init__(model, steps)
-        self.z_trunc, self._most_states = z_trunc, most_states
-        self._finder = WindowFinder(model, steps, z_trunc, most_states)
-        self._first_depths = np.full(steps.origins.size, FIRST_DEPTH)
+    def __post_init__(self) -> None:
+        self._finder = WindowFinder(self.model, self.steps, self.z_trunc, self.most_states)
+        self._first_depths = np.full(self.steps.origins.size, FIRST_DEPTH)
         self._repeated: dict[int, Steps] = {}  # For the latest number of columns.
 
     def _solve(self, steps: Steps, windows: Windows, depths: Floats, thorough: bool) -> Answer:
@@ -87,7 +80,7 @@ class WindowedMethod(Method):
             steps = self.steps.select(pending)
             needed = SAFETY - np.maximum(np.nan_to_num(log_p[pending]), negligible)
             depths = np.maximum(np.maximum.reduceat(needed, steps.offsets[:-1]) + 4, FIRST_DEPTH)
-            finder = WindowFinder(self.model, steps, self.z_trunc, self._most_states)
+            finder = WindowFinder(self.model, steps, self.z_trunc, self.most_states)
             solved, unconfirmed = self._attempt(param, steps, finder, depths, thorough=True)
             log_p[pending] = solved.log_p
             doubtful[pending] = solved.doubtful & ~(solved.log_p < negligible)

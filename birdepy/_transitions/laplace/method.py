@@ -1,14 +1,14 @@
 """Method "ilt": invert the continued fraction numerically."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..exact.lattice import Lattice
 from ..exact.window import WindowFinder
-from ..steps import Answer, Method, Steps
+from ..steps import Answer, Method
 from .fraction import Row, lentz_depth
 from .inversions import FALLBACK_TALBOT, INVERSIONS, Inversion
 
@@ -16,12 +16,6 @@ DEFAULT = "cme-talbot"
 LAPLACE_METHODS = (DEFAULT, *INVERSIONS)
 
 _ABSOLUTE, _RELATIVE = 1e-4, 1e-2  # The errors beyond which a value is doubtful.
-
-
-class _ShiftedTalbot(Lattice):
-    """Talbot's idea with the contour moved to each step's saddle point, as far tails need."""
-
-    contour_only = True
 
 
 def _trust(p: Floats, error: Floats, absolute: float, relative: float) -> Floats:
@@ -32,34 +26,29 @@ def _trust(p: Floats, error: Floats, absolute: float, relative: float) -> Floats
     return share * share * (3 - 2 * share)
 
 
+@dataclass(eq=False)
 class InverseLaplace(Method):
     """By default a CME, whose values give way to Talbot's method where they fail a check."""
 
-    options = ("k", "lentz_eps", "laplace_method", "precision")
+    k: int | None = None
+    lentz_eps: float = 1e-14
+    laplace_method: str = DEFAULT
+    precision: int | None = None
+
     remedy = 'The inversion did not converge. Raise k or precision, or use method "expm".'
 
-    def __init__(
-        self,
-        model: BirthDeath,
-        steps: Steps,
-        k: int | None = None,
-        lentz_eps: float = 1e-14,
-        laplace_method: str = DEFAULT,
-        precision: int | None = None,
-    ) -> None:
-        super().__init__(model, steps)
-        self._k, self._eps, self._label, self._precision = k, lentz_eps, laplace_method, precision
-        self._finder = WindowFinder(model, steps, None)
+    def __post_init__(self) -> None:
+        self._finder = WindowFinder(self.model, self.steps, None)
 
     def _rows(self, param: Floats) -> list[Row]:
         steps, rows = self.steps, []
-        depths = np.full(steps.origins.size, 8 - math.log(self._eps) / 2)
+        depths = np.full(steps.origins.size, 8 - math.log(self.lentz_eps) / 2)
         windows = self._finder(param, steps.intervals * depths, depths)  # Room for s = 1/t.
         birth, death = windows.birth, windows.death
         for row, (t, shift) in enumerate(zip(steps.intervals, windows.shifts)):
             low, high = steps.lowest[row] + shift, steps.highest[row] + shift
-            floor = lentz_depth(death, birth, low, windows.floors[row], 1 / t, self._eps)
-            top = lentz_depth(birth, death, high, windows.ceilings[row], 1 / t, self._eps) + 1
+            floor = lentz_depth(death, birth, low, windows.floors[row], 1 / t, self.lentz_eps)
+            top = lentz_depth(birth, death, high, windows.ceilings[row], 1 / t, self.lentz_eps) + 1
             targets = steps.ends[steps.offsets[row] : steps.offsets[row + 1]] + shift - floor
             origin = int(steps.origins[row] + shift - floor)
             rows.append(Row(birth[floor:top], death[floor:top], origin, targets, float(t)))
@@ -73,12 +62,12 @@ class InverseLaplace(Method):
             chosen = np.flatnonzero(wanted[begin : begin + row.targets.size])
             if chosen.size:
                 part = row._replace(targets=row.targets[chosen])
-                p[begin + chosen], error[begin + chosen] = inversion.run(part, k, self._precision)
+                p[begin + chosen], error[begin + chosen] = inversion.run(part, k, self.precision)
         return p, error
 
     def _by_default(self, param: Floats, rows: list[Row], in_logs: bool) -> Answer:
         p, error = self._invert(
-            INVERSIONS["cme"], rows, self._k, np.ones(self.steps.ends.size, bool)
+            INVERSIONS["cme"], rows, self.k, np.ones(self.steps.ends.size, bool)
         )
         trust = _trust(p, error, _ABSOLUTE / 3, 5e-4) * (p > 1e-9)
         second, error = self._invert(FALLBACK_TALBOT, rows, None, trust < 1)
@@ -86,7 +75,9 @@ class InverseLaplace(Method):
         answer = Answer.sure(np.zeros(p.size))
         answer.log_p[:] = np.log(np.where(second > 0, second, 1.0))
         if failed.any():
-            shifted = _ShiftedTalbot(self.model, self.steps.select(failed)).accurate(param, in_logs)
+            # Talbot's idea with the contour moved to each step's saddle point, as far tails need.
+            lattice = Lattice(self.model, self.steps.select(failed), contour_only=True)
+            shifted = lattice.accurate(param, in_logs)
             answer.log_p[failed] = shifted.log_p
             answer.doubtful[failed] = shifted.doubtful & (in_logs or shifted.log_p > math.log(1e-6))
         # A blend, not a switch, keeps the likelihood smooth enough to differentiate.
@@ -99,10 +90,10 @@ class InverseLaplace(Method):
 
     def accurate(self, param: Floats, in_logs: bool = True) -> Answer:
         rows = self._rows(param)
-        if self._label == DEFAULT:
+        if self.laplace_method == DEFAULT:
             return self._by_default(param, rows, in_logs)
         everything = np.ones(self.steps.ends.size, dtype=bool)
-        p, error = self._invert(INVERSIONS[self._label], rows, self._k, everything)
+        p, error = self._invert(INVERSIONS[self.laplace_method], rows, self.k, everything)
         sound = (error <= _ABSOLUTE) & (np.abs(p - 0.5) <= 0.5 + _ABSOLUTE)
         if in_logs:
             sound &= (error <= _RELATIVE * p) & ((p > 1e-12) | (p == 0))
