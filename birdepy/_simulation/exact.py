@@ -1,5 +1,6 @@
 """Exact simulation, event by event, from a table of rates that follows the path."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -92,18 +93,16 @@ class Events(NamedTuple):
     counts: Ints  # For each path.
 
 
+@dataclass(eq=False)
 class ExactSampler:
     """Draws a waiting time and then a direction, path after path."""
 
-    def __init__(
-        self,
-        model: BirthDeath,
-        param: Floats,
-        max_events: int = MAX_EVENTS,
-        max_size: float = np.inf,
-    ) -> None:
-        self._model, self._param, self._max_events = model, param, max_events
-        self._max_size = max_size
+    model: BirthDeath
+    param: Floats
+    max_events: int = MAX_EVENTS
+    max_size: float = np.inf
+
+    def __post_init__(self) -> None:
         # Blocks share a table; no draw depends on its extent.
         self._latest: tuple[int, Floats] = 0, np.empty((0, 3))
 
@@ -112,8 +111,8 @@ class ExactSampler:
 
     def _cover(self, floor: int, table: Floats, size: int) -> tuple[int, Floats]:
         """A table that holds `size`: twice as wide if that is near, or else a new small one."""
-        if size > self._max_size:
-            raise Explosion(f"A path exploded past size {self._max_size:.3g}.")
+        if size > self.max_size:
+            raise Explosion(f"A path exploded past size {self.max_size:.3g}.")
         margin = min(max(_MARGIN, len(table)), _WIDEST // 2)
         low, high = min(floor, size - margin), max(floor + len(table), size + margin)
         if not floor - margin <= size <= floor + len(table) + margin:
@@ -121,7 +120,7 @@ class ExactSampler:
         elif high - low > _WIDEST:
             low, high = (size - _MARGIN, high) if size > floor else (low, size + _MARGIN)
         low = max(low, 0)
-        self._latest = covering = low, rate_table(self._model, self._param, low, high)
+        self._latest = covering = low, rate_table(self.model, self.param, low, high)
         return covering
 
     def run(
@@ -140,12 +139,12 @@ class ExactSampler:
             room = min(1024 + total, _EVENTS_PER_CALL) if record else 0
             buffers = np.empty(room), np.empty(room, dtype=np.bool_)
             with lent(rng) as stream:
-                inputs = table, floor, starts, times, self._max_events, stream
+                inputs = table, floor, starts, times, self.max_events, stream
                 status = call_with_generator(_run, *inputs, cursor, clock, sizes, *buffers, counts)
             if status == _BAD_RATE:
-                raise self._model.rate_error(cursor[_SIZE], self._param)
+                raise self.model.rate_error(cursor[_SIZE], self.param)
             if status == _TOO_MANY:
-                raise too_many_events(self._max_events, cursor[_SIZE], clock[0])
+                raise too_many_events(self.max_events, cursor[_SIZE], clock[0])
             if record:
                 total += cursor[_RECORDED]
                 checks.output_size(2 * total, "Use simulate.discrete, or ask for fewer paths.")

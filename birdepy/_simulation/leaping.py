@@ -1,5 +1,7 @@
 """Approximate simulation in leaps of fixed length, shortened to land on each observation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._models.rates.birth_death import BirthDeath
@@ -52,20 +54,23 @@ def _leap(
     return made
 
 
+@dataclass(frozen=True)
 class LeapingSampler:
     """Leaps by `law`. `param` may hold a column for each path of a single block.
 
     Such paths stop growing at `CEILING`, so that one wild draw does not spoil the rest.
     """
 
-    def __init__(self, law: LeapLaw, model: BirthDeath, param: Floats, tau: float) -> None:
-        self._law, self._model, self._param, self._tau = law, model, param, tau
+    law: LeapLaw
+    model: BirthDeath
+    param: Floats
+    tau: float
 
     def block_sizes(self, paths: int) -> list[int]:
         return equal_blocks(paths, min(max(256, paths // 32), 2**16))
 
     def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
-        block = _Block(self._law, self._model, self._param, self._tau, starts, rng)
+        block = _Block(self, starts, rng)
         sizes = np.empty((starts.size, times.size), dtype=np.int64)
         for column, leaps in enumerate(zip(*self._split(np.diff(times, prepend=0.0)))):
             sizes[:, column] = block.advance(*leaps, stop)
@@ -75,17 +80,16 @@ class LeapingSampler:
 
     def step(self, starts: Ints, intervals: Floats, rng: np.random.Generator, stop: Flags) -> Ints:
         """The size of each path after an interval of its own."""
-        block = _Block(self._law, self._model, self._param, self._tau, starts, rng)
-        return block.advance(*self._split(intervals), stop)
+        return _Block(self, starts, rng).advance(*self._split(intervals), stop)
 
     def _split(self, intervals: Floats) -> tuple[Ints, Floats]:
         """The number of whole leaps in each interval, and the time left over."""
-        if intervals.max() > MAX_COUNT * self._tau:
+        if intervals.max() > MAX_COUNT * self.tau:
             raise ValueError(
-                f"tau={self._tau:g} is too small for an interval of {intervals.max():g}."
+                f"tau={self.tau:g} is too small for an interval of {intervals.max():g}."
             )
-        whole = np.floor(intervals / self._tau * (1 + 1e-10))
-        rest = intervals - whole * self._tau
+        whole = np.floor(intervals / self.tau * (1 + 1e-10))
+        rest = intervals - whole * self.tau
         return whole.astype(np.int64), np.where(rest > 1e-10 * intervals, rest, 0.0)
 
 
@@ -96,16 +100,10 @@ class _Block:
     than it is worth, as for huge populations, the laws are computed afresh at every leap.
     """
 
-    def __init__(
-        self,
-        law: LeapLaw,
-        model: BirthDeath,
-        param: Floats,
-        tau: float,
-        starts: Ints,
-        rng: np.random.Generator,
-    ) -> None:
-        self._law, self._model, self._param, self._tau, self._rng = law, model, param, tau, rng
+    def __init__(self, sampler: LeapingSampler, starts: Ints, rng: np.random.Generator) -> None:
+        model, param = sampler.model, sampler.param
+        self._law, self._tau = sampler.law, sampler.tau
+        self._model, self._param, self._rng = model, param, rng
         self._sizes = starts.copy()
         self._floor = 0
         self._table: Floats = np.empty((0, 4))

@@ -51,9 +51,8 @@ def leap_length(label: str, model: BirthDeath, param: Floats, sizes: Floats) -> 
         else:
             change = np.abs(np.diff([birth, death])).sum(axis=0)
         pace = np.nan_to_num(change / np.diff(z), posinf=0.0).max()
-        if environment := model.environment(
-            param
-        ):  # Its noise follows the size, so that must stay.
+        # The environment's noise follows the size, so that must stay.
+        if environment := model.environment(param):
             growth = np.abs(birth - death)[z >= sizes.min()] / np.maximum(z[z >= sizes.min()], 1)
             pace = max(pace, environment, np.median(np.nan_to_num(growth, posinf=0.0)))
         return float(LEAP_ERROR / pace)
