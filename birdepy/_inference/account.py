@@ -51,7 +51,7 @@ def _conditions(problem: Problem, param: Floats, size: float) -> dict[str, Birth
 def _with_error(rate: Function, point: Point, covariance: Floats, draws: Particles | None) -> str:
     value, variance = float(rate(point.x[None])[0]), np.nan
     if draws:
-        drawn = Particles(rate(draws.draws)[:, None], draws.weights, draws.weights)
+        drawn = Particles(rate(draws.draws)[:, None], draws.weights)
         with np.errstate(over="ignore"):  # A variance need not be finite.
             return f"{drawn.median[0]:.4g} (std. dev. {np.sqrt(drawn.covariance[0, 0]):.3g})"
     if covariance.size and not depends_on(rate, point, ~np.isfinite(np.diag(covariance))):
@@ -107,7 +107,7 @@ def give_account(
     is_fixed = ~np.isnan(space.known)
     is_fixed[space.free[space.is_fixed]] = True
     fixed = {model.names[k]: float(param[k]) for k in np.flatnonzero(is_fixed)}
-    draws = Particles(*posterior, np.empty(0)) if posterior else None
+    draws = Particles(*posterior) if posterior else None
     return {
         "model": "Beverton-Holt"
         if (model.label, fixed.get("c")) == ("Hassell", 1)

@@ -58,7 +58,7 @@ def _as_reported(
     x, samples = reported(space, fit.point.x), [reported(space, draws) for draws in fit.samples]
     replicates = reported(space, replicates)
     shown = reported_covariance(space, fit.point.x, covariance)
-    draws = Particles(samples[-1], fit.sample_weights[-1], np.empty(0)) if fit.evidence else None
+    draws = Particles(samples[-1], fit.sample_weights[-1]) if fit.evidence else None
     if centred_unknowns(space) and covariance.size and (draws or len(replicates) > 1):
         with np.errstate(all="ignore"):
             spread = draws.covariance if draws else np.cov(replicates, rowvar=False)

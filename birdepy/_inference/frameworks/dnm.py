@@ -4,23 +4,16 @@ from dataclasses import replace
 
 from ..._models.parameters import ParameterSpace
 from ..._optimise.newton import Point, minimise
-from ..._optimise.objective import Objective
 from ..._optimise.scipy_methods import Optimiser
 from ..._support.diagnostics import AccuracyWarning, Note
 from ..._support.options import Options
 from ..._transitions.exact.method import Exact
 from ..._transitions.methods import METHODS
-from ..schemes.by_type import NORMAL
 from ..schemes.scheme import Scheme
 from .framework import Framework
 
 _LARGEST_CHECKED = 10**6  # Beyond this size, checking would cost what approximating saves.
 _MOST_LOSS = 2.0  # In exact log-likelihood: about two standard errors.
-
-
-def approximation(label: str) -> str | None:
-    """The label of a likelihood if it is only a rough one."""
-    return label if label == NORMAL or (label in METHODS and METHODS[label].is_rough) else None
 
 
 def _exact_loss(data: Scheme, space: ParameterSpace, point: Point) -> float:
@@ -44,12 +37,8 @@ class DirectMaximisation(Framework):
     needs_censuses = False
 
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
-        self.method, self._probabilities = data.read_method(options)
-        self.approximation = approximation(self.method)
+        self.method = self._read_likelihood(options, data)
         self.optimiser = Optimiser.read(options, bool(space.constraints))
-
-    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
-        return data.likelihood(space, self._probabilities)
 
     def review(self, data: Scheme, space: ParameterSpace, point: Point) -> list[Note]:
         if self.approximation in METHODS and (loss := _exact_loss(data, space, point)) > _MOST_LOSS:

@@ -12,6 +12,8 @@ from ..._optimise.scipy_methods import Optimiser
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import Note
 from ..._support.options import Options
+from ..._transitions.methods import METHODS
+from ..schemes.by_type import NORMAL
 from ..schemes.scheme import Scheme
 from ..search import Optimum, search, search_near
 from ..uncertainty import screen_covariance
@@ -56,7 +58,7 @@ class Refit(NamedTuple):
 
 
 class Framework:
-    """A way to fit. By default it minimises `objective`, which a subclass supplies."""
+    """A way to fit. By default it minimises `objective`."""
 
     is_likelihood: ClassVar[bool] = True
     needs_censuses: ClassVar[bool] = True  # Whether it works only on steps between exact counts.
@@ -70,13 +72,21 @@ class Framework:
     def __init__(self, options: Options, space: ParameterSpace, data: Scheme) -> None:
         """Take the options that this framework uses."""
 
+    def _read_likelihood(self, options: Options, data: Scheme) -> str:
+        """Take the options that choose the likelihood, and return its label."""
+        label, self._probabilities = data.read_method(options)
+        if label == NORMAL or (label in METHODS and METHODS[label].is_rough):
+            self.approximation = label
+        return label
+
     @property
     def is_capped(self) -> bool:
         """Whether the user's options may stop a fit short of its optimum."""
         return self.optimiser is not None and not self.optimiser.may_polish
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
-        raise NotImplementedError
+        """By default, minus the log of the likelihood that was read."""
+        return data.likelihood(space, self._probabilities)
 
     def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         objective = self.objective(data, space)

@@ -1,6 +1,6 @@
 """Weighted draws of the parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +21,7 @@ class Particles:
 
     draws: Floats
     weights: Floats
-    distances: Floats
+    distances: Floats = field(default_factory=lambda: np.empty(0))  # From the data, in ABC.
 
     @property
     def mean(self) -> Floats:

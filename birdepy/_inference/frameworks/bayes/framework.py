@@ -21,7 +21,6 @@ from ...schemes.scheme import Scheme
 from ...starts import starting_points
 from ...uncertainty import certain_where_fixed
 from ..abc.particles import Particles
-from ..dnm import approximation
 from ..framework import Fit, Framework, Run
 from .laws import check_priors
 from .magnitudes import felt_magnitudes
@@ -37,10 +36,6 @@ _DRAWS_PER_ESS, _LEAST_MOST_DRAWS = 12, 2000
 _ENOUGH = 0.5  # Of the effective size that was asked for.
 _FIRST_DRAWS = 1000
 _PER_TASK = 150  # Draws. Each task starts afresh, so no result depends on the number of workers.
-
-
-def _median(points: Floats, weights: Floats) -> Floats:
-    return Particles(points, weights, weights).median
 
 
 def _costs(make: Callable[[], Objective], x: Floats) -> Floats:
@@ -99,15 +94,11 @@ class Bayes(Framework):
             )
         if space.is_fixed.all():
             raise ValueError("p_bounds leaves nothing to estimate. Use loglikelihood().")
-        self.method, self._probabilities = data.read_method(options)
-        self.approximation = approximation(self.method)
+        self.method = self._read_likelihood(options, data)
         self._given = given_laws(space, options.get("priors", {}))
         self._ess = options.get(
             "ess", _ESS_OF_FILTER if self.method == "filter" or not data.counting.is_exact else _ESS
         )
-
-    def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
-        return data.likelihood(space, self._probabilities)
 
     def _sharpened(self, data: Scheme, space: ParameterSpace, x: Floats) -> Objective:
         return self.objective(data, space).sharpened(x)
@@ -162,9 +153,9 @@ class Bayes(Framework):
             )
         kept = sample.weights > 1e-12
         points, weights = sample.points[kept], sample.weights[kept] / sample.weights[kept].sum()
-        draws = Particles(scales.to_unknowns(points)[0], weights, weights)
+        draws = Particles(scales.to_unknowns(points)[0], weights)
         # The medians of the parameters may lie off their ridge, but those of the scales do not.
-        centre = scales.to_unknowns(_median(points, weights)[None])[0][0]
+        centre = scales.to_unknowns(Particles(points, weights).median[None])[0][0]
         objective = self.objective(data, space)
         if priors[0].log_density(centre[None])[0] == -np.inf or objective(centre) == np.inf:
             centre = draws.draws[np.argmax(weights)]

@@ -21,7 +21,6 @@ from ...schemes.census_likelihood import CensusLikelihood
 from ...schemes.scheme import Scheme
 from ...search import local_optimum
 from ...starts import allowed_point, starting_points, typical_sizes
-from ..dnm import approximation
 from ..framework import Fit, Framework, Run
 from .accelerators import ACCELERATORS
 from .climb import climb
@@ -77,8 +76,7 @@ class ExpectationMaximisation(Framework):
             names += ["precision"] if "laplace_method" in options.given else []
         self._technique = Technique(**options.take(names))
         self._exact = configure("expm", options)
-        self._likelihood, self._reported = data.read_method(options)
-        self.approximation = approximation(self._likelihood)
+        self._likelihood = self._read_likelihood(options, data)
         self._max_it, self._i_tol = options.get("max_it"), options.get("i_tol")
         # The reasons for stopping that the user's options bring about.
         self._asked_for = {_STOPS[name] for name in _STOPS if options.given.get(name)}
@@ -88,7 +86,7 @@ class ExpectationMaximisation(Framework):
         return bool(self._asked_for)
 
     def objective(self, data: Scheme, space: ParameterSpace) -> Objective:
-        return CensusLikelihood(data.transitions, space, self._reported)
+        return CensusLikelihood(data.transitions, space, self._probabilities)
 
     def _iterate(
         self,
