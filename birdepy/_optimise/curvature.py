@@ -89,7 +89,7 @@ def _tangent_space(
     tangents = local.basis @ _null_space(normals)
     if not tangents.size:
         return tangents, np.zeros((0, 0))
-    second = differences(margins, multipliers, x, STEP * tangents.T)[1]
+    second = differences(margins, multipliers, x, STEP * tangents.T, local.valley.pair)[1]
     return tangents, -second / STEP**2
 
 

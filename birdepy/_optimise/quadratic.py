@@ -64,10 +64,7 @@ def differences(
     weights: Floats,
     centre: Floats,
     shifts: Floats,
-    pair: Callable[[Floats, Floats], tuple[Floats, Floats]] = lambda x, shift: (
-        x + shift,
-        x - shift,
-    ),
+    pair: Callable[[Floats, Floats], tuple[Floats, Floats]],
     only_diagonal: bool = False,
 ) -> tuple[Floats, Floats]:
     """Central differences along the rows dₐ of `shifts`, not yet divided by the step.

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any, Protocol
 
@@ -77,12 +77,12 @@ class Inversion:
 
     def run(self, row: Transforms, k: int | None, precision: int | None) -> tuple[Floats, Floats]:
         """The inverses, and estimates of their errors."""
+        k = k or self.terms
         if self.compiled and precision is None:
-            k = k or self.terms or 28
+            k = k or 28
             nodes, weights = rules.in_double(self.compiled, k, max(int(k * self.shrink), 1))
             main, check = row.combine(nodes, weights)
         else:
-            k = k or self.terms
             digits = precision or int(self.digits(k or 0))
             main = self._run_precisely(row, k, digits)
             if k:
@@ -110,17 +110,10 @@ class Inversion:
 
 
 # The error of a CME falls about fourfold when its order doubles.
-_CME: dict[str, Any] = {
-    "precise": partial(_by_rule, rules.cme),
-    "terms": 101,
-    "digits": lambda k: 30,
-    "shrink": 0.51,
-    "error_share": 0.4,
-}
-
+_CME = Inversion(partial(_by_rule, rules.cme), 101, lambda k: 30, shrink=0.51, error_share=0.4)
 INVERSIONS = {
-    "cme": Inversion(**_CME, compiled=rules.cme),
-    "cme-mp": Inversion(**_CME),
+    "cme": replace(_CME, compiled=rules.cme),
+    "cme-mp": _CME,
     "euler": Inversion(partial(_by_rule, rules.euler), 49, lambda k: k, compiled=rules.euler),
     "gaver": Inversion(partial(_by_rule, rules.gaver), 48, lambda k: 1.1 * k + 10),
     "talbot": Inversion(partial(_by_mpmath, "talbot"), None, lambda k: 15),
@@ -129,4 +122,4 @@ INVERSIONS = {
     "gwr": Inversion(_by_wynn_rho, 48, lambda k: 1.1 * k + 10),
 }
 
-FALLBACK_TALBOT = Inversion(partial(_by_mpmath, "talbot"), None, lambda k: 15, rules.talbot)
+FALLBACK_TALBOT = replace(INVERSIONS["talbot"], compiled=rules.talbot)

@@ -39,6 +39,7 @@ class InverseLaplace(Method):
 
     def __post_init__(self) -> None:
         self._finder = WindowFinder(self.model, self.steps, None)
+        self._everything = np.ones(self.steps.ends.size, dtype=bool)
 
     def _rows(self, param: Floats) -> list[Row]:
         steps, rows = self.steps, []
@@ -66,14 +67,11 @@ class InverseLaplace(Method):
         return p, error
 
     def _by_default(self, param: Floats, rows: list[Row], in_logs: bool) -> Answer:
-        p, error = self._invert(
-            INVERSIONS["cme"], rows, self.k, np.ones(self.steps.ends.size, bool)
-        )
+        p, error = self._invert(INVERSIONS["cme"], rows, self.k, self._everything)
         trust = _trust(p, error, _ABSOLUTE / 3, 5e-4) * (p > 1e-9)
         second, error = self._invert(FALLBACK_TALBOT, rows, None, trust < 1)
         failed = (trust < 1) & ((_trust(second, error, 1e-7, 1e-6) < 1) | ~(second > 1e-9))
-        answer = Answer.sure(np.zeros(p.size))
-        answer.log_p[:] = np.log(np.where(second > 0, second, 1.0))
+        answer = Answer.sure(np.log(np.where(second > 0, second, 1.0)))
         if failed.any():
             # Talbot's idea with the contour moved to each step's saddle point, as far tails need.
             lattice = Lattice(self.model, self.steps.select(failed), contour_only=True)
@@ -92,8 +90,7 @@ class InverseLaplace(Method):
         rows = self._rows(param)
         if self.laplace_method == DEFAULT:
             return self._by_default(param, rows, in_logs)
-        everything = np.ones(self.steps.ends.size, dtype=bool)
-        p, error = self._invert(INVERSIONS[self.laplace_method], rows, self.k, everything)
+        p, error = self._invert(INVERSIONS[self.laplace_method], rows, self.k, self._everything)
         sound = (error <= _ABSOLUTE) & (np.abs(p - 0.5) <= 0.5 + _ABSOLUTE)
         if in_logs:
             sound &= (error <= _RELATIVE * p) & ((p > 1e-12) | (p == 0))
