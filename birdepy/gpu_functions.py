@@ -22,7 +22,7 @@ from ._simulation.sampler import MAX_EVENTS, Sampler
 from ._support import checks, seeds
 from ._support.arrays import Floats, Ints, Seed
 from ._support.diagnostics import NoGPUWarning, UsageWarning, warn
-from ._transitions.grid import Grid
+from ._transitions.combinations import Combinations
 from ._transitions.simulated import Simulated
 
 __all__ = ["discrete", "probability"]
@@ -207,9 +207,9 @@ def probability(
     """
     _refuse_options("probability", options)
     process, values = _read_model(model, param)
-    grid, paths, rng = Grid.read(z0, zt, t), checks.whole("k", k), seeds.generator(seed)
+    asked, paths, rng = Combinations.read(z0, zt, t), checks.whole("k", k), seeds.generator(seed)
     make_sampler, n_jobs = _choose_device(max_events, fallback)
     method = partial(Simulated, sampler=make_sampler, k=paths, seed=rng, n_jobs=n_jobs)
-    frequencies = grid.evaluate(method, process, values)
+    frequencies = asked.evaluate(method, process, values)
     _warn_if_repeated(seed, process, values, z0, zt, t, paths)
     return frequencies

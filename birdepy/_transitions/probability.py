@@ -13,7 +13,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.options import Options
 from .approximate.diffusion import is_density
-from .grid import Grid
+from .combinations import Combinations
 from .methods import METHOD_OPTIONS, METHODS, configure
 from .network.probability import probabilities
 
@@ -82,6 +82,6 @@ def probability(
         given.warn_unused(f"model {process.label!r}")
         return probabilities(regime, values, z0, zt, t, log)
     make_method = configure(label, given)
-    grid = Grid.read(z0, zt, t, fractional=is_density(make_method))
+    asked = Combinations.read(z0, zt, t, fractional=is_density(make_method))
     given.warn_unused(f"method {label!r} with model {process.label!r}")
-    return grid.evaluate(make_method, regime, values, log)
+    return asked.evaluate(make_method, regime, values, log)

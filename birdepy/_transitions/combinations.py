@@ -19,18 +19,18 @@ def _real_sizes(name: str, values: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Combinations:
     starts: Ints
     ends: Ints
     times: Floats
 
     @classmethod
-    def read(cls, z0: Any, zt: Any, t: Any, fractional: bool = False) -> "Grid":
+    def read(cls, z0: Any, zt: Any, t: Any, fractional: bool = False) -> "Combinations":
         read_sizes = _real_sizes if fractional else checks.sizes
-        grid = cls(read_sizes("z0", z0), read_sizes("zt", zt), checks.durations("t", t))
-        count = grid.times.size * grid.starts.size * grid.ends.size
+        asked = cls(read_sizes("z0", z0), read_sizes("zt", zt), checks.durations("t", t))
+        count = asked.times.size * asked.starts.size * asked.ends.size
         checks.output_size(count, "Ask for fewer z0, zt or t at once.")
-        return grid
+        return asked
 
     def evaluate(
         self, make_method: MethodFactory, model: BirthDeath, param: Floats, log: bool = False
