@@ -1,33 +1,16 @@
 """The argument ``series`` of an analysis: which of a fit's series is meant, and its covariates."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from .._data.containers import is_collection
 from .._data.covariates import Columns
-from .._data.series import Series, name_of
+from .._data.labels import as_typed, first_few, name_of, spellings
+from .._data.series import Series
 
 _MOST_NAMED = 20
-
-
-def _spellings(label: Any) -> set[str]:
-    """A label as text, which is how a pickled fit holds a tuple or a date."""
-    texts = {str(label)}
-    with suppress(ValueError):  # Of a ragged tuple.
-        texts.add(str(np.asarray(label).tolist()))
-    return {re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text) for text in texts}
-
-
-def as_typed(label: Any) -> str:
-    """A label as the caller could give it, which for a date is in quotes."""
-    is_plain = isinstance(label, Real | np.bool_ | tuple)
-    return name_of(label if is_plain else str(label))
 
 
 def _matches(series: Sequence[Series], label: Any) -> list[int]:
@@ -36,8 +19,8 @@ def _matches(series: Sequence[Series], label: Any) -> list[int]:
     with suppress(TypeError):  # It cannot be hashed.
         if equal := [k for k, one in enumerate(series) if one.label in {label}]:
             return equal
-    spellings = _spellings(label)
-    return [k for k, one in enumerate(series) if spellings & _spellings(one.label)]
+    wanted = spellings(label)
+    return [k for k, one in enumerate(series) if wanted & spellings(one.label)]
 
 
 def find_series(series: Sequence[Series], label: Any) -> int:
@@ -50,9 +33,8 @@ def find_series(series: Sequence[Series], label: Any) -> int:
         problem = "give one label, and for several columns of labels a tuple"
     else:
         problem = "the fit has no such series, or skipped it for having too few counts"
-    names = ", ".join(as_typed(one.label) for one in series[:_MOST_NAMED])
-    more = f" and {len(series) - _MOST_NAMED} more" if series[_MOST_NAMED:] else ""
-    raise ValueError(f"series={name_of(label)}: {problem}. The choices are {names}{more}.")
+    names = first_few([as_typed(one.label) for one in series], _MOST_NAMED)
+    raise ValueError(f"series={name_of(label)}: {problem}. The choices are {names}.")
 
 
 def find_several(series: Sequence[Series], labels: Any) -> list[int]:

@@ -16,8 +16,8 @@ from . import labels, orientation
 from .columns import Dates, Durations, Place, Times, read_numbers
 from .containers import Table, as_array, as_table, is_collection, row_labels
 from .covariates import Columns, named_columns
-from .layout import Layout, flat_column, open_data, series_in
-from .series import name_of
+from .labels import name_of
+from .layout import Layout, flat_column, long_column, open_data, series_in
 
 _BY_POSITION = (
     "{} and {} are matched by position, but their labels are in different orders: {}. If the "
@@ -167,14 +167,9 @@ class Aligner:
         counts, axis = self._layout.table, self._layout.axis
         times = counts.axes[axis].labels if counts else self._times[0]
         for along in (axis, 1 - axis):
-            for wanted, own in (
-                (self._series, values.axes[1 - along]),
-                (times, values.axes[along]),
-            ):
-                if labels.positions_of(wanted, own.labels) and not labels.is_numbering(
-                    own.labels or ()
-                ):
-                    return along
+            series_are_named = labels.positions_by_name(self._series, values.axes[1 - along].labels)
+            if series_are_named or labels.positions_by_name(times, values.axes[along].labels):
+                return along
         if counts is None:
             return orientation.listed_axis(argument, values, len(self._slots), self._slots[0].times)
         is_turned = values.axes[axis].size != self._lengths[0] == values.axes[1 - axis].size
@@ -183,14 +178,12 @@ class Aligner:
     def _table_lines(self, argument: str, values: Table) -> list[np.ndarray]:
         layout, axis = self._layout, self._axis_of(argument, values)
         lines, across, along = values.lines(axis), values.axes[1 - axis], values.axes[axis]
-        order = labels.positions_of(self._series, across.labels)
-        if order and not labels.is_numbering(across.labels or ()):
+        if order := labels.positions_by_name(self._series, across.labels):
             lines = [lines[k] for k in order]
         elif layout.table:
             self._check(argument, across.index, "p_data", layout.table.axes[1 - layout.axis].index)
         wanted = layout.table.axes[layout.axis].labels if layout.table else None
-        order = labels.positions_of(wanted, along.labels)
-        if order and not labels.is_numbering(along.labels or ()):
+        if order := labels.positions_by_name(wanted, along.labels):
             return [line[order] for line in lines]
         self._check_rows(argument, along.index, 0)
         return lines
@@ -204,22 +197,16 @@ class Aligner:
             self._check_rows(argument, row_labels(one), part)
         return lines
 
-    def _read_all(self, argument: str, lines: list[np.ndarray]) -> list[Floats]:
-        return [read_numbers(argument, line, one.place) for one, line in zip(self._slots, lines)]
-
     def counts(self, argument: str, data: Any) -> list[Floats]:
         """Further counts, which need a value for each row."""
         values = open_data(argument, data)
         if not self._layout.is_long:
             if flat_column(argument, values) is not None:
                 self._check_rows(argument, row_labels(data), 0)
-            return self._read_all(argument, self._lines(argument, values))
-        if (column := flat_column(argument, values)) is None:
-            raise ValueError(f"With series=, {argument} must be one flat column.")
-        if column.size != sum(self._lengths):
-            raise ValueError(
-                f"{argument} has {column.size} rows but p_data has {sum(self._lengths)}."
-            )
+            lines = zip(self._slots, self._lines(argument, values))
+            return [read_numbers(argument, line, slot.place) for slot, line in lines]
+        if (size := long_column(argument, values).size) != sum(self._lengths):
+            raise ValueError(f"{argument} has {size} rows but p_data has {sum(self._lengths)}.")
         return self.numbers(argument, data)
 
     def _flat(self, argument: str, data: Any) -> tuple[Any, list[Any] | None] | None:
@@ -300,9 +287,8 @@ class Aligner:
         if columns is None:
             keys = self._series_column(given)
             found = [self._covariate(key, one, keys) for key, one in given.values.items()]
-            found.sort(
-                key=lambda pair: -pair[1].max(initial=0)
-            )  # Messages count the longest's rows.
+            # Messages count the longest's rows.
+            found.sort(key=lambda pair: -pair[1].max(initial=0))
             columns = Columns.beside([column for column, _ in found])
             self._check_copies(columns, keys, found[0][1])
         return [columns[rows] for rows in np.split(np.arange(len(columns)), self._ends)]

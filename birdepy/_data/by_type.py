@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .containers import as_table, is_collection
+from .containers import as_table, is_collection, is_frame_row
 
 
 def labelled_columns(given: Any) -> dict[Any, Any] | None:
@@ -17,7 +17,7 @@ def labelled_columns(given: Any) -> dict[Any, Any] | None:
         if len(set(labels)) < len(labels):
             raise ValueError(f"A table by type has two columns of one name: {labels}.")
         return dict(zip(labels, table.columns))
-    if getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):
+    if is_frame_row(given):
         row = given.to_dict()
         return row if all(isinstance(key, str) for key in row) else None
     return None

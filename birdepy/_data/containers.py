@@ -53,6 +53,11 @@ def is_collection(value: Any) -> bool:
     )
 
 
+def is_frame_row(value: Any) -> bool:
+    """Whether `value` is one row of a frame, which ``to_dict`` gives by name."""
+    return getattr(value, "ndim", None) == 1 and hasattr(value, "to_dict")
+
+
 @dataclass(frozen=True)
 class Axis:
     """The rows or the columns of a table."""

@@ -9,13 +9,13 @@ import numpy as np
 from .._support import checks
 from .._support.arrays import Flags, Ints
 from .._support.diagnostics import UsageWarning, warn
-from .containers import as_table, is_collection
+from .containers import as_table, is_collection, is_frame_row
 from .values import are_iso_dates, declared_levels, read_values, stray_text, text_remedy
 
 
 def named_columns(name: str, given: Any) -> dict[str, Any]:
     """The columns of a data frame or a dict, as they are."""
-    if getattr(given, "ndim", None) == 1 and hasattr(given, "to_dict"):  # One row of a frame.
+    if is_frame_row(given):
         given = given.to_dict()
     table = None if isinstance(given, Mapping) else as_table(given)
     if table is not None and table.is_frame and table.axes[1].labels:
@@ -59,11 +59,11 @@ class Columns:
             return given
         given = named_columns(name, given)
         values = {key: read_values(column) for key, column in given.items()}
-        lengths = {str(k): values[str(k)].size for k, one in given.items() if is_collection(one)}
+        lengths = {k: values[k].size for k, one in given.items() if is_collection(one)}
         if len(set(lengths.values())) > 1:
             raise ValueError(f"The columns of {name} must be equally long; got {lengths}.")
         size = max(lengths.values(), default=1)
-        declared = {str(k): found for k, one in given.items() if (found := declared_levels(one))}
+        declared = {k: found for k, one in given.items() if (found := declared_levels(one))}
         return cls(
             {key: np.resize(column, size) for key, column in values.items()},
             np.arange(size),

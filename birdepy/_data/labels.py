@@ -1,14 +1,29 @@
-"""What the labels of rows and of series reveal: another order, or one name spelled twice."""
+"""Labels of rows and of series as text, and what they reveal: another order, or a misspelling."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from .._support.diagnostics import UsageWarning, warn
-from .series import name_of
 
 _MOST_SHOWN = 4
+
+
+def name_of(label: Any) -> str:
+    """A label as messages spell it."""
+    return repr(str(label)) if isinstance(label, str) else str(label)
+
+
+def first_few(names: Sequence[str], most: int, separator: str = ", ", then: str = " and") -> str:
+    """For a message: at most so many of the names, and how many more there are."""
+    more = f"{then} {len(names) - most} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
 
 
 def _text(label: Any) -> str:
@@ -20,6 +35,20 @@ def _text(label: Any) -> str:
 
 def texts(labels: Iterable[Any] | None) -> list[str]:
     return [] if labels is None else list(map(_text, labels))
+
+
+def spellings(label: Any) -> set[str]:
+    """A label as text, which is how a pickled fit holds a tuple or a date."""
+    texts = {str(label)}
+    with suppress(ValueError):  # Of a ragged tuple.
+        texts.add(str(np.asarray(label).tolist()))
+    return {re.sub(r"[ T]00:00(:00(\.0+)?)?$", "", text) for text in texts}
+
+
+def as_typed(label: Any) -> str:
+    """A label as the caller could give it, which for a date is in quotes."""
+    is_plain = isinstance(label, Real | np.bool_ | tuple)
+    return name_of(label if is_plain else str(label))
 
 
 def is_numbering(labels: Iterable[Any]) -> bool:
@@ -34,6 +63,14 @@ def positions_of(wanted: Sequence[Any] | None, given: Sequence[Any] | None) -> l
     if not keys or len(places) < len(given or ()) or not places.keys() >= set(keys):
         return None
     return [places[key] for key in keys]
+
+
+def positions_by_name(
+    wanted: Sequence[Any] | None, given: Sequence[Any] | None
+) -> list[int] | None:
+    """As `positions_of`, unless the labels given are a mere numbering."""
+    found = positions_of(wanted, given)
+    return found if found and not is_numbering(given or ()) else None
 
 
 def is_reordering(first: Sequence[Any], second: Sequence[Any]) -> bool:
@@ -80,12 +117,12 @@ def warn_of_spellings(subject: str, labels: Iterable[Any]) -> None:
     for label in dict.fromkeys(labels):
         groups.setdefault(_plainly(label), []).append(name_of(label))
     if alike := [" and ".join(names) for names in groups.values() if names[1:]]:
-        more = f"; and {len(alike) - _MOST_SHOWN} more" if alike[_MOST_SHOWN:] else ""
+        shown = first_few(alike, _MOST_SHOWN, "; ", "; and")
         warn(
             UsageWarning,
             f"{subject} has labels that differ only in case or spacing, and are taken as "
-            f"different: {'; '.join(alike[:_MOST_SHOWN])}{more}. If they mean the same, spell them "
-            "alike, as .astype(str).str.strip().str.lower() does. If not, rename them.",
+            f"different: {shown}. If they mean the same, spell them alike, "
+            "as .astype(str).str.strip().str.lower() does. If not, rename them.",
         )
     elif "" in groups and len(groups) > 1:
         warn(

@@ -10,8 +10,7 @@ from .._support.arrays import Floats, Ints
 from . import orientation
 from .columns import Place, Times, is_missing, read_numbers, read_times
 from .containers import Table, as_array, as_table, is_collection, row_labels
-from .labels import warn_of_spellings
-from .series import name_of
+from .labels import name_of, warn_of_spellings
 
 
 @dataclass(frozen=True)
@@ -89,6 +88,13 @@ def flat_column(argument: str, data: Table | np.ndarray) -> np.ndarray | None:
     return data if _listed_series(argument, data) is None else None
 
 
+def long_column(argument: str, data: Table | np.ndarray) -> np.ndarray:
+    """A column of a long table."""
+    if (column := flat_column(argument, data)) is None:
+        raise ValueError(f"With series=, {argument} must be one flat column.")
+    return column
+
+
 def series_in(argument: str, data: Table | np.ndarray, axis: int) -> list[np.ndarray]:
     if isinstance(data, Table):
         return data.lines(axis)
@@ -96,14 +102,8 @@ def series_in(argument: str, data: Table | np.ndarray, axis: int) -> list[np.nda
 
 
 def _long_layout(t_data: Any, p_data: Any, series: Any) -> Layout:
-    def column(argument: str, data: Table | np.ndarray) -> np.ndarray:
-        values = flat_column(argument, data)
-        if values is None:
-            raise ValueError(f"With series=, {argument} must be one flat column.")
-        return values
-
-    times = read_times("t_data", column("t_data", t_data))
-    counts = read_numbers("p_data", column("p_data", p_data))
+    times = read_times("t_data", long_column("t_data", t_data))
+    counts = read_numbers("p_data", long_column("p_data", p_data))
     opened = open_data("series", series)
     # Several columns of labels name a series together.
     parts = opened.columns if isinstance(opened, Table) else [opened]

@@ -13,6 +13,7 @@ from .._support.options import Check, Options, unchecked
 from .alignment import Aligner, GivenCovariates
 from .clock import SECONDS, Clock
 from .covariates import Columns
+from .labels import first_few
 from .layout import Layout, Slot, read_layout
 from .series import Series, SeriesRules, check_values, in_time_order, time_order
 from .timetable import Timetable
@@ -72,10 +73,9 @@ def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]
         )
     skipped = [one.name for one, useful in zip(series, is_useful) if not useful]
     if skipped:
-        more = f" and {len(skipped) - _MOST_NAMED} more" if skipped[_MOST_NAMED:] else ""
         warn(
             UsageWarning,
-            f"Skipping series {', '.join(skipped[:_MOST_NAMED])}{more}: a series observed at one "
+            f"Skipping series {first_few(skipped, _MOST_NAMED)}: a series observed at one "
             f"time or none holds no information. {rules.advice_on_short}".strip(),
         )
     return tuple(one for one, useful in zip(series, is_useful) if useful)

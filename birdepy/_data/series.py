@@ -1,7 +1,6 @@
 """One population's counts, and the rules that they must meet."""
 
 from dataclasses import dataclass, field, replace
-from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,13 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
+from .labels import name_of
 from .timetable import Timetable
 
 _ERROR_RULE = (
     "every count needs a finite standard error, 0 or more. The error is relative, so that of a "
     "count of 0 must be 0"
 )
-
-
-def name_of(label: Any) -> str:
-    """A label as messages spell it."""
-    return repr(str(label)) if isinstance(label, str) else str(label)
 
 
 @dataclass(frozen=True)
@@ -76,13 +71,6 @@ class Series:
         return ", ".join(parts) or str(self.counts[-1])
 
 
-class Missed(Enum):
-    """What becomes of a row that has no count."""
-
-    DROPPED = auto()
-    REFUSED = auto()
-
-
 @dataclass(frozen=True)
 class SeriesRules:
     """What a way of observing asks of a series."""
@@ -90,12 +78,12 @@ class SeriesRules:
     whole_counts: bool = True
     allows_ties: bool = False
     ties_are_ordered: bool = False  # As the events of a log are, and repeat visits are not.
-    missed: Missed = Missed.DROPPED
+    drops_missed: bool = True  # Otherwise a row that has no count is refused.
     least_times: int = 2  # A series counted at fewer distinct times holds no information.
     advice_on_short: str = ""  # For the warning that such a series is skipped.
 
     def kept_rows(self, counts: Floats) -> Flags:
-        return ~np.isnan(counts) if self.missed is Missed.DROPPED else np.ones(counts.size, bool)
+        return ~np.isnan(counts) if self.drops_missed else np.ones(counts.size, bool)
 
     def is_informative(self, times: Any, counts: Floats) -> bool:
         return np.unique(times[~np.isnan(counts)]).size >= self.least_times

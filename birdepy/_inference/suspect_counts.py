@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._data.labels import first_few
 from .._data.series import Series
 from .._support.arrays import Floats, Ints
 from .._support.diagnostics import MisfitWarning, Note, UsageWarning
@@ -69,10 +70,10 @@ def _zeros(data: Scheme) -> list[Note]:
     if not found:
         return []
     text = (
-        f"p_data, {'; '.join(found[:3])}{f' and {len(found) - 3} more' * (len(found) > 3)}: a "
-        "count of 0 among far larger ones. Lognormal error can hardly give that, so it rules the "
-        "fit and inflates the noise. If nothing was counted then, make it missing (NaN). If it is "
-        'real, use count_error="negative-binomial", with whole counts and no count_se.'
+        f"p_data, {first_few(found, 3, '; ')}: a count of 0 among far larger ones. Lognormal "
+        "error can hardly give that, so it rules the fit and inflates the noise. If nothing was "
+        'counted then, make it missing (NaN). If it is real, use count_error="negative-binomial", '
+        "with whole counts and no count_se."
     )
     return [Note(MisfitWarning, text)]
 

@@ -8,7 +8,8 @@ import numpy as np
 from ..._data.clock import Clock, date_labels
 from ..._data.columns import Dates, Durations, Times, read_times
 from ..._data.containers import as_array, is_collection
-from ..._data.series import Series, name_of
+from ..._data.labels import name_of
+from ..._data.series import Series
 from ..._display.tables import Printable
 from ..._support import checks
 from ..._support.arrays import Floats

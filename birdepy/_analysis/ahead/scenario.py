@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.labels import as_typed
 from ..._data.series import Series
 from ..._engines.population import Future, Population
 from ..._engines.populations import population_of, read_start
@@ -21,7 +22,7 @@ from ..._support.arrays import Floats
 from ..._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from ..._support.options import Options
 from ..choice.comparison import Comparison, read_fits
-from ..chosen_series import as_typed, find_series, with_constants
+from ..chosen_series import find_series, with_constants
 from ..fits import Fitted
 from ..intervals.draws import Draw, draws_of_fit, normal_draws
 from .horizon import Horizon, fit_horizon, free_horizon, is_last_census

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._data.series import Missed, SeriesRules
+from ..._data.series import SeriesRules
 from ..._engines.conditions import schedules_of
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
@@ -22,7 +22,7 @@ from .scheme import OneStep, Scheme
 LOG_RULES = SeriesRules(
     allows_ties=True,
     ties_are_ordered=True,
-    missed=Missed.REFUSED,
+    drops_missed=False,
     advice_on_short="To count a wait with no event, repeat the last size of every path at the time "
     "when observation ended.",
 )

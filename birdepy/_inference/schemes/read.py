@@ -9,7 +9,7 @@ import numpy as np
 from ..._data.by_type import count_columns
 from ..._data.clock import Clock
 from ..._data.observations import read_series, read_series_by_type
-from ..._data.series import Missed, Series, SeriesRules
+from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
 from ..._models.events.labels import read_network
 from ..._models.events.network import Network
@@ -122,7 +122,7 @@ def read_observations(
             'likelihood="lna" is for several types. For one, leave it out or use "da".'
         )
     elif is_log:  # With covariates, a row with no size only changes them.
-        rules = replace(LOG_RULES, missed=Missed.DROPPED) if columns else LOG_RULES
+        rules = replace(LOG_RULES, drops_missed=True) if columns else LOG_RULES
         data = Paths(read(t_data, p_data, rules))
     elif columns or not counting.is_exact:
         data = _filtered(read(t_data, p_data, rules), counting)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
+from ..._data.containers import is_frame_row
 from ..._support import checks
 from ..._support.options import Check, Options
 from .expressions import Node, parse
@@ -31,11 +32,7 @@ def _check_events(name: str, value: Any) -> dict[str, Any]:
 
 
 def _check_first_sizes(name: str, value: Any) -> dict[str, Any]:
-    value = (
-        value.to_dict()
-        if getattr(value, "ndim", None) == 1 and hasattr(value, "to_dict")
-        else value
-    )
+    value = value.to_dict() if is_frame_row(value) else value
     if not isinstance(value, Mapping):
         raise TypeError(
             f'{name} must be a dict from types to their sizes at the first time, such as {{"S": '
