@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._display.console import Notes
 from .._display.tikz import export_path, write_tikz
+from .._models.parameters import Restrictions
 from .._support import checks, seeds
 from .._support.arrays import Seed
 from .._support.diagnostics import UsageWarning, each_once, noted, warn
@@ -120,9 +121,10 @@ def estimate(
     """
     given = Options(estimate, options, FIT_OPTIONS | _OWN_OPTIONS)
     se_type = checks.label("se_type", se_type, SE_TYPES)
+    restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     with each_once(), noted() as on_input:
         data = read_observations(t_data, p_data, scheme, model, given)
-        problem = pose(data, given, model, framework, p0, p_bounds, con, known_p, idx_known_p)
+        problem = pose(data, given, model, framework, p0, restrictions)
     if problem.framework.is_posterior and se_type == "simulated":
         warn(UsageWarning, 'Ignoring se_type="simulated": the fit reports a posterior covariance.')
         se_type = "asymptotic"

@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._models.parameters import read_space
+from .._models.parameters import Restrictions, read_space
 from .._support.diagnostics import warn
 from .._support.options import Options
 from .problem import LIKELIHOOD_OPTIONS
@@ -52,8 +52,8 @@ def loglikelihood(
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
     data = read_observations(t_data, p_data, scheme, model, given)
-    known = {"known_p": known_p, "idx_known_p": idx_known_p}
-    space, x = read_space(model, given, ("param", param), **known, data=data.for_model)
+    known = Restrictions(known_p=known_p, idx_known_p=idx_known_p)
+    space, x = read_space(model, given, ("param", param), known, data.for_model)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
     data = data.for_fit(space, given, x.copy, is_sampled=False)

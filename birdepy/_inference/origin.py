@@ -104,7 +104,7 @@ class Origin:
         is_exact = framework.is_likelihood and framework.is_direct and not framework.approximation
         if not (problem.space.model.has_functions and is_exact):
             return True
-        objective = framework.objective(problem.data, problem.space).sharpened(x)
+        objective = problem.objective().sharpened(x)
         return abs(objective(x) - self.point.value) < _SAME_LIKELIHOOD
 
     def store(self) -> dict[str, Any]:

@@ -15,9 +15,10 @@ from .._models.centring import centred, check_separable, internal, reported
 from .._models.counting.counting import FILTER_OPTIONS
 from .._models.effects.effects import ROLES
 from .._models.events.labels import FIRST_SIZE_OPTIONS
-from .._models.parameters import ParameterSpace, read_space
+from .._models.parameters import ParameterSpace, Restrictions, read_space
 from .._models.read import MODEL_OPTIONS
 from .._optimise.feasible import constraint_units
+from .._optimise.objective import Objective
 from .._optimise.scipy_methods import OPTIMISER_OPTIONS
 from .._support import checks
 from .._support.arrays import Floats
@@ -79,6 +80,10 @@ class Problem:
     con: Any  # As given, and likewise `options`: enough to pose the problem again.
     options: dict[str, Any]
 
+    def objective(self) -> Objective:
+        """A fresh one, as an objective remembers the points that it has seen."""
+        return self.framework.objective(self.data, self.space)
+
     def n_parameters(self, x: Floats) -> int:
         """The unknowns, less those that equal bounds or equalities determine at the estimate."""
         space = self.space
@@ -87,9 +92,8 @@ class Problem:
         normals = [
             rule.jacobian(x, basis) / constraint_units(rule, x, basis)[:, None] for rule in rules
         ]
-        return basis.shape[1] - (
-            int(np.linalg.matrix_rank(np.vstack(normals), 1e-6)) if rules else 0
-        )
+        determined = int(np.linalg.matrix_rank(np.vstack(normals), 1e-6)) if rules else 0
+        return basis.shape[1] - determined
 
 
 def _rough_estimate(data: Scheme, space: ParameterSpace, guess: Floats | None) -> Floats:
@@ -97,22 +101,13 @@ def _rough_estimate(data: Scheme, space: ParameterSpace, guess: Floats | None) -
 
 
 def pose(
-    data: Scheme,
-    options: Options,
-    model: Any,
-    framework: Any = "dnm",
-    p0: Any = None,
-    p_bounds: Any = None,
-    con: Any = (),
-    known_p: Any = (),
-    idx_known_p: Any = (),
+    data: Scheme, options: Options, model: Any, framework: Any, p0: Any, restrictions: Restrictions
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
     label = checks.label("framework", framework, FRAMEWORKS)
     if FRAMEWORKS[label].needs_censuses and (lack := data.unlike_censuses):
         raise ValueError(f'Framework {label!r} {lack}; use framework="dnm".')
-    limits = p_bounds, con, known_p, idx_known_p
-    space, guess = read_space(model, options, ("p0", p0), *limits, data.for_model)
+    space, guess = read_space(model, options, ("p0", p0), restrictions, data.for_model)
     check_separable(space)
     space = centred(space, spared=options.given.get("priors", ()))
     guess = None if guess is None else internal(space, guess)
@@ -127,21 +122,19 @@ def pose(
         for name, value in options.given.items()
         if name in FIT_OPTIONS and name not in ("series", "count_se", "covariates", "n_jobs")
     }
-    return Problem(data, space, guess, label, solver, con, kept | data.chosen_options)
+    return Problem(data, space, guess, label, solver, restrictions.con, kept | data.chosen_options)
 
 
 def _row_times(one: Series) -> list[float]:
-    return (
-        np.append(one.times, one.missed) if one.timetable is None else one.timetable.times
-    ).tolist()
+    times = np.append(one.times, one.missed) if one.timetable is None else one.timetable.times
+    return times.tolist()
 
 
 def _with_gaps(values: Any, one: Series) -> list[float | None]:
     """A value for each count, as one for each row."""
     rows = np.full(len(_row_times(one)), None)
-    rows[np.arange(values.size) if one.timetable is None else one.timetable.counted] = (
-        values.tolist()
-    )
+    counted = np.arange(values.size) if one.timetable is None else one.timetable.counted
+    rows[counted] = values.tolist()
     return rows.tolist()
 
 
@@ -182,19 +175,19 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
-    arguments = dict(plain)
-    given = extras["options"] | {"count_se": arguments.pop("count_se", None)}
-    if "covariates" in arguments:
-        given["covariates"] = Columns.from_plain(arguments.pop("covariates"))
+    given, p0 = extras["options"] | {"count_se": plain.get("count_se")}, plain["p0"]
+    if "covariates" in plain:
+        given["covariates"] = Columns.from_plain(plain["covariates"])
+        p0 = None  # At 0 its values may have overflowed, and no analysis needs them.
     if "priors" in given:
         given["priors"] = restore_priors(given["priors"])
-    options = Options(from_plain, given, FIT_OPTIONS)
-    if "covariates" in given:
-        arguments["p0"] = None  # At 0 its values may have overflowed, and no analysis needs them.
-    t_data, p_data, scheme = (arguments.pop(name) for name in ("t_data", "p_data", "scheme"))
-    clock = Clock(**arguments.pop("clock")) if "clock" in arguments else None
-    data = read_observations(t_data, p_data, scheme, arguments["model"], options, clock)
-    if labels := arguments.pop("labels", None):
+    options, model = Options(from_plain, given, FIT_OPTIONS), plain["model"]
+    clock = Clock(**plain["clock"]) if "clock" in plain else None
+    data = read_observations(
+        plain["t_data"], plain["p_data"], plain["scheme"], model, options, clock
+    )
+    if labels := plain.get("labels"):
         named = (replace(one, label=label) for one, label in zip(data.series, labels))
         data = replace(data, series=tuple(named))
-    return pose(data, options, con=extras["con"], **arguments)
+    restrictions = Restrictions.among(plain | {"con": extras["con"]})
+    return pose(data, options, model, plain["framework"], p0, restrictions)

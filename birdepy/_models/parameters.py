@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,19 @@ from .effects.effects import CovariateRows
 from .kinds import Kind
 from .model import Model
 from .read import read_model
+
+
+class Restrictions(NamedTuple):
+    """The arguments that bound, constrain or fix parameters, as the caller gave them."""
+
+    p_bounds: Any = None
+    con: Any = ()
+    known_p: Any = ()
+    idx_known_p: Any = ()
+
+    @classmethod
+    def among(cls, arguments: Mapping[str, Any]) -> "Restrictions":
+        return cls(**{name: arguments[name] for name in cls._fields if name in arguments})
 
 
 @dataclass(frozen=True)
@@ -95,9 +108,8 @@ def _read_known(model: Model, known_p: Any, idx_known_p: Any) -> Floats:
     if len(set(names)) < len(names):
         raise ValueError(f"known_p and idx_known_p give a parameter twice: {names}.")
     known = np.full(len(model.names), np.nan)
-    known[[model.names.index(name) for name in names]] = model.check_values(
-        "known_p", values, names
-    )
+    places = [model.names.index(name) for name in names]
+    known[places] = model.check_values("known_p", values, names)
     return known
 
 
@@ -201,10 +213,7 @@ def read_space(
     label: Any,
     options: Options,
     guess: tuple[str, Any],
-    p_bounds: Any = None,
-    con: Any = (),
-    known_p: Any = (),
-    idx_known_p: Any = (),
+    restrictions: Restrictions,
     data: tuple[Counting, CovariateRows] | None = None,
 ) -> tuple[ParameterSpace, Floats | None]:
     """The parameter space, and the checked values of `guess`, an argument's name and value.
@@ -212,6 +221,7 @@ def read_space(
     Only ``p0`` may leave values out. They are NaN, for the fit to fill in from the data.
     """
     name, values = guess
+    p_bounds, con, known_p, idx_known_p = restrictions
     keys = [key for one in (values, p_bounds, known_p) if isinstance(one, Mapping) for key in one]
     model = read_model(label, options, _listed_count(name, values, p_bounds, known_p), keys, data)
     known = _read_known(model, known_p, idx_known_p)

@@ -12,6 +12,7 @@ from ..._engines.population import Future, Loss, Risks
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
 from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.parameters import Restrictions
 from ..._models.read import MODEL_OPTIONS
 from ..._support import checks, seeds
 from ..._support.arrays import Flags, Floats, Ints, Seed
@@ -208,9 +209,9 @@ def extinction(
     given = Options(extinction, options, MODEL_OPTIONS | COUNT_OPTIONS)
     level = checks.fraction("level", level)
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
-    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     start = StartRequest(z0, series)
-    scenarios, weights = read_scenarios(model, start, times, param, cov, given, **limits)
+    scenarios, weights = read_scenarios(model, start, times, param, cov, given, restrictions)
     scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
     losses = [one.population.loss(threshold, one.central, bool(one.draw)) for one in scenarios]
     given.warn_unused(f"model {scenario.space.model.label!r}")

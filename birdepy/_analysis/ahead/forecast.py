@@ -14,6 +14,7 @@ from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
 from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.parameters import Restrictions
 from ..._models.read import MODEL_OPTIONS
 from ..._simulation.methods import SIMULATORS
 from ..._simulation.sampler import MAX_EVENTS
@@ -219,14 +220,14 @@ def forecast(
         raise ValueError(
             f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
         )
-    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     levels = checks.percentiles("percentiles", percentiles)
     count, paths = checks.whole("k", k), checks.whole("n", n)
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
     start = StartRequest(z0, series, per_mean or count, method in MEANS, True, observed)
-    scenarios, weights = read_scenarios(model, start, times, param, cov, given, **limits)
+    scenarios, weights = read_scenarios(model, start, times, param, cov, given, restrictions)
     scenario, horizon = scenarios[0], scenarios[0].horizon  # All have the same times and counts.
     width = len(scenario.population.types) or 1
     checks.output_size(max(count, paths) * scenario.times.size * width, remedy)

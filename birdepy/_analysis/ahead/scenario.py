@@ -16,7 +16,7 @@ from ..._inference.schemes.scheme import Scheme
 from ..._models.effects.effects import COUNTS, COVARIATE_OPTIONS, RATES
 from ..._models.model import Model
 from ..._models.outlook import Outlook
-from ..._models.parameters import ParameterSpace, read_space
+from ..._models.parameters import ParameterSpace, Restrictions, read_space
 from ..._models.regimes import Schedule
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
@@ -150,16 +150,13 @@ def read_scenarios(
     param: Any,
     cov: Any,
     options: Options,
-    **limits: Any,
+    restrictions: Restrictions,
 ) -> tuple[list[Scenario], Floats]:
-    """From a comparison, a fit, or a label and parameters: each scenario, and their weights.
-
-    `limits` are the arguments of `read_space`.
-    """
+    """From a comparison, a fit, or a label and parameters: each scenario, and their weights."""
     if times is None:
         raise TypeError("times is missing. Give it by name, such as times=range(2015, 2051).")
     if isinstance(model, EstimationResult | Comparison):
-        given = {"param": param, "cov": cov, **limits}
+        given = {"param": param, "cov": cov, **restrictions._asdict()}
         extra = [name for name, value in given.items() if value is not None and np.size(value)]
         if extra:
             raise ValueError(
@@ -171,7 +168,7 @@ def read_scenarios(
     if source.series is not None:
         raise TypeError("series chooses among the series of a fit. With a model's label, give z0.")
     horizon = free_horizon(times, source.may_be_alone)
-    space, x = read_space(model, options, ("param", param), **limits)
+    space, x = read_space(model, options, ("param", param), restrictions)
     if x is None:
         raise TypeError(f"param must be a list of values for {space.names}; got None.")
     draw = None

@@ -1,8 +1,9 @@
 """The public function `compare`."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,10 @@ from ..._inference.frameworks.bayes.framework import BAYES_OPTIONS
 from ..._inference.frameworks.framework import Run
 from ..._inference.problem import FIT_OPTIONS, pose
 from ..._inference.result import EstimationResult
-from ..._inference.schemes.read import read_observations
-from ..._inference.schemes.scheme import Scheme
+from ..._inference.shared_reading import SHARED_OPTIONS, Reading, SharedReader
 from ..._inference.solve import solve
-from ..._models.counting.counting import FILTER_OPTIONS
-from ..._models.effects.effects import COVARIATE_OPTIONS
-from ..._models.events.labels import FIRST_SIZE_OPTIONS, read_network
-from ..._models.parameters import read_space
+from ..._models.parameters import Restrictions, read_space
 from ..._models.rates.equilibria import carrying_capacity, round_up
-from ..._models.read import LABELS, reads_covariates
 from ..._optimise.newton import minimise
 from ..._support import checks, seeds
 from ..._support.arrays import Seed
@@ -32,15 +28,11 @@ from ..fits import Fitted, check_comparable, check_same_counts
 from .candidates import Candidates, read_candidates, wild_candidates
 from .comparison import Comparison
 
-_ARGUMENTS = ("model", "p0", "p_bounds", "con", "known_p", "idx_known_p")
-_SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS]
-_SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
+_ARGUMENTS = ("model", "p0", *Restrictions._fields)
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
-_LEVEL_ITERATIONS, _LEVEL_GAIN = (
-    15,
-    0.1,
-)  # A likelihood that gains less in so many has levelled off.
+# A likelihood that gains less in so many has levelled off.
+_LEVEL_ITERATIONS, _LEVEL_GAIN = 15, 0.1
 _LEVELS_OFF = "The likelihood levels off without a maximum, and is ranked by that level."
 
 
@@ -58,22 +50,30 @@ def _levels_off(fit: Fitted) -> bool:
     """Whether a search that found no maximum has nothing much left to gain."""
     if not np.isfinite(fit.result.val) or fit.problem.framework.is_capped:
         return False
-    objective = fit.problem.framework.objective(fit.data, fit.space)
+    objective = fit.problem.objective()
     start = replace(fit.point, value=objective(fit.x))
     further = minimise(objective, start, iterations=_LEVEL_ITERATIONS)
     return abs(further.value + fit.result.val) < _LEVEL_GAIN
 
 
-class _Reading(NamedTuple):
-    data: Scheme
-    notes: list[str]
+class _Task(NamedTuple):
+    reading: Reading
+    candidate: dict[str, Any]
+    options: Options
+    seed: np.random.SeedSequence
 
 
-def _fit(task: tuple[_Reading, dict[str, Any], Options, np.random.SeedSequence]) -> _Outcome:
-    reading, arguments, options, seed = task
+def _options_of(candidate: dict[str, Any], shared: dict[str, Any]) -> Options:
+    own = {key: value for key, value in candidate.items() if key not in _ARGUMENTS}
+    return Options(compare, shared | own, FIT_OPTIONS)
+
+
+def _fit(framework: str, task: _Task) -> _Outcome:
+    reading, candidate, options, seed = task
+    model, p0, restrictions = candidate["model"], candidate.get("p0"), Restrictions.among(candidate)
     try:
         with noted() as on_model:
-            problem = pose(reading.data, options, **arguments)
+            problem = pose(reading.data, options, model, framework, p0, restrictions)
         result = solve(problem, Run(np.random.default_rng(seed)))[0]
         result.notes += Notes(reading.notes + on_model)
     except (ValueError, ArithmeticError) as error:
@@ -91,40 +91,7 @@ def _fit(task: tuple[_Reading, dict[str, Any], Options, np.random.SeedSequence])
     return _Outcome(result, " ".join(notes), problem.n_parameters(fit.x), **numbers)
 
 
-class _Reader:
-    """Candidates that observe alike share one reading of the data, which then warns only once."""
-
-    def __init__(self, t_data: Any, p_data: Any, scheme: str, given: Options) -> None:
-        self._data = [list(one) if isinstance(one, Iterator) else one for one in (t_data, p_data)]
-        self._scheme, self._given = scheme, given.given
-        self.readings: dict[tuple[Any, ...], _Reading] = {}
-
-    def read(self, settings: Mapping[str, Any], model: str = "linear") -> _Reading:
-        own = {
-            name: settings.get(name) for name in [*_SHARED_OPTIONS, "b_rate", "d_rate", "events"]
-        }
-        options = Options(compare, self._given | own, FIT_OPTIONS)
-        network = read_network(checks.label("model", model, LABELS), options)
-        covariates = own["covariates"] if reads_covariates(options, network) else None
-        likelihood = settings.get("likelihood") if network else None
-        key = (
-            own["count_error"],
-            own["initial"],
-            id(own["count_se"]),
-            covariates,
-            network,
-            likelihood,
-        )
-        if key not in self.readings:
-            options = Options(compare, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
-            t_data, p_data = self._data
-            with noted() as notes:
-                data = read_observations(t_data, p_data, self._scheme, model, options)
-            self.readings[key] = _Reading(data, notes)
-        return self.readings[key]
-
-
-def _wild_laws(shared: dict[str, Any], given: Options, reader: _Reader) -> list[str]:
+def _wild_laws(shared: dict[str, Any], given: Options, reader: SharedReader) -> list[str]:
     """Lognormal and negative-binomial counts, unless the options or the counts rule one out."""
     is_chosen = "count_error" in given.given or "count_se" in given.given
     if is_chosen or any((one.counts % 1).any() for one in reader.read(shared).data.series):
@@ -133,22 +100,17 @@ def _wild_laws(shared: dict[str, Any], given: Options, reader: _Reader) -> list[
 
 
 def _own_priors(
-    candidates: Candidates, shared: dict[str, Any], priors: dict[str, Any], reader: _Reader
+    candidates: Candidates, shared: dict[str, Any], priors: dict[str, Any], reader: SharedReader
 ) -> dict[str, dict[str, Any]]:
     """For each candidate, the shared priors of its unknowns, and then its own."""
     chosen, used = {}, set()
     for name, entry in candidates.items():
-        settings = {key: value for key, value in entry.items() if key not in _ARGUMENTS}
-        limits: dict[str, Any] = {
-            key: entry[key] for key in ("p_bounds", "known_p", "idx_known_p") if key in entry
-        }
-        options = Options(compare, shared | settings, FIT_OPTIONS)
-        limits["data"] = reader.read(options.given, entry["model"]).data.for_model
+        options, model = _options_of(entry, shared), entry["model"]
+        data = reader.read(options.given, model).data.for_model
+        start, restrictions = ("p0", entry.get("p0")), Restrictions.among(entry)._replace(con=())
         unknowns = []
         with suppress(ValueError):  # The fit will fail likewise, and its row will say why.
-            unknowns = read_space(entry["model"], options, ("p0", entry.get("p0")), **limits)[
-                0
-            ].names
+            unknowns = read_space(model, options, start, restrictions, data)[0].names
         chosen[name] = {key: law for key, law in priors.items() if key in unknowns}
         used |= set(chosen[name])
         chosen[name] |= options.get("priors", {})
@@ -247,11 +209,11 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given = Options(compare, options, DATA_OPTIONS | _SHARED_OPTIONS | BAYES_OPTIONS)
+    given = Options(compare, options, DATA_OPTIONS | SHARED_OPTIONS | BAYES_OPTIONS)
     by_evidence = checks.label("framework", framework, _FRAMEWORKS) == "bayes"
-    shared = {name: value for name, value in given.given.items() if name in _SHARED_OPTIONS}
+    shared = {name: value for name, value in given.given.items() if name in SHARED_OPTIONS}
     shared |= given.take(["time_unit"])  # Formulas count dates in it.
-    reader = _Reader(t_data, p_data, scheme, given)
+    reader = SharedReader(t_data, p_data, scheme, given)
     if noise := checks.flag("noise", noise):
         shared = {"env_noise": True, "count_error": "lognormal"} | shared
     if noise and models is None:
@@ -266,17 +228,9 @@ def compare(
         warn(UsageWarning, f'Ignoring {", ".join(ignored)}: used only with framework="bayes".')
     streams, tasks = seeds.spawn(seeds.generator(seed), len(candidates)), []
     for entry, stream in zip(candidates.values(), streams):
-        own = shared | {key: value for key, value in entry.items() if key not in _ARGUMENTS}
-        settings = Options(compare, own, FIT_OPTIONS)
-        arguments = {key: value for key, value in entry.items() if key in _ARGUMENTS}
-        tasks.append(
-            (
-                reader.read(settings.given, entry["model"]),
-                arguments | {"framework": framework},
-                settings,
-                stream,
-            )
-        )
+        own = _options_of(entry, shared)
+        tasks.append(_Task(reader.read(own.given, entry["model"]), entry, own, stream))
     check_same_counts([one.data for one in reader.readings.values()], "The candidates")
-    outcomes = collect(_fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
+    fit = partial(_fit, framework)
+    outcomes = collect(fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
     return _rank(list(candidates), outcomes, by_evidence)

@@ -48,7 +48,7 @@ def _covariance(fit: Fitted) -> Floats:
             np.cov(fit.result.samples[-1].T, aweights=fit.result.sample_weights[-1])
         )
     elif not covariance.size:
-        objective = problem.framework.objective(problem.data, fit.space)
+        objective = problem.objective()
         optimum = local_optimum(objective, fit.point, move=False)
         covariance = problem.framework.covariance(objective, optimum)[0]
     return certain_where_fixed(covariance, fit.space)  # A stored fit may have NaN there.

@@ -29,7 +29,7 @@ def _along_valley(fit: Fitted, root: Floats, count: int, rng: np.random.Generato
     draws = truncated_normal(problem.space, x, root, count, rng)
     if not root.any():
         return draws
-    objective = problem.framework.objective(problem.data, problem.space)
+    objective = problem.objective()
     draws = Valley(objective, x, root, straight=False, miss=MISS).follow(draws)
     return keep_plausible(objective, x, draws, rng) if problem.framework.is_likelihood else draws
 

@@ -36,8 +36,7 @@ def _scatter_root(space: ParameterSpace, nodes: list[Node], position: int) -> Fl
 class EdgeDraws:
     """A `Draw`. Its nodes are those of every edge's profile, one edge after another."""
 
-    problem: Problem
-    space: ParameterSpace
+    problem: Problem  # With the unknowns that do not vary pinned.
     root_deviances: list[Floats]  # Of the nodes of each edge, from 0 at the estimate.
     points: Floats  # The unknowns at each node.
     scatter_roots: Floats  # A square root of their covariance there, given the distance.
@@ -57,8 +56,7 @@ class EdgeDraws:
             return None
         traces = [trace(profile, estimate, edge) for edge in edges]
         return cls(
-            problem,
-            space,
+            profile.problem,
             [np.array([node.root_deviance for node in nodes]) for nodes in traces],
             np.array([node.optimum.point.x for nodes in traces for node in nodes]),
             np.array([_scatter_root(space, one, k) for one in traces for k in range(len(one))]),
@@ -83,12 +81,13 @@ class EdgeDraws:
         return weights, roots
 
     def _scattered(self, centres: Floats, roots: Floats, rng: np.random.Generator) -> Floats:
+        space = self.problem.space
         draws, is_outside = centres.copy(), np.ones(len(centres), dtype=bool)
         for _ in range(_REDRAWS):
             noise = roots[is_outside] @ rng.standard_normal((is_outside.sum(), roots.shape[2], 1))
             draws[is_outside] = centres[is_outside] + noise[..., 0]
-            is_outside = (draws != self.space.clip(draws)).any(axis=1)
-        return self.space.clip(draws)
+            is_outside = (draws != space.clip(draws)).any(axis=1)
+        return space.clip(draws)
 
     def _valley(self, objective: Objective) -> Valley:
         """On a basis of one standard error along each profile and across them."""
@@ -101,8 +100,8 @@ class EdgeDraws:
         return Valley(objective, x, basis, straight=False, miss=MISS)
 
     def __call__(self, count: int, rng: np.random.Generator) -> Floats:
-        space, x = self.space, self.points[0]
-        objective = self.problem.framework.objective(self.problem.data, space)
+        space, x = self.problem.space, self.points[0]
+        objective = self.problem.objective()
         valley = self._valley(objective)
         weights, roots = self._places(count, rng)
         centres = valley.blend(self.points, weights)

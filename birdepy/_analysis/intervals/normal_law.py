@@ -62,8 +62,8 @@ def root_of_fit(fit: Fitted) -> Floats:
     is_plain = problem.framework.is_likelihood and np.isfinite(fit.result.cov).all()
     has_equality = any(rule.is_equality for rule in problem.space.constraints)
     if is_plain and not has_equality and is_too_thin(covariance):
-        objective = problem.framework.objective(problem.data, problem.space)
-        root = local_optimum(objective, replace(fit.point, basis=None), move=False).curvature.root
+        start = replace(fit.point, basis=None)
+        root = local_optimum(problem.objective(), start, move=False).curvature.root
         if root is not None:
             return root
     return covariance_root(covariance, problem.space.names)

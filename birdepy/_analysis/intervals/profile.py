@@ -43,7 +43,7 @@ class Profile:
     doubts: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.objective = self.problem.framework.objective(self.problem.data, self.problem.space)
+        self.objective = self.problem.objective()
         self._lowest = self.objective.sharpened(self.estimate.x)(self.estimate.x)
 
     def fit_near(
