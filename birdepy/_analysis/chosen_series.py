@@ -1,12 +1,10 @@
-"""The argument ``series`` of an analysis: which of a fit's series is meant, and its covariates."""
+"""The argument ``series`` of an analysis: which of a fit's series is meant."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from .._data.containers import is_collection
-from .._data.covariates import Columns
 from .._data.labels import as_typed, first_few, name_of, spellings
 from .._data.series import Series
 
@@ -46,23 +44,3 @@ def find_several(series: Sequence[Series], labels: Any) -> list[int]:
     if not (found := list(dict.fromkeys(find_series(series, label) for label in labels))):
         raise ValueError(f"series is empty. Give a label, such as {series[0].name}, or a list.")
     return found
-
-
-def with_constants(
-    given: Columns | None, one: Series, keys: Sequence[str], needed: Sequence[str]
-) -> Columns:
-    """The covariates `given`, and those of `keys` that never change in this series."""
-    assert one.timetable is not None
-    own, values = one.timetable.columns, dict(given.values if given else {})
-    base = given or own[:1]
-    for key in (key for key in keys if key not in values):
-        known = own.values[key][~own.lacking([key])]
-        if known.size and (known == known[0]).all():
-            values[key] = known[:1].repeat(len(base))
-    if varying := [key for key in needed if key not in values]:
-        raise ValueError(
-            f"This fit depends on covariates that are not constant in series {one.name}: "
-            f"{', '.join(map(repr, varying))}. Give them for the times ahead, as covariates=: a "
-            "row for each of times, or one row for all."
-        )
-    return replace(base, values=values)

@@ -7,11 +7,9 @@ from typing import Any, NamedTuple
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter
-from numpy.typing import NDArray
 
-from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side
+from .time_axis import Array, Calendar, are_ticks_crowded, set_time_ticks, side_by_side
 
-Array = NDArray[Any]
 INK, TRUE = "#222222", "#d95f02"
 _RATE_COLOURS = "#1b9e77", TRUE, "#6a51a3"
 # The range of all samples is far wider than any band, and if filled would be all that one sees.
@@ -54,6 +52,12 @@ def series_title(label: Any) -> str:
     """A dollar sign in a label must not start mathematics."""
     parts = label if isinstance(label, tuple) else [label]
     return "Series " + ", ".join(map(str, parts)).replace("$", r"\$")
+
+
+def legend_entries(axes: Any) -> dict[str, Any]:
+    """An artist for each label on any of the axes."""
+    pairs = (pair for ax in axes for pair in zip(*ax.get_legend_handles_labels()))
+    return {label: artist for artist, label in pairs}
 
 
 def region_figure(
@@ -112,7 +116,7 @@ def _bands(curves: dict[float, Array], labels: Sequence[str] | None) -> list[Ban
 def fan_figure(
     times: Array,
     curves: dict[float, Array],
-    observed: Sequence[tuple[Array, Array]],
+    observed: tuple[Array, Array] | None,
     *,
     labels: Sequence[str] | None,
     colormap: Any,
@@ -127,10 +131,10 @@ def fan_figure(
 ) -> Any:
     """Percentile curves, by increasing level, as nested bands after the observed counts."""
     is_own_figure, ax, levels = ax is None, _axes(ax), list(curves)
-    observed = [one for one in observed if one[0].size]
+    moments, counts = observed or np.empty((2, 0))
     # The most extreme sample would set the scale and flatten all else, so it may run off the top.
     shown = [curves[level] for level in levels if level < 100] or list(curves.values())
-    top = max(values.max() for values in [*shown, *(counts for _, counts in observed)])
+    top = max(values.max() for values in [*shown, counts] if values.size)
     extreme = curves[levels[-1]].max()
     top = 1.08 * (extreme if top < extreme < _NEAR * top else top) or 1.0
     bands = _bands(curves, labels)
@@ -143,12 +147,12 @@ def fan_figure(
         middle = levels[len(bands)]
         label = "Median" if middle == 50 else f"Percentile {middle:g}"
         ax.plot(times, curves[middle], color=INK, label=label)
-    for moments, counts in observed:
+    if counts.size:
         ax.plot(side_by_side(moments), counts, "o", color=INK, markersize=3, label=counts_label)
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if title and not ax.get_title():
         ax.set_title(title)
-    floor = -0.02 * top if any(0 in counts for _, counts in observed) else 0  # Zeros stay whole.
+    floor = -0.02 * top if 0 in counts else 0  # Zeros stay whole.
     ax.set_ylim(max(ax.get_ylim()[0], floor), top)
     set_time_ticks(ax, times, calendar)
     if xticks is not None:
@@ -178,7 +182,7 @@ def fans_by_type(
     types: Sequence[str],
     times: Array,
     curves: dict[float, Array],
-    observed: Sequence[tuple[Array, dict[str, Array]]],
+    observed: tuple[Array, dict[str, Array]] | None,
     *,
     ax: Any,
     ylabel: str,
@@ -189,18 +193,16 @@ def fans_by_type(
     if ax is not None and np.size(ax) != len(types):
         raise ValueError(f"ax must hold {len(types)} axes, one for each of {list(types)}.")
     axes = _panels(len(types), size=(3.9, 3.4)) if ax is None else np.ravel(ax)
-    entries: dict[str, Any] = {}
+    moments, by_type = observed or (np.empty(0), {})
     for k, (kind, own) in enumerate(zip(types, axes)):
-        counts = [
-            (t[~np.isnan(y[kind])], y[kind][~np.isnan(y[kind])]) for t, y in observed if kind in y
-        ]
+        column = by_type.get(kind, np.full(moments.size, np.nan))
+        counts = moments[~np.isnan(column)], column[~np.isnan(column)]
         fans = {level: curve[:, k] for level, curve in curves.items()}
         fan_figure(times, fans, counts, ax=own, ylabel="" if k % 3 else ylabel, **look)
         own.set_title(f"{title}: {kind}" if title else kind)
-        entries |= dict(zip(*own.get_legend_handles_labels()[::-1]))
         if own.get_legend() and (ax is None or k):
             own.get_legend().remove()
-    if ax is None and entries:
+    if ax is None and (entries := legend_entries(axes)):
         place = {"loc": "outside lower center", "ncols": min(len(entries), 3 * len(types))}
         axes[0].figure.legend(entries.values(), entries, frameon=False, **place)
     return axes[0].figure

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from scipy.special import betaincinv, ndtri
 
-from .figures import INK, TRUE, Array, series_title, shades
+from .figures import INK, TRUE, Array, legend_entries, series_title, shades
 from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side, usual_step
 
 _SHADE = shades(None, 3)[1]
@@ -212,9 +212,7 @@ def fit_figure(
     for k, ax in enumerate(axes[:count]):  # Labels that only repeat a neighbour's.
         ax.set_xlabel("" if k // across < (count - 1) // across else ax.get_xlabel())
         ax.set_ylabel("" if k % across and keys == 1 else ax.get_ylabel())
-    entries: dict[str, Any] = {}
-    for ax in axes[:count]:
-        entries |= dict(zip(*ax.get_legend_handles_labels()[::-1]))
+    entries = legend_entries(axes[:count])
     place = {"loc": "outside upper center", "ncols": 3, "frameon": False}
     figure.legend(entries.values(), entries, title=caption or None, **place)
     return figure

@@ -114,7 +114,9 @@ def write_tikz(figure: Any, path: Path) -> None:
     """Write a ``tikzpicture``, for a document that loads pgfplots."""
     import matplot2tikz
 
-    with _StandIns() as stand_ins:
+    from .coordinates import small_coordinates
+
+    with small_coordinates(figure), _StandIns() as stand_ins:
         stand_ins.cover(figure)
         code = matplot2tikz.get_tikz_code(figure, extra_axis_parameters=_AXIS_STYLE)
     path.write_text(stand_ins.fill_in(code), encoding="utf-8")

@@ -149,8 +149,5 @@ def estimate(
     if ci_plot:
         result.figure = draw_regions(result, drawn, xlabel, ylabel, ax)
         if path and result.figure:
-            from .._display.coordinates import small_coordinates
-
-            with small_coordinates(result.figure):
-                write_tikz(result.figure, path)
+            write_tikz(result.figure, path)
     return result

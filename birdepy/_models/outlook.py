@@ -1,16 +1,38 @@
 """Covariates for a simulation or a projection: a row for each of its times, or one for all."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from .._data.covariates import Columns
+from .._data.series import Series
 from .._support.arrays import Floats, Ints
 from .._support.options import Options
 from .effects.effects import COUNTS, RATES, CovariateRows
 from .model import Model
 from .regimes import Schedule, regimes_of
+
+
+def _with_constants(
+    given: Columns | None, one: Series, keys: Sequence[str], needed: Sequence[str]
+) -> Columns:
+    """The covariates `given`, and those of `keys` that never change in this series."""
+    assert one.timetable is not None
+    own, values = one.timetable.columns, dict(given.values if given else {})
+    base = given or own[:1]
+    for key in (key for key in keys if key not in values):
+        known = own.values[key][~own.lacking([key])]
+        if known.size and (known == known[0]).all():
+            values[key] = known[:1].repeat(len(base))
+    if varying := [key for key in needed if key not in values]:
+        raise ValueError(
+            f"This fit depends on covariates that are not constant in series {one.name}: "
+            f"{', '.join(map(repr, varying))}. Give them for the times ahead, as covariates=: a "
+            "row for each of times, or one row for all."
+        )
+    return replace(base, values=values)
 
 
 @dataclass(frozen=True)
@@ -22,10 +44,22 @@ class Outlook:
     columns: Columns | None
 
     @classmethod
-    def read(cls, model: Model, options: Options, times: Floats) -> "Outlook":
-        if not model.effects.keys(RATES, COUNTS):
+    def read(
+        cls,
+        model: Model,
+        options: Options,
+        times: Floats,
+        series: Series | None = None,
+        is_counted: bool = False,
+    ) -> "Outlook":
+        """A `series` supplies its constants, and needs those of counts only if it `is_counted`."""
+        if not (keys := model.effects.keys(RATES, COUNTS)):
             return cls(model, times, None)
-        if (columns := options.get("covariates")) is None:
+        columns = options.get("covariates")
+        if series is not None:
+            needed = keys if is_counted else model.effects.keys(RATES)
+            columns = _with_constants(columns, series, keys, needed)
+        if columns is None:
             raise ValueError(
                 "This fit depends on covariates, so give theirs for the times ahead, as "
                 "covariates=: a row for each of times, or one row for all."
@@ -48,7 +82,7 @@ class Outlook:
         """The counting law's parameters, each laid out to broadcast with the sizes."""
         model, count = self.model, self.times.size
         variants, places = model.effects.variants(COUNTS, self._rows(count), count)
-        columns = params.reshape(len(params), 1) if params.ndim == 1 else params
+        columns = params[:, None] if params.ndim == 1 else params
         each = [model.counting_values(variants.one(k, columns)) for k in range(variants.size)]
         values = np.stack(each, axis=-1)[..., places if variants.terms else slice(None)]
         return values[..., None] if sizes.ndim > 2 else values

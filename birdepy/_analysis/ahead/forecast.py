@@ -263,18 +263,19 @@ def forecast(
         series=scenario.series,
     )
     if plot:
-        from ..._display.coordinates import small_coordinates
         from ..._display.figures import fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
+        counts = scenario.counts
+        past = counts and (counts.times - horizon.origin, counts.by_type or counts.counts)
         # Sizes and counts with error are two quantities on one axis.
-        if scenario.observed and not (observed or scenario.space.model.counting.is_exact):
+        if scenario.fit and not (observed or scenario.space.model.counting.is_exact):
             draw = partial(draw, counts_label="Counts, made with error")
             ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
         result.figure = draw(
             scenario.times,
             curves,
-            scenario.observed,
+            past,
             labels=labels,
             colormap=colormap,
             xlabel=xlabel,
@@ -286,6 +287,5 @@ def forecast(
             title="" if result.series is None else series_title(result.series),
         )
         if path:
-            with small_coordinates(result.figure):
-                write_tikz(result.figure, path)
+            write_tikz(result.figure, path)
     return result

@@ -79,6 +79,10 @@ class Horizon:
     dates: np.ndarray = field(default_factory=no_dates)
 
     @property
+    def elapsed(self) -> Floats:
+        return self.times - self.times[0]
+
+    @property
     def scale(self) -> DateScale | None:
         return DateScale.of(self.clock, self.origin)
 

@@ -37,7 +37,7 @@ class Projection:
 
     def labels(self, observed: bool) -> tuple[str, ...]:
         """Of the samples' last axis: any types, and for counts, then any sums that were counted."""
-        counted = self.scenario.counted_keys * observed
+        counted = fit.data.columns if observed and (fit := self.scenario.fit) else ()
         return tuple(dict.fromkeys([*self.scenario.population.types, *counted]))
 
     def _starts(self, params: Floats, rng: np.random.Generator) -> Sequence[Any]:

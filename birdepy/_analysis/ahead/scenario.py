@@ -1,6 +1,5 @@
 """What a projection starts from: a model, a size, and parameters that may be uncertain."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -13,7 +12,6 @@ from ..._engines.population import Future, Population
 from ..._engines.populations import population_of, read_start
 from ..._inference.result import EstimationResult
 from ..._inference.schemes.scheme import Scheme
-from ..._models.effects.effects import COUNTS, COVARIATE_OPTIONS, RATES
 from ..._models.model import Model
 from ..._models.outlook import Outlook
 from ..._models.parameters import ParameterSpace, Restrictions, read_space
@@ -22,7 +20,7 @@ from ..._support.arrays import Floats
 from ..._support.diagnostics import UncertaintyWarning, UsageWarning, each_once, warn
 from ..._support.options import Options
 from ..choice.comparison import Comparison, read_fits
-from ..chosen_series import find_series, with_constants
+from ..chosen_series import find_series
 from ..fits import Fitted
 from ..intervals.draws import Draw, draws_of_fit, normal_draws
 from .horizon import Horizon, fit_horizon, free_horizon, is_last_census
@@ -54,11 +52,14 @@ class Scenario:
     start: Start  # The size at the first time.
     horizon: Horizon
     outlook: Outlook  # Its times count from the first.
-    # That series' times, and its counts or a dict of them.
-    observed: Sequence[tuple[Floats, Any]] = ()
-    counted_keys: tuple[str, ...] = ()
-    is_posterior: bool = False  # If so, `x` is no estimate, but only a central point.
+    counts: Series | None = None  # Those that lead to the start.
+    fit: Fitted | None = None
     series: Any = None  # The label of the series that is projected, if one of several or chosen.
+
+    @property
+    def is_posterior(self) -> bool:
+        """If so, `x` is no estimate, but only a central point."""
+        return self.fit is not None and self.fit.problem.framework.has_evidence
 
     @property
     def times(self) -> Floats:
@@ -70,7 +71,7 @@ class Scenario:
 
     @property
     def elapsed(self) -> Floats:
-        return self.times - self.times[0]
+        return self.horizon.elapsed
 
     @cached_property
     def central(self) -> Future:
@@ -101,16 +102,6 @@ def _warn_if_moved(chosen: Series, horizon: Horizon) -> None:
         )
 
 
-def _completed(options: Options, model: Model, one: Series, source: StartRequest) -> Options:
-    """The covariates ahead, with those that are constant in a series that the caller chose."""
-    effects = model.effects
-    if source.series is None or not (keys := effects.keys(RATES, COUNTS)):
-        return options
-    needed = keys if source.is_counted else effects.keys(RATES)
-    columns = with_constants(options.get("covariates"), one, keys, needed)
-    return Options(_completed, {"covariates": columns}, COVARIATE_OPTIONS)
-
-
 def _from_fits(
     fits: list[Fitted], source: StartRequest, times: Any, options: Options
 ) -> list[Scenario]:
@@ -127,18 +118,17 @@ def _from_fits(
     horizon = fit_horizon(times, chosen, z0 is not None, source.may_be_alone)
     if z0 is None:
         _warn_if_moved(chosen, horizon)
-    observed: list[Any] = [(chosen.times - horizon.origin, chosen.by_type or chosen.counts)]
-    if label is None and series[1:]:  # The start belongs to no series, so no counts lead to it.
-        observed = [(np.empty(0), dict.fromkeys(chosen.by_type, np.empty(0)) or np.empty(0))]
+    # A start that belongs to no series has no counts that lead to it.
+    counts = None if label is None and series[1:] else chosen
 
     def of_fit(fit: Fitted) -> Scenario:
         model, data = fit.space.model, fit.data
         start: Start = LastSize(partial(data.last_sizes, index, model))
         own = (population_of(model, data.types), start) if z0 is None else source.read(model)
-        ahead = _completed(options, model, data.series[index], source)
-        outlook = Outlook.read(model, ahead, horizon.times - horizon.times[0])
-        counts: Any = observed, data.columns, fit.problem.framework.has_evidence, label
-        return Scenario(fit.space, fit.x, draws_of_fit(fit), *own, horizon, outlook, *counts)
+        named = None if source.series is None else data.series[index]
+        outlook = Outlook.read(model, options, horizon.elapsed, named, source.is_counted)
+        draw = draws_of_fit(fit)
+        return Scenario(fit.space, fit.x, draw, *own, horizon, outlook, counts, fit, label)
 
     return [of_fit(fit) for fit in fits]
 
@@ -181,5 +171,5 @@ def read_scenarios(
             "Fit with standard errors, or leave cov out.",
         )
     population, start = source.read(space.model)
-    outlook = Outlook.read(space.model, options, horizon.times - horizon.times[0])
+    outlook = Outlook.read(space.model, options, horizon.elapsed)
     return [Scenario(space, x, draw, population, start, horizon, outlook)], np.ones(1)

@@ -1,7 +1,7 @@
 """The public function `rates`."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,11 +84,11 @@ class Rates(Printable):
         return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
 
 
-def _read_covariates(fit: Fitted, covariates: Any) -> Columns | None:
+def _read_covariates(fit: Fitted, covariates: Any) -> Columns:
     if not fit.space.model.rates_vary:
         if covariates is not None:
             warn(UsageWarning, "Ignoring covariates: the rates of this fit depend on none.")
-        return None
+        return Columns({}, np.arange(1))  # One row, of no columns.
     if covariates is None:
         raise ValueError("The rates of this fit depend on covariates, so give some rows of them.")
     return Columns.read("covariates", covariates)
@@ -169,9 +169,9 @@ def rates(
     count, rng, model = checks.whole("k", k), seeds.generator(seed), fit.space.model
     _ = model.birth_death  # Several types are refused here.
     columns = _read_covariates(fit, covariates)
-    rows = 1 if columns is None else len(columns)
+    rows = len(columns)
     checks.output_size(3 * count * rows * sizes.size, "Lower k, or ask for fewer sizes or rows.")
-    regimes, chosen = regimes_of(model, CovariateRows(lambda role: cast(Columns, columns)), rows)
+    regimes, chosen = regimes_of(model, CovariateRows(lambda role: columns), rows)
 
     def at(x: Floats) -> Floats:
         """By row of `x`, kind and entry. One call of a regime's rates serves every draw."""
@@ -187,10 +187,7 @@ def rates(
         drawn = at(draw(count, rng))
         limits = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0).swapaxes(0, 1)
         central = np.median(drawn, axis=0) if fit.problem.framework.has_evidence else central
-    values = {
-        key: cast(Columns, columns).values[key].repeat(sizes.size)
-        for key in model.effects.keys(RATES)
-    }
+    values = {key: columns.values[key].repeat(sizes.size) for key in model.effects.keys(RATES)}
     found = Rates(np.tile(sizes, rows), values, *central, *limits, level, per_capita)  # type: ignore[call-arg]
     found.figure = _draw_figure(found, ax) if plot else None
     return found
