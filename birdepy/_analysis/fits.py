@@ -49,6 +49,11 @@ class Fitted:
         """All parameters at the estimate."""
         return self.space.expand(self.x)
 
+    @property
+    def posterior(self) -> tuple[Floats, Floats]:
+        """The final draws of a posterior, and their weights."""
+        return self.result.samples[-1], self.result.sample_weights[-1]
+
 
 def read_fit(result: Any, name: str = "result") -> Fitted:
     """The fit that the argument `name` holds, with a warning if it failed."""

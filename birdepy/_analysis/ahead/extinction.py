@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from ..._display.tables import Table, some_rows
 from ..._engines.population import Future, Loss, Risks
 from ..._inference.frameworks.framework import Run
+from ..._inference.quantiles import central_tails, quantile_places, weighted_quantile
 from ..._inference.result import EstimationResult
 from ..._models.counting.counting import COUNT_OPTIONS
 from ..._models.parameters import Restrictions
 from ..._models.read import MODEL_OPTIONS
 from ..._support import checks, seeds
-from ..._support.arrays import Flags, Floats, Ints, Seed
+from ..._support.arrays import Flags, Floats, Seed
 from ..._support.diagnostics import AccuracyWarning, each_once, warn
 from ..._support.options import Options
 from ..._support.workers import collect
@@ -118,16 +119,10 @@ def _assess(
     return _Cases(cases, np.array(shares) / sum(shares), *map(np.array, zip(*found)))
 
 
-def _places(values: Floats, weights: Floats, levels: list[float]) -> Ints:
-    """Where the quantiles of `values` are. NaN counts as the largest."""
-    order = np.argsort(values, kind="stable")
-    ranks = np.searchsorted(np.cumsum(weights[order]), np.multiply(levels, 1 - 1e-12))
-    return order[np.minimum(ranks, order.size - 1)]
-
-
-def _limits(drawn: _Cases, elapsed: Floats, tails: list[float]) -> Answer:
+def _limits(drawn: _Cases, elapsed: Floats, tails: Floats) -> Answer:
     """Quantiles of the draws' log chances. Rough values rank the draws, but are never reported."""
-    chosen = np.transpose([_places(column, drawn.weights, tails) for column in drawn.log_p.T])
+    places = [quantile_places(one, drawn.weights, tails, stable=True) for one in drawn.log_p.T]
+    chosen = np.transpose(places)
     columns = np.arange(elapsed.size)
     log_p, doubtful = drawn.log_p[chosen, columns], drawn.doubtful[chosen, columns]
     is_open = doubtful & (elapsed > 0)
@@ -225,9 +220,9 @@ def extinction(
             for one, share in zip(scenarios, shares)
         ]
         central = drawn = _assess(scenarios, xs, weights, losses, Run(rng, n_jobs, display))
-        tails = [(1 - level) / 2, (1 + level) / 2]
+        tails = central_tails(level)
         ends, means = _limits(drawn, scenario.elapsed, tails), drawn.mean_times
-        extremes = means[_places(means, drawn.weights, tails)]
+        extremes = weighted_quantile(means, drawn.weights, tails)
         bounds = [_chances(ends.log_p), np.where(np.isnan(extremes), np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
     if not scenario.is_posterior:
@@ -235,7 +230,7 @@ def extinction(
         doubtful = doubtful or bool(central.doubtful.any())
         means = np.append(means, central.mean_times)
     log_p = np.logaddexp.reduce(central.log_p + np.log(central.weights)[:, None], axis=0)
-    [mean] = central.mean_times[_places(central.mean_times, central.weights, [0.5])]
+    mean = weighted_quantile(central.mean_times, central.weights, 0.5)
     if doubtful:
         warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
     if np.isnan(means).any():

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._inference.frameworks.abc.particles import weighted_quantile
 from ..._inference.frameworks.bayes.framework import Bayes
+from ..._inference.quantiles import weighted_quantile
 from ..._inference.result import EstimationResult
 from ..._models.centring import reported
 from ..._support.arrays import Floats
@@ -22,8 +22,7 @@ _LOG_RATIO = 10.0  # A positive range whose ends differ by more gets a log axis.
 
 def _edges(draws: Floats, weights: Floats, prior: Floats) -> tuple[Floats, bool]:
     """Bins over the posterior and the prior near it, and whether they are even in logs."""
-    tails = _POSTERIOR_TAIL, 1 - _POSTERIOR_TAIL
-    own = np.array([weighted_quantile(draws, weights, tail) for tail in tails])
+    own = weighted_quantile(draws, weights, [_POSTERIOR_TAIL, 1 - _POSTERIOR_TAIL])
     other = np.quantile(prior, [_PRIOR_TAIL, 1 - _PRIOR_TAIL])
 
     def span(own: Floats, other: Floats) -> Floats:
@@ -45,7 +44,7 @@ def _density(draws: Floats, weights: Floats, support: Floats, edges: Floats) -> 
     Unlike a plain kernel estimate, this neither spills over a bound nor sags before it.
     """
     middles = (edges[1:] + edges[:-1]) / 2
-    low, high = (weighted_quantile(draws, weights, level) for level in (0.16, 0.84))
+    low, high = weighted_quantile(draws, weights, [0.16, 0.84])
     width = max(_BANDWIDTH * (high - low) / 2 * (weights @ weights) ** 0.2, edges[10] - edges[0])
     reach = np.clip(edges[[0, -1]] + [-4 * width, 4 * width], *support)
     if not (is_inside := (reach[0] < middles) & (middles < reach[1])).any():

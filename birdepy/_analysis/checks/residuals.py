@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._inference.quantiles import central_tails
 from ..._inference.result import EstimationResult
 from ..._inference.schemes.scheme import OneStep
 from ..._support import seeds
@@ -27,7 +28,7 @@ def tie_breakers(fit: Fitted, rng: np.random.Generator) -> Floats:
 
 def one_step(fit: Fitted, chosen: Sequence[int], uniforms: Floats, level: float | None) -> OneStep:
     """Of the series at these positions."""
-    tails = np.array([(1 - level) / 2, (1 + level) / 2] if level else [])
+    tails = central_tails(level) if level else np.empty(0)
     return fit.data.only(chosen).one_step(fit.space.model, fit.param, uniforms, tails)
 
 

@@ -88,7 +88,7 @@ def _standing_for(fit: Fitted, weight: float) -> Floats:
     """The estimate, or some draws of a posterior, spread evenly over its noises."""
     if not fit.problem.framework.has_evidence:
         return fit.x[None]
-    draws, weights = fit.result.samples[-1], fit.result.sample_weights[-1]
+    draws, weights = fit.posterior
     order = np.argsort(draws[:, -1], kind="stable")
     return spread_evenly(draws[order], weights[order], math.ceil(_DRAWS * weight), 0.5)
 

@@ -8,9 +8,9 @@ from statistics import NormalDist
 import numpy as np
 
 from ..._inference.bootstrap import STUCK, bootstrap, stuck_on_bound
-from ..._inference.frameworks.abc.particles import weighted_quantile
 from ..._inference.frameworks.framework import Run
 from ..._inference.problem import Problem
+from ..._inference.quantiles import central_tails, weighted_quantile
 from ..._inference.result import EstimationResult
 from ..._inference.search import local_optimum
 from ..._inference.spread import delta_error
@@ -44,9 +44,8 @@ def _covariance(fit: Fitted) -> Floats:
     """The fit's own, or else the one that it left out."""
     problem, covariance = fit.problem, fit.result.cov
     if not covariance.size and problem.framework.is_posterior:
-        covariance = np.atleast_2d(
-            np.cov(fit.result.samples[-1].T, aweights=fit.result.sample_weights[-1])
-        )
+        draws, weights = fit.posterior
+        covariance = np.atleast_2d(np.cov(draws.T, aweights=weights))
     elif not covariance.size:
         objective = problem.objective()
         optimum = local_optimum(objective, fit.point, move=False)
@@ -78,7 +77,7 @@ class _Request:
 
     @cached_property
     def root(self) -> Floats:
-        return root_of_fit(replace(self.fit, result=replace(self.fit.result, cov=self.covariance)))
+        return root_of_fit(self.fit, self.covariance)
 
     @property
     def errors(self) -> Floats:
@@ -129,8 +128,8 @@ def _bootstrap(asked: _Request) -> Limits:
         return [(np.nan, np.nan)] * len(asked.names)
     weights = fit.result.sample_weights[-1] if fit.result.samples else np.ones(len(draws))
     columns = [*reported(fit.space, draws).T, *(one.at_draws(fit.x, draws) for one in quantities)]
-    tails = (1 - asked.level) / 2, (1 + asked.level) / 2
-    limits = np.array([[weighted_quantile(c, weights, tail) for tail in tails] for c in columns])
+    tails = central_tails(asked.level)
+    limits = np.array([weighted_quantile(column, weights, tails) for column in columns])
     is_past_pole = asked.flags(False, lambda one: one.passes_pole(fit.x, draws))
     asked.warn_of(is_past_pole & np.isinf(limits).any(axis=1), _POLE)
 
@@ -169,16 +168,12 @@ def _profile_one(
 def _profile(asked: _Request) -> Limits:
     fit, problem, run = asked.fit, asked.fit.problem, asked.run
     if not problem.framework.is_likelihood:
-        lack, method = (
-            ("no maximum", "credible")
-            if problem.framework.has_evidence
-            else ("no likelihood", "bootstrap")
-        )
+        is_bayes = problem.framework.has_evidence
+        lack, method = ("no maximum", "credible") if is_bayes else ("no likelihood", "bootstrap")
         raise ValueError(f'A fit by {fit.result.framework!r} has {lack}; use method="{method}".')
     work = partial(_profile_one, problem, fit.point, asked.cutoff)
-    tasks = dict(
-        zip(asked.names, zip([*range(fit.x.size), *asked.quantities.values()], asked.errors))
-    )
+    subjects = [*range(fit.x.size), *asked.quantities.values()]
+    tasks = dict(zip(asked.names, zip(subjects, asked.errors)))
     found, doubts = dict[str, Interval](), list[str]()
 
     def follow(names: list[str]) -> None:

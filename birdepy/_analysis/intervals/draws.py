@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..._inference.bootstrap import STUCK, stuck_on_bound
-from ..._inference.result import EstimationResult
 from ..._models.parameters import ParameterSpace
 from ..._optimise.valley import Valley
 from ..._support.arrays import Flags, Floats
@@ -46,8 +45,8 @@ def spread_evenly(draws: Floats, weights: Floats, count: int, offset: float) -> 
     return draws[np.minimum(places, len(draws) - 1)]
 
 
-def _from_posterior(result: EstimationResult, count: int, rng: np.random.Generator) -> Floats:
-    return spread_evenly(result.samples[-1], result.sample_weights[-1], count, rng.random())
+def _from_posterior(fit: Fitted, count: int, rng: np.random.Generator) -> Floats:
+    return spread_evenly(*fit.posterior, count, rng.random())
 
 
 def normal_draws(space: ParameterSpace, mean: Floats, cov: Any) -> Draw:
@@ -97,9 +96,9 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
             "values of them. Fix a parameter with known_p.",
         )
     if fit.problem.framework.has_evidence:
-        return partial(_from_posterior, result)
+        return partial(_from_posterior, fit)
     if result.samples:
-        return partial(_resample, result.samples[-1], result.sample_weights[-1])
+        return partial(_resample, *fit.posterior)
     if len(result.replicates) > 1:
         return _from_bootstrap(fit)
     if not result.cov.size:
@@ -109,4 +108,4 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
     if lacking.any() and (profiled := _off_edges(fit)):
         return profiled
     _warn_if_held(space, lacking)
-    return partial(_along_valley, fit, root_of_fit(fit))
+    return partial(_along_valley, fit, root_of_fit(fit, result.cov))

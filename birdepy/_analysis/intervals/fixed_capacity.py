@@ -15,16 +15,11 @@ _MOST_SECANTS = 40
 
 def balancing_unknown(space: ParameterSpace, x: Floats, size: float) -> int:
     """The unknown that can best balance any size: one that scales the death or the birth rate."""
-    sizes = np.array([size])
-    here = np.ravel(space.model.birth_death.rates(sizes, space.expand(x)))
-    moved = np.array(
-        [
-            np.ravel(space.model.birth_death.rates(sizes, space.expand(y)))
-            for y in x + np.diag(x / 1e3)
-        ]
-    )
+    rates, sizes = space.model.birth_death.rates, np.array([size])
+    points = x, *(x + np.diag(x / 1e3))
+    found = np.array([np.ravel(rates(sizes, space.expand(y))) for y in points])
     with np.errstate(all="ignore"):
-        elasticities = np.nan_to_num((moved / here - 1) * 1e3)
+        elasticities = np.nan_to_num((found[1:] / found[0] - 1) * 1e3)
     misfit = np.abs(elasticities - 1) + 10 * (elasticities == 0) + [1e-2, 0.0]
     return int(np.argmin(np.where(space.lower < space.upper, misfit.min(axis=1), np.inf)))
 

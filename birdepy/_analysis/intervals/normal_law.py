@@ -56,10 +56,10 @@ def curvature_root(curvature: Curvature, names: list[str]) -> Floats:
     return covariance_root(curvature.covariance, names)
 
 
-def root_of_fit(fit: Fitted) -> Floats:
+def root_of_fit(fit: Fitted, cov: Floats) -> Floats:
     """A root of a fit's covariance, with NaN as 0. If that is too thin, it is found afresh."""
-    covariance, problem = np.nan_to_num(fit.result.cov), fit.problem
-    is_plain = problem.framework.is_likelihood and np.isfinite(fit.result.cov).all()
+    covariance, problem = np.nan_to_num(cov), fit.problem
+    is_plain = problem.framework.is_likelihood and np.isfinite(cov).all()
     has_equality = any(rule.is_equality for rule in problem.space.constraints)
     if is_plain and not has_equality and is_too_thin(covariance):
         start = replace(fit.point, basis=None)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._data.covariates import Columns
 from ..._display.tables import Printable, Table, some_rows
+from ..._inference.quantiles import central_tails
 from ..._inference.result import EstimationResult
 from ..._models.effects.effects import RATES, CovariateRows
 from ..._models.regimes import regimes_of
@@ -185,7 +186,7 @@ def rates(
     limits: Floats = np.empty((3, 0, rows * sizes.size))
     if draw := draws_of_fit(fit):
         drawn = at(draw(count, rng))
-        limits = np.quantile(drawn, [(1 - level) / 2, (1 + level) / 2], axis=0).swapaxes(0, 1)
+        limits = np.quantile(drawn, central_tails(level), axis=0).swapaxes(0, 1)
         central = np.median(drawn, axis=0) if fit.problem.framework.has_evidence else central
     values = {key: columns.values[key].repeat(sizes.size) for key in model.effects.keys(RATES)}
     found = Rates(np.tile(sizes, rows), values, *central, *limits, level, per_capita)  # type: ignore[call-arg]

@@ -6,13 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._support.arrays import Floats
-
-
-def weighted_quantile(values: Floats, weights: Floats, level: float) -> float:
-    """The smallest value with at least `level` of the weight at or below it."""
-    order = np.argsort(values)
-    position = np.searchsorted(np.cumsum(weights[order]), level * weights.sum() * (1 - 1e-12))
-    return float(values[order[min(position, values.size - 1)]])
+from ...quantiles import weighted_quantile
 
 
 @dataclass(frozen=True)
