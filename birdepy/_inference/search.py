@@ -1,6 +1,6 @@
 """From an objective to a checked optimum, trying other starts when one disappoints."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -86,86 +86,6 @@ def _better(best: Optimum | None, other: Optimum) -> Optimum:
     return other if other.point.value < best.point.value - margin else best
 
 
-def _from_starts(
-    objective: Objective, starts: list[Point], best: Optimum | None, advance: Callable[[], object]
-) -> Optimum:
-    for rank, start in enumerate(starts):
-        if best is not None and (
-            rank > 1 or (best.success and not best.curvature.inseparable.any())
-        ):
-            is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
-            if not (is_rival or start.value < best.point.value):
-                continue
-        if best is not None and objective.rival_iterations:
-            start = minimise(
-                objective, start, iterations=objective.rival_iterations, advance=advance
-            )
-            if start.value > best.point.value - _unnoticed(objective):
-                continue
-        best = _better(best, local_optimum(objective, start, advance=advance))
-    assert best is not None
-    return best
-
-
-def _off_plateau(
-    objective: Objective, data: Scheme, best: Optimum, advance: Callable[[], object]
-) -> Optimum:
-    """Try long moves of any parameter that short ones do not affect, such as a threshold."""
-    sizes = np.quantile(data.transitions.starts, np.linspace(0, 1, 21)) + 0.5
-    for _ in range(50):
-        point, trials = best.point, []
-        for index in np.flatnonzero(best.curvature.inseparable):
-            value, moved = point.x[index], np.arange(point.x.size) == index
-            if abs(objective(np.where(moved, value * 1.0001, point.x)) - point.value) < 1e-11:
-                values = [*sizes, *(value + np.array([-2, -1, 1, 2])), *(value * _FACTORS)]
-                trials += [
-                    allowed_point(objective, np.where(moved, v, point.x), point.typical)
-                    for v in values
-                ]
-        start = min(trials, key=lambda trial: trial.value, default=point)
-        if not start.value < point.value - 1e-4:
-            break
-        best = local_optimum(objective, start, advance=advance)
-    return best
-
-
-def _settle_spreads(objective: Objective, best: Optimum, advance: Callable[[], object]) -> Optimum:
-    """Put a noise that makes no difference at 0, and leave 0 if any other value is better.
-
-    The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
-    """
-    space = objective.space
-    is_spread = np.array([kind.is_spread for kind in space.kinds], dtype=bool)
-    for index in np.flatnonzero(is_spread & ~space.is_fixed):
-        point, moved = best.point, np.arange(space.free.size) == index
-        value, is_zero = objective(point.x), point.x[index] == 0
-        trials = point.typical[index] * _SPREADS if is_zero else [0.0]
-        starts = [
-            allowed_point(objective, np.where(moved, v, point.x), point.typical) for v in trials
-        ]
-        start = min(starts, key=lambda trial: trial.value)
-        margin = _unnoticed(objective)
-        if point.x[index] < _SPREADS[0] * point.typical[index]:  # Then only grids tell it from 0.
-            margin *= objective.grain**2
-        if is_zero and start.value < value - _unnoticed(objective):
-            best = _better(best, local_optimum(objective, start, advance=advance))
-        elif not is_zero and start.x[index] == 0 and start.value < value + margin:
-            other = local_optimum(objective, replace(start, basis=point.basis), advance=advance)
-            best = other if other.success >= best.success else best
-    return best
-
-
-def _improved(
-    objective: Objective,
-    data: Scheme,
-    starts: list[Point],
-    found: Optimum | None,
-    advance: Callable[[], object],
-) -> Optimum:
-    best = _settle_spreads(objective, _from_starts(objective, starts, found, advance), advance)
-    return _off_plateau(objective, data, best, advance)
-
-
 def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
     """The fit that has no counting error, if that is nested in this one.
 
@@ -188,33 +108,110 @@ def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
     return [replace(best, basis=None, converged=False)]
 
 
-def _search_smooth(
-    objective: Objective,
-    data: Scheme,
-    guess: Floats | None,
-    optimiser: Optimiser | None,
-    rng: np.random.Generator,
-    advance: Callable[[], object],
-) -> tuple[Optimum, Floats]:
-    starts = starting_points(objective, data, guess)
-    starts += _without_count_error(objective, data)
-    starts.sort(key=lambda start: start.value)
-    if optimiser is None:
-        return _improved(objective, data, starts, None, advance), starts[0].x
-    start = starts[0]
-    if guess is not None and optimiser.label != EVOLUTION:
-        own = allowed_point(objective, guess, start.typical)
-        start = own if np.isfinite(own.value) else start
-    x, said = optimiser.run(objective, start, rng, advance)
-    end = allowed_point(objective, x, start.typical)
-    end = end if end.value <= start.value else start
-    found = local_optimum(objective, end, optimiser.may_polish, advance)
-    account = f"{optimiser.label} ({said.strip().rstrip('.')})"
-    if not optimiser.may_polish:
-        return replace(found, account=account), start.x
-    best = _improved(objective, data, starts, found, advance)
-    origin = "" if best is found else " from a better start"
-    return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
+@dataclass(frozen=True)
+class _Search:
+    """A search among unknowns that act smoothly. `advance` marks each iteration's progress."""
+
+    objective: Objective
+    data: Scheme
+    advance: Callable[[], object] = lambda: None
+
+    def _descend(self, start: Point) -> Optimum:
+        return local_optimum(self.objective, start, advance=self.advance)
+
+    def _moves(self, point: Point, index: int, values: Iterable[float]) -> list[Point]:
+        """`point` with one unknown at each of these values, as far as that is allowed."""
+        moved = (np.where(np.arange(point.x.size) == index, value, point.x) for value in values)
+        return [allowed_point(self.objective, x, point.typical) for x in moved]
+
+    def _from_starts(self, starts: list[Point], best: Optimum | None) -> Optimum:
+        objective = self.objective
+        for rank, start in enumerate(starts):
+            if best is not None and (
+                rank > 1 or (best.success and not best.curvature.inseparable.any())
+            ):
+                is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
+                if not (is_rival or start.value < best.point.value):
+                    continue
+            if best is not None and objective.rival_iterations:
+                start = minimise(
+                    objective, start, iterations=objective.rival_iterations, advance=self.advance
+                )
+                if start.value > best.point.value - _unnoticed(objective):
+                    continue
+            best = _better(best, self._descend(start))
+        assert best is not None
+        return best
+
+    def _off_plateau(self, best: Optimum) -> Optimum:
+        """Try long moves of any parameter that short ones do not affect, such as a threshold."""
+        sizes = np.quantile(self.data.transitions.starts, np.linspace(0, 1, 21)) + 0.5
+        for _ in range(50):
+            point, trials = best.point, []
+            for index in np.flatnonzero(best.curvature.inseparable):
+                value, moved = point.x[index], np.arange(point.x.size) == index
+                if (
+                    abs(self.objective(np.where(moved, value * 1.0001, point.x)) - point.value)
+                    < 1e-11
+                ):
+                    values = [*sizes, *(value + np.array([-2, -1, 1, 2])), *(value * _FACTORS)]
+                    trials += self._moves(point, index, values)
+            start = min(trials, key=lambda trial: trial.value, default=point)
+            if not start.value < point.value - 1e-4:
+                break
+            best = self._descend(start)
+        return best
+
+    def settle_spreads(self, best: Optimum) -> Optimum:
+        """Put a noise that makes no difference at 0, and leave 0 if any other value is better.
+
+        The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
+        """
+        objective, space = self.objective, self.objective.space
+        is_spread = np.array([kind.is_spread for kind in space.kinds], dtype=bool)
+        for index in np.flatnonzero(is_spread & ~space.is_fixed):
+            point = best.point
+            value, is_zero = objective(point.x), point.x[index] == 0
+            trials = point.typical[index] * _SPREADS if is_zero else [0.0]
+            start = min(self._moves(point, index, trials), key=lambda trial: trial.value)
+            margin = _unnoticed(objective)
+            if (
+                point.x[index] < _SPREADS[0] * point.typical[index]
+            ):  # Then only grids tell it from 0.
+                margin *= objective.grain**2
+            if is_zero and start.value < value - _unnoticed(objective):
+                best = _better(best, self._descend(start))
+            elif not is_zero and start.x[index] == 0 and start.value < value + margin:
+                other = self._descend(replace(start, basis=point.basis))
+                best = other if other.success >= best.success else best
+        return best
+
+    def _improved(self, starts: list[Point], found: Optimum | None) -> Optimum:
+        return self._off_plateau(self.settle_spreads(self._from_starts(starts, found)))
+
+    def run(
+        self, guess: Floats | None, optimiser: Optimiser | None, rng: np.random.Generator
+    ) -> tuple[Optimum, Floats]:
+        objective, data, advance = self.objective, self.data, self.advance
+        starts = starting_points(objective, data, guess)
+        starts += _without_count_error(objective, data)
+        starts.sort(key=lambda start: start.value)
+        if optimiser is None:
+            return self._improved(starts, None), starts[0].x
+        start = starts[0]
+        if guess is not None and optimiser.label != EVOLUTION:
+            own = allowed_point(objective, guess, start.typical)
+            start = own if np.isfinite(own.value) else start
+        x, said = optimiser.run(objective, start, rng, advance)
+        end = allowed_point(objective, x, start.typical)
+        end = end if end.value <= start.value else start
+        found = local_optimum(objective, end, optimiser.may_polish, advance)
+        account = f"{optimiser.label} ({said.strip().rstrip('.')})"
+        if not optimiser.may_polish:
+            return replace(found, account=account), start.x
+        best = self._improved(starts, found)
+        origin = "" if best is found else " from a better start"
+        return replace(best, account=f"{account}, then Newton's method{origin},"), start.x
 
 
 def search(
@@ -229,7 +226,7 @@ def search(
     space = objective.space
     with progress(display, "Fitting") as advance:
         if not space.is_stepped.any():
-            return _search_smooth(objective, data, guess, optimiser, rng, advance)
+            return _Search(objective, data, advance).run(guess, optimiser, rng)
         # A limit acts in whole steps, so try each, from the least that the data allow.
         index = int(np.argmax(space.is_stepped))
         steps = data.transitions
@@ -237,7 +234,7 @@ def search(
         fits: list[tuple[Optimum, Floats]] = []
         while len(fits) < 3 or fits[-1][0].point.value < fits[-3][0].point.value - 1e-6:
             pinned = objective.within(space.pinned(index, min(limit, space.upper[index])))
-            fits.append(_search_smooth(pinned, data, guess, optimiser, rng, advance))
+            fits.append(_Search(pinned, data, advance).run(guess, optimiser, rng))
             limit = np.floor(limit) + 1
         return min(fits, key=lambda fit: round(fit[0].point.value, 6))
 
@@ -249,5 +246,5 @@ def search_near(objective: Objective, data: Scheme, near: Point, worst: float = 
         point, known = minimise_again(objective, replace(start, basis=near.basis))
         optimum = _examined(objective, point, known)
         if optimum.success:
-            return _settle_spreads(objective, optimum, lambda: None)
+            return _Search(objective, data).settle_spreads(optimum)
     return search(objective, data, near.x, None, np.random.default_rng(0))[0]
