@@ -10,9 +10,9 @@ from .._models.rates.birth_death import BirthDeath
 from .._models.regimes import regimes_of
 from .._optimise.newton import Point
 from .._support.arrays import Floats
+from .delta_method import Function, depends_on, slopes_along
 from .frameworks.abc.particles import Particles
 from .problem import Problem
-from .spread import Function, depends_on, slopes_along
 
 _MOST_ROWS = 8  # With more distinct rows of covariates, the middle one stands for all.
 _RARE = 1e-100  # A size at which nothing is crowded.

@@ -14,7 +14,7 @@ from .._data.series import Series
 from .._models.centring import centred, check_separable, internal, reported
 from .._models.counting.counting import FILTER_OPTIONS
 from .._models.effects.effects import ROLES
-from .._models.events.labels import FIRST_SIZE_OPTIONS
+from .._models.events.built_in import FIRST_SIZE_OPTIONS
 from .._models.parameters import ParameterSpace, Restrictions, read_space
 from .._models.read import MODEL_OPTIONS
 from .._optimise.feasible import constraint_units

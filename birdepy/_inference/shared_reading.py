@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from .._models.counting.counting import FILTER_OPTIONS
 from .._models.effects.effects import COVARIATE_OPTIONS
-from .._models.events.labels import FIRST_SIZE_OPTIONS, read_network
+from .._models.events.built_in import FIRST_SIZE_OPTIONS, read_network
 from .._models.read import LABELS, reads_covariates
 from .._support import checks
 from .._support.diagnostics import noted

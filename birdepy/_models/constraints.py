@@ -11,6 +11,7 @@ from .._support import checks
 from .._support.arrays import Floats
 from .._support.diagnostics import UsageWarning, warn
 
+_STEP = 1e-5  # Of differences, in lengths of the basis.
 _MORE_THAN_ANY_SIGNATURE = 256  # Only a function of *args takes this many.
 
 
@@ -38,16 +39,18 @@ class Constraint:
         values = self(x)
         return np.abs(values) if self.is_equality else np.maximum(-values, 0.0)
 
-    def jacobian(self, x: Floats, basis: Floats, step: float = 1e-5) -> Floats:
+    def jacobian(self, x: Floats, basis: Floats) -> Floats:
         """Derivatives along the columns of `basis`, one row an entry."""
-        shifts = step * basis.T
+        shifts = _STEP * basis.T
         values = np.broadcast_arrays(*(self(x + shift) for shift in (*shifts, *-shifts)))
         forward, backward = np.hsplit(np.array(values).T, 2)
-        central = (forward - backward) / (2 * step)
+        central = (forward - backward) / (2 * _STEP)
         if np.isfinite(central).all():
             return central
         here = self(x)[:, None]  # At the edge of the function's domain, one side still works.
-        return np.nan_to_num(np.where(np.isfinite(forward), forward - here, here - backward) / step)
+        return np.nan_to_num(
+            np.where(np.isfinite(forward), forward - here, here - backward) / _STEP
+        )
 
 
 def _takes(function: Callable[..., Any], count: int) -> bool:

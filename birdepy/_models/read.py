@@ -19,7 +19,7 @@ from .effects.effects import (
     Effects,
     read_formulas,
 )
-from .events.labels import EVENT_OPTIONS, NETWORKS, read_network
+from .events.built_in import EVENT_OPTIONS, NETWORKS, read_network
 from .events.near_misses import check_for_time, warn_of_near_misses
 from .events.network import Network
 from .model import Model

@@ -23,8 +23,8 @@ from ..choice.comparison import Comparison, read_fits
 from ..chosen_series import find_series
 from ..fits import Fitted
 from ..intervals.draws import Draw, draws_of_fit, normal_draws
+from .first_size import GivenStart, LastSize, Start
 from .horizon import Horizon, fit_horizon, free_horizon, is_last_census
-from .starts import GivenStart, LastSize, Start
 
 
 class StartRequest(NamedTuple):

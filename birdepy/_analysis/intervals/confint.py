@@ -8,12 +8,12 @@ from statistics import NormalDist
 import numpy as np
 
 from ..._inference.bootstrap import STUCK, bootstrap, stuck_on_bound
+from ..._inference.delta_method import delta_error
 from ..._inference.frameworks.framework import Run
 from ..._inference.problem import Problem
 from ..._inference.quantiles import central_tails, weighted_quantile
 from ..._inference.result import EstimationResult
 from ..._inference.search import local_optimum
-from ..._inference.spread import delta_error
 from ..._inference.uncertainty import certain_where_fixed
 from ..._models.centring import centred_unknowns, reported, reported_covariance, uncentred
 from ..._optimise.newton import Point

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._inference.delta_method import Function, depends_on
 from ..._inference.problem import Problem
 from ..._inference.search import Optimum, search, search_near
-from ..._inference.spread import Function, depends_on
 from ..._models.constraints import Constraint
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.equilibria import carrying_capacity

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._inference.spread import depends_on, slopes_along
+from ..._inference.delta_method import depends_on, slopes_along
 from ..._models.centring import centred_unknowns, reported, uncentred
 from ..._models.events.algebra import divisors, evaluate, span
 from ..._models.events.expressions import NAME, Node, name, parse

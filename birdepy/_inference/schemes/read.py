@@ -11,7 +11,7 @@ from ..._data.clock import Clock
 from ..._data.observations import read_series, read_series_by_type
 from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
-from ..._models.events.labels import read_network
+from ..._models.events.built_in import read_network
 from ..._models.events.network import Network
 from ..._models.read import LABELS, reads_covariates, refuse_environment
 from ..._support import checks

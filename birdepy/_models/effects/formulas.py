@@ -18,7 +18,7 @@ from ..._data.covariates import Columns
 from ..._data.values import DATES, DURATIONS, MIXED, NUMBERS, TEXT, kind_of, read_values
 from ..._support.arrays import Floats, spread_out
 from .arithmetic import Arithmetic, as_dates
-from .factors import Factor, as_levels
+from .term_factors import Factor, as_levels
 from .terms import check_nothing_is_lost, operations
 
 _MOST_ROWS_ALONE = 4
