@@ -94,18 +94,17 @@ def _first_labelled(labels: list[str], coverages: list[float]) -> int:
     return max([usual, *range(max(usual, 1) + 1)], key=agreements)
 
 
+def _coverage(low: float, high: float) -> str:
+    if high - low == 100:
+        return "All samples"
+    return f"{high - low:g}%" if abs(low + high - 100) < 1e-9 else f"{low:g}% to {high:g}%"
+
+
 def _bands(curves: dict[float, Array], labels: Sequence[str] | None) -> list[Band]:
     """Pair the levels from the outside in."""
     levels = list(curves)
     pairs = list(zip(levels[: len(levels) // 2], levels[::-1]))
-    names: list[str | None] = [
-        "All samples"
-        if high - low == 100
-        else f"{high - low:g}%"
-        if abs(low + high - 100) < 1e-9
-        else f"{low:g}% to {high:g}%"
-        for low, high in pairs
-    ]
+    names: list[str | None] = [_coverage(*pair) for pair in pairs]
     if labels is not None:
         given = [labels] if isinstance(labels, str) else list(labels)
         first = _first_labelled(given, [high - low for low, high in pairs])

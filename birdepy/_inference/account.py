@@ -108,10 +108,9 @@ def give_account(
     is_fixed[space.free[space.is_fixed]] = True
     fixed = {model.names[k]: float(param[k]) for k in np.flatnonzero(is_fixed)}
     draws = Particles(*posterior, np.empty(0)) if posterior else None
+    is_beverton_holt = (model.label, fixed.get("c")) == ("Hassell", 1)
     return {
-        "model": "Beverton-Holt"
-        if (model.label, fixed.get("c")) == ("Hassell", 1)
-        else model.label,
+        "model": "Beverton-Holt" if is_beverton_holt else model.label,
         "data": f" in {len(problem.data.series)} series; {_noise(problem)}",
         "fixed": fixed,
         "growth": _growth_lines(problem, point, covariance, draws),

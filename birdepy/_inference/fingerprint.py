@@ -57,9 +57,6 @@ def changed_part(before: Fingerprint, now: Fingerprint) -> str | None:
         old, new = np.array(rows), np.array(now.get(part, []))
         if old.shape != new.shape:
             return part
-        if (
-            old.size
-            and (np.abs(new - old).max(axis=1) > _TOLERANCE * np.abs(old).sum(axis=1)).any()
-        ):
+        if old.size and (abs(new - old).max(axis=1) > _TOLERANCE * abs(old).sum(axis=1)).any():
             return part
     return None

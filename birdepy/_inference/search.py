@@ -102,9 +102,8 @@ def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
         starts = starting_points(nested, exact, None)[:2]
     except ValueError:  # The model cannot make some step without counting error.
         return []
-    best = min(
-        (minimise(nested, start, tolerance=1e-3) for start in starts), key=lambda end: end.value
-    )
+    ends = (minimise(nested, start, tolerance=1e-3) for start in starts)
+    best = min(ends, key=lambda end: end.value)
     return [replace(best, basis=None, converged=False)]
 
 
@@ -127,9 +126,7 @@ class _Search:
     def _from_starts(self, starts: list[Point], best: Optimum | None) -> Optimum:
         objective = self.objective
         for rank, start in enumerate(starts):
-            if best is not None and (
-                rank > 1 or (best.success and not best.curvature.inseparable.any())
-            ):
+            if best and (rank > 1 or (best.success and not best.curvature.inseparable.any())):
                 is_rival = start.basis is not None and start.value < best.point.value + _RIVAL_GAP
                 if not (is_rival or start.value < best.point.value):
                     continue
@@ -148,7 +145,7 @@ class _Search:
         sizes = np.quantile(self.data.transitions.starts, np.linspace(0, 1, 21)) + 0.5
         for _ in range(50):
             point, trials = best.point, []
-            for index in np.flatnonzero(best.curvature.inseparable):
+            for index in np.flatnonzero(best.curvature.inseparable).tolist():
                 value, moved = point.x[index], np.arange(point.x.size) == index
                 if (
                     abs(self.objective(np.where(moved, value * 1.0001, point.x)) - point.value)
@@ -165,11 +162,11 @@ class _Search:
     def settle_spreads(self, best: Optimum) -> Optimum:
         """Put a noise that makes no difference at 0, and leave 0 if any other value is better.
 
-        The likelihood is even in such a parameter, so it has no slope at 0 for Newton's method to use.
+        The likelihood is even in such a parameter, so Newton's method finds no slope at 0.
         """
         objective, space = self.objective, self.objective.space
         is_spread = np.array([kind.is_spread for kind in space.kinds], dtype=bool)
-        for index in np.flatnonzero(is_spread & ~space.is_fixed):
+        for index in np.flatnonzero(is_spread & ~space.is_fixed).tolist():
             point = best.point
             value, is_zero = objective(point.x), point.x[index] == 0
             trials = point.typical[index] * _SPREADS if is_zero else [0.0]

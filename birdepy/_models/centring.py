@@ -130,15 +130,13 @@ def check_separable(space: ParameterSpace) -> None:
                 continue
             own = term - term.mean() * has_level
             left = own - earlier @ (earlier.T @ own)
-            if not np.linalg.norm(left) > _COLLINEAR * np.linalg.norm(own) + 1e-14 * np.linalg.norm(
-                term
-            ):
+            least = _COLLINEAR * np.linalg.norm(own) + 1e-14 * np.linalg.norm(term)
+            if not np.linalg.norm(left) > least:
                 others = ", ".join([space.model.names[effect.index]] * has_level + names) or "0"
                 raise ValueError(
                     f"The terms of {effect.coding.user} are collinear: in the rows that count, "
                     f"{space.model.names[index]} cannot be told from {others}. Drop a term."
-                    + _KEEP_INTERCEPT
-                    * (has_level and not effect.coding.has_intercept)
+                    + (_KEEP_INTERCEPT if has_level and not effect.coding.has_intercept else "")
                 )
             earlier = np.column_stack([earlier, left / np.linalg.norm(left)])
             names.append(space.model.names[index])

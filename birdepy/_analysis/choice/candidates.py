@@ -33,15 +33,11 @@ def read_candidates(models: Any) -> Candidates:
                     "Candidates share one framework; leave framework out, or give it to compare."
                 )
             label = checks.label("model", entry.get("model"), LABELS)
-            details = [f" {entry['known_p']}" if "known_p" in entry else ""]
-            details += [", env_noise" if entry.get("env_noise") else ""]
-            details += [
-                f", {entry[name]}" for name in ("count_error", "initial") if entry.get(name)
-            ]
-            details += [
-                f", {name} ~ {text}" for name, text in dict(entry.get("effects") or {}).items()
-            ]
-            return label + "".join(details), dict(entry)
+            known = f" {entry['known_p']}" if "known_p" in entry else ""
+            details = ["env_noise"] if entry.get("env_noise") else []
+            details += [str(entry[name]) for name in ("count_error", "initial") if entry.get(name)]
+            details += [f"{key} ~ {text}" for key, text in dict(entry.get("effects") or {}).items()]
+            return ", ".join([label + known, *details]), dict(entry)
         name = checks.label("model", entry, [*_CANDIDATES, *LABELS[:-1]])
         return name, _CANDIDATES.get(name, {"model": name})
 
