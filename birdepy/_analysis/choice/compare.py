@@ -58,8 +58,10 @@ def _levels_off(fit: Fitted) -> bool:
 
 class _Task(NamedTuple):
     reading: Reading
-    candidate: dict[str, Any]
     options: Options
+    model: str
+    p0: Any
+    restrictions: Restrictions
     seed: np.random.SeedSequence
 
 
@@ -69,8 +71,7 @@ def _options_of(candidate: dict[str, Any], shared: dict[str, Any]) -> Options:
 
 
 def _fit(framework: str, task: _Task) -> _Outcome:
-    reading, candidate, options, seed = task
-    model, p0, restrictions = candidate["model"], candidate.get("p0"), Restrictions.among(candidate)
+    reading, options, model, p0, restrictions, seed = task
     try:
         with noted() as on_model:
             problem = pose(reading.data, options, model, framework, p0, restrictions)
@@ -229,7 +230,8 @@ def compare(
     streams, tasks = seeds.spawn(seeds.generator(seed), len(candidates)), []
     for entry, stream in zip(candidates.values(), streams):
         own = _options_of(entry, shared)
-        tasks.append(_Task(reader.read(own.given, entry["model"]), entry, own, stream))
+        reading, restrictions = reader.read(own.given, entry["model"]), Restrictions.among(entry)
+        tasks.append(_Task(reading, own, entry["model"], entry.get("p0"), restrictions, stream))
     check_same_counts([one.data for one in reader.readings.values()], "The candidates")
     fit = partial(_fit, framework)
     outcomes = collect(fit, tasks, checks.jobs("n_jobs", n_jobs), display, "Comparing")
