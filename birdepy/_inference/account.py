@@ -10,9 +10,9 @@ from .._models.rates.birth_death import BirthDeath
 from .._models.regimes import regimes_of
 from .._optimise.newton import Point
 from .._support.arrays import Floats
+from .delta_method import Function, depends_on, slopes_along
 from .frameworks.abc.particles import Particles
 from .problem import Problem
-from .spread import Function, depends_on, slopes_along
 
 _MOST_ROWS = 8  # With more distinct rows of covariates, the middle one stands for all.
 _RARE = 1e-100  # A size at which nothing is crowded.
@@ -108,10 +108,9 @@ def give_account(
     is_fixed[space.free[space.is_fixed]] = True
     fixed = {model.names[k]: float(param[k]) for k in np.flatnonzero(is_fixed)}
     draws = Particles(*posterior) if posterior else None
+    is_beverton_holt = (model.label, fixed.get("c")) == ("Hassell", 1)
     return {
-        "model": "Beverton-Holt"
-        if (model.label, fixed.get("c")) == ("Hassell", 1)
-        else model.label,
+        "model": "Beverton-Holt" if is_beverton_holt else model.label,
         "data": f" in {len(problem.data.series)} series; {_noise(problem)}",
         "fixed": fixed,
         "growth": _growth_lines(problem, point, covariance, draws),

@@ -14,6 +14,7 @@ from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
 from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.parameters import Restrictions
 from ..._models.read import MODEL_OPTIONS
 from ..._simulation.methods import SIMULATORS
 from ..._simulation.sampler import MAX_EVENTS
@@ -219,14 +220,14 @@ def forecast(
         raise ValueError(
             f'Method "{method}" gives only the mean. For a prediction use "gwa" or "exact".'
         )
-    limits = {"p_bounds": p_bounds, "con": con, "known_p": known_p, "idx_known_p": idx_known_p}
+    restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     levels = checks.percentiles("percentiles", percentiles)
     count, paths = checks.whole("k", k), checks.whole("n", n)
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
     start = StartRequest(z0, series, per_mean or count, method in MEANS, True, observed)
-    scenarios, weights = read_scenarios(model, start, times, param, cov, given, **limits)
+    scenarios, weights = read_scenarios(model, start, times, param, cov, given, restrictions)
     scenario, horizon = scenarios[0], scenarios[0].horizon  # All have the same times and counts.
     width = len(scenario.population.types) or 1
     checks.output_size(max(count, paths) * scenario.times.size * width, remedy)
@@ -262,18 +263,19 @@ def forecast(
         series=scenario.series,
     )
     if plot:
-        from ..._display.coordinates import small_coordinates
         from ..._display.figures import fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
+        counts = scenario.counts
+        past = counts and (counts.times - horizon.origin, counts.by_type or counts.counts)
         # Sizes and counts with error are two quantities on one axis.
-        if scenario.observed and not (observed or scenario.space.model.counting.is_exact):
+        if scenario.fit and not (observed or scenario.space.model.counting.is_exact):
             draw = partial(draw, counts_label="Counts, made with error")
             ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
         result.figure = draw(
             scenario.times,
             curves,
-            scenario.observed,
+            past,
             labels=labels,
             colormap=colormap,
             xlabel=xlabel,
@@ -285,6 +287,5 @@ def forecast(
             title="" if result.series is None else series_title(result.series),
         )
         if path:
-            with small_coordinates(result.figure):
-                write_tikz(result.figure, path)
+            write_tikz(result.figure, path)
     return result

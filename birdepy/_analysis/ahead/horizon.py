@@ -8,7 +8,8 @@ import numpy as np
 from ..._data.clock import Clock, date_labels
 from ..._data.columns import Dates, Durations, Times, read_times
 from ..._data.containers import as_array, is_collection
-from ..._data.series import Series, name_of
+from ..._data.labels import name_of
+from ..._data.series import Series
 from ..._display.tables import Printable
 from ..._support import checks
 from ..._support.arrays import Floats
@@ -76,6 +77,10 @@ class Horizon:
     clock: Clock = field(default_factory=Clock)
     origin: float = 0.0  # The time on the clock from which `times` count.
     dates: np.ndarray = field(default_factory=no_dates)
+
+    @property
+    def elapsed(self) -> Floats:
+        return self.times - self.times[0]
 
     @property
     def scale(self) -> DateScale | None:

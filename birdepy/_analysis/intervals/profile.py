@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ..._inference.delta_method import Function, depends_on
 from ..._inference.problem import Problem
 from ..._inference.search import Optimum, search, search_near
-from ..._inference.spread import Function, depends_on
 from ..._models.constraints import Constraint
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.equilibria import carrying_capacity
@@ -43,7 +43,7 @@ class Profile:
     doubts: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
-        self.objective = self.problem.framework.objective(self.problem.data, self.problem.space)
+        self.objective = self.problem.objective()
         self._lowest = self.objective.sharpened(self.estimate.x)(self.estimate.x)
 
     def fit_near(
