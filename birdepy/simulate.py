@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
 from ._engines.populations import read_start
-from ._models.counting.counting import COUNT_OPTIONS
-from ._models.outlook import Outlook
-from ._models.read import MODEL_OPTIONS, read_model_and_param, refuse_environment
+from ._models.outlook import OUTLOOK_OPTIONS, Outlook
+from ._models.read import read_model_and_param, refuse_environment
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
 from ._simulation.sampler import MAX_EVENTS
@@ -88,7 +88,7 @@ def discrete(
     >>> bd.simulate.discrete([0.5, 0.45], "linear", 10, [0, 1, 2], seed=2021)
     [10, 11, 12]
     """
-    given = Options(discrete, options, MODEL_OPTIONS | COUNT_OPTIONS)
+    given = Options(discrete, options, OUTLOOK_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
     (population, start), paths = read_start(process, z0, survival), checks.whole("k", k)
@@ -157,12 +157,10 @@ def continuous(
     >>> [round(time, 3) for time in times], sizes
     ([0.0, 0.181, 0.335], [10, 9, 10])
     """
-    given = Options(continuous, options, MODEL_OPTIONS | COUNT_OPTIONS)
+    given = Options(continuous, options, OUTLOOK_OPTIONS)
     refuse_environment(given, "simulate.continuous", "simulate.discrete")
-    if "count_error" in given.given:
-        raise ValueError(
-            "count_error does not work with simulate.continuous. Use simulate.discrete."
-        )
+    for name in given.given.keys() & {"count_error", *JUMP_OPTIONS}:
+        raise ValueError(f"{name} does not work with simulate.continuous. Use simulate.discrete.")
     process, values = read_model_and_param(model, param, given)
     population, start = read_start(process, z0, survival)
     paths, origin = checks.whole("k", k), checks.number("t0", t0)

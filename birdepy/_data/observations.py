@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._support import checks
-from .._support.arrays import Floats
+from .._support.arrays import Floats, Ints
 from .._support.diagnostics import UsageWarning, warn
 from .._support.options import Check, Options, unchecked
 from .alignment import Aligner, GivenCovariates
 from .clock import SECONDS, Clock
 from .covariates import Columns
+from .jumps import JUMP_OPTIONS, JumpRules, Jumps, argument_of
 from .labels import first_few
 from .layout import Layout, Slot, read_layout
 from .series import Series, SeriesRules, check_values, in_time_order, time_order
@@ -26,7 +27,7 @@ def _check_unit(name: str, value: Any) -> str:
     return checks.label(name, singular, SECONDS)
 
 
-DATA_OPTIONS: dict[str, Check] = {"series": unchecked, "time_unit": _check_unit}
+DATA_OPTIONS: dict[str, Check] = {"series": unchecked, "time_unit": _check_unit, **JUMP_OPTIONS}
 
 
 def _checked_series(
@@ -52,10 +53,25 @@ def _checked_series(
     )
 
 
-def _with_timetable(series: Series, slot: Slot, columns: Columns, rules: SeriesRules) -> Series:
+def _row_times(series: Series, slot: Slot) -> tuple[Floats, Ints]:
+    """Of every row as given, and the place of each count among them."""
     times = np.array(series.clock.series_numbers(slot.times))
     places = np.searchsorted(slot.rows, series.rows)
     times[places] = series.times
+    return times, places
+
+
+def _with_jumps(
+    series: Series, slot: Slot, columns: dict[tuple[str, str], Floats], rules: JumpRules
+) -> Series:
+    times, end = _row_times(series, slot)[0], series.times.max(initial=-np.inf)
+    for key, values in columns.items():
+        rules.check(key, values, times, end, lambda *k: slot.place.cells(*slot.rows[list(k)]))
+    return replace(series, jumps=Jumps.of(times, columns))
+
+
+def _with_timetable(series: Series, slot: Slot, columns: Columns, rules: SeriesRules) -> Series:
+    times, places = _row_times(series, slot)
     dated = np.flatnonzero(np.isfinite(times))
     order, ranks = dated[in_time_order(times[dated])], np.empty(times.size, dtype=np.int64)
     ranks[order] = np.arange(order.size)
@@ -97,6 +113,10 @@ def _read_slots(
     setting = [times for times in kept_times if len(times) >= max(rules.least_times, 1)]
     clock = clock or Clock.of(setting, options.get("time_unit"))
     series = [_checked_series(*one, rules, clock) for one in given]
+    if jumps := rules.jumps.given(options):
+        cut = zip(*(aligner.numbers(argument_of(key), one) for key, one in jumps.items()))
+        each = zip(series, layout.slots, (dict(zip(jumps, own)) for own in cut))
+        series = [_with_jumps(*one, rules.jumps) for one in each]
     if columns is None:
         return series
     parts = zip(series, layout.slots, aligner.covariates(columns))

@@ -9,6 +9,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
+from .jumps import JumpRules, Jumps
 from .labels import name_of
 from .timetable import Timetable
 
@@ -32,6 +33,7 @@ class Series:
     count_sds: Floats = field(default_factory=lambda: np.empty(0))  # Those, of the counts' logs.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
+    jumps: Jumps | None = None  # If the caller gave ``removed`` or ``kept``.
     # With several types, the counts under each key, with NaN for gaps. `counts` are their sums.
     by_type: dict[str, Floats] = field(default_factory=dict)
 
@@ -81,6 +83,7 @@ class SeriesRules:
     drops_missed: bool = True  # Otherwise a row that has no count is refused.
     least_times: int = 2  # A series counted at fewer distinct times holds no information.
     advice_on_short: str = ""  # For the warning that such a series is skipped.
+    jumps: JumpRules = field(default_factory=JumpRules)
 
     def kept_rows(self, counts: Floats) -> Flags:
         return ~np.isnan(counts) if self.drops_missed else np.ones(counts.size, bool)

@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from scipy.special import betaincinv, ndtri
 
-from .figures import INK, TRUE, Array, legend_entries, series_title, shades
-from .time_axis import Calendar, are_ticks_crowded, set_time_ticks, side_by_side, usual_step
+from .figures import INK, TRUE, legend_entries, series_title, shades
+from .time_axis import Array, Calendar, are_ticks_crowded, set_time_ticks, side_by_side, usual_step
 
 _SHADE = shades(None, 3)[1]
 _COLOURS = [plt.get_cmap("tab20")(k) for k in (*range(0, 20, 2), *range(1, 20, 2))]

@@ -1,10 +1,12 @@
 """Which rows of covariates apply where in the observed series."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._data.covariates import Columns
+from .._data.jumps import NO_JUMPS
 from .._data.series import Series
 from .._data.timetable import Timetable
 from .._models.effects.effects import COUNTS, RATES, START, CovariateRows
@@ -52,8 +54,8 @@ def _check_visits_agree(model: Model, one: Series, span: Span, role: str) -> Non
 
 
 def last_known(one: Series, model: Model) -> float:
-    """The time of the last row up to which the rates are known."""
-    end = one.missed.max(initial=one.times[-1])
+    """The time of the last row up to which the rates and the jumps are known."""
+    end = min(one.missed.max(initial=one.times[-1]), (one.jumps or NO_JUMPS).known_until)
     if one.timetable is None:
         return float(end)
     later = one.timetable.holding(one.times[-1], end)
@@ -63,6 +65,13 @@ def last_known(one: Series, model: Model) -> float:
 
 def schedules_of(model: Model, series: Sequence[Series], spans: Sequence[Span]) -> list[Schedule]:
     """One for each series. They share their regimes."""
+    pairs = zip(series, _schedules_of_rates(model, series, spans))
+    return [replace(own, jumps=one.jumps) if one.jumps else own for one, own in pairs]
+
+
+def _schedules_of_rates(
+    model: Model, series: Sequence[Series], spans: Sequence[Span]
+) -> list[Schedule]:
     for one, span, role in (
         (*pair, role) for pair in zip(series, spans) for role in (RATES, START)
     ):

@@ -67,9 +67,7 @@ class _CountPrediction:
     def _up_to(self, count: float) -> float:
         if count <= -0.5:
             return 0.0
-        return self._empty + self._masses @ self._counting.law.up_to(
-            count, self._sizes, self._values
-        )
+        return self._empty + self._masses @ self._counting.up_to(count, self._sizes, self._values)
 
     def place(self, count: float, uniform: float) -> float:
         """The chance of a smaller count, with the tie broken by `uniform`."""

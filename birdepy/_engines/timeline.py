@@ -14,6 +14,7 @@ from .._models.counting.factors import (
     LAW,
     PARAMETERS,
     POISSON_START,
+    SCALE,
     Factors,
     blank_table,
     complete,
@@ -36,6 +37,9 @@ class Rows(NamedTuple):
     intervals: Floats  # How far to advance to each row; 0 for a series' first.
     regimes: Ints  # That hold meanwhile.
     offsets: Ints
+    # The jump with which the step to each row begins, by type: that of the row before.
+    removed: Floats
+    kept: Floats
 
 
 class Entries(NamedTuple):
@@ -61,12 +65,23 @@ def scored_counts(one: Series, span: Span, initial: str) -> Flags:
     return is_counted & ~is_first if initial == "diffuse" else is_counted
 
 
-def _rows(times: list[Floats], schedules: Sequence[Schedule], entry_rows: Ints) -> Rows:
+def _rows(
+    times: list[Floats], schedules: Sequence[Schedule], entry_rows: Ints, types: Sequence[str] = ()
+) -> Rows:
     firsts = np.cumsum([0, *map(len, times)])
     intervals = np.diff(np.concatenate(times), prepend=0.0)
     intervals[firsts[:-1]] = 0.0
     regimes = np.concatenate([one.before(own) for one, own in zip(schedules, times)])
-    return Rows(firsts, intervals, regimes, np.searchsorted(entry_rows, np.arange(firsts[-1] + 1)))
+    offsets, shape = (
+        np.searchsorted(entry_rows, np.arange(firsts[-1] + 1)),
+        (firsts[-1], len(types) or 1),
+    )
+    removed, kept = np.zeros(shape), np.ones(shape)
+    for one, own, first in zip(schedules, times, firsts):
+        if one.jumps.times.size:
+            steps = slice(first + 1, first + own.size)
+            removed[steps], kept[steps] = one.jumps.laid_out(own[:-1], types)
+    return Rows(firsts, intervals, regimes, offsets, removed, kept)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +99,9 @@ class _FactorTable:
         if model is None or self.variants is None or not model.counting.kinds:
             return table
         starts = np.searchsorted(table[:, LAW], 0)  # The initial laws are sorted first.
-        if not model.counting.typical:
-            values = model.counting_values(self.of_counts.every(param)).T[self.variants[starts:]]
-            table[starts:, PARAMETERS : PARAMETERS + values.shape[1]] = values
+        values = model.counting_values(self.of_counts.every(param)).T[self.variants[starts:]]
+        values = values[:, :1] if model.counting.typical else values
+        table[starts:, SCALE : SCALE + values.shape[1]] = values
         if model.counting.initial == "poisson":
             means = self.of_starts.every(param)[model.names.index("z0_mean")]
             table[:starts, PARAMETERS] = means[self.variants[:starts]]
@@ -95,10 +110,10 @@ class _FactorTable:
 
 @dataclass(eq=False)
 class Timeline:
-    """A row is one time of one series, at which there are counts or the rates change.
+    """A row is one time of one series, with counts, a change of rates or a jump.
 
-    An engine advances to each row, and then observes the row's entries. Each entry has a factor,
-    which says what it tells of the size.
+    An engine advances to each row, observes the row's entries, and then makes its jump. Each entry
+    has a factor, which says what it tells of the size.
     """
 
     counting: Counting
@@ -118,10 +133,11 @@ class Timeline:
         spans: Sequence[Span],
         sums: Ints | None = None,
         every_row: bool = False,
+        types: Sequence[str] = (),
     ) -> "Timeline":
         """With `every_row`, missed censuses are rows too.
 
-        Several types have `sums`, and an engine that knows their first sizes. For one type the
+        Several `types` have `sums`, and an engine that knows their first sizes. For one type the
         initial law is an entry.
         """
         if every_row:
@@ -129,7 +145,7 @@ class Timeline:
         counting, schedules = model.counting, schedules_of(model, series, spans)
         times, parts, first = list[Floats](), [], 0
         for one, (began, end), schedule in zip(series, spans, schedules):
-            extra = np.append(schedule.times[1:], one.missed if every_row else [])
+            extra = np.append(schedule.changes, one.missed if every_row else [])
             times.append(np.union1d([began, *extra[(began < extra) & (extra <= end)]], one.times))
             is_scored, table = scored_counts(one, (began, end), counting.initial), one.table
             lines, columns = np.nonzero(~np.isnan(table))
@@ -161,13 +177,14 @@ class Timeline:
         _, distinct, places = np.unique(keys, True, True, axis=0)
         factors = _FactorTable(table[distinct], model, groups[distinct], of_counts, of_starts)
         sums = np.ones((1, 1), dtype=np.int64) if sums is None else sums
-        laid_out = _rows(times, schedules, rows), Entries(counts * 1.0, columns, sums, is_scored)
+        entries = Entries(counts * 1.0, columns, sums, is_scored)
+        laid_out = _rows(times, schedules, rows, types), entries
         return cls(counting, schedules, np.concatenate(times), *laid_out, places.ravel(), factors)
 
     @classmethod
     def ahead(cls, schedule: Schedule, starts: Ints, times: Floats) -> "Timeline":
         """A series from each of these sizes at time 0, with no counts after that."""
-        changes = schedule.times[(schedule.times > 0) & (schedule.times <= times[-1])]
+        changes = schedule.changes[(schedule.changes > 0) & (schedule.changes <= times[-1])]
         own, each = np.union1d(np.append(0.0, changes), times), np.arange(starts.size)
         schedules, table = [schedule] * each.size, blank_table(EXACT, starts * 1.0)
         rows = _rows([own] * each.size, schedules, each * own.size)
@@ -206,6 +223,6 @@ class Timeline:
         return last[1]
 
     def law_parameters(self, param: Floats) -> Floats:
-        """Those of the counting law, with a column for each entry."""
-        own = slice(PARAMETERS, PARAMETERS + len(self.counting.law.parameters))
+        """As `Counting.values` gives them, with a column for each entry."""
+        own = slice(SCALE, PARAMETERS + len(self.counting.law.parameters))
         return self.factors(param).table[self.places, own].T

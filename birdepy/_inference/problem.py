@@ -9,6 +9,7 @@ import numpy as np
 from .._data.alignment import GivenCovariates
 from .._data.clock import Clock
 from .._data.covariates import Columns
+from .._data.jumps import EVERY_TYPE, JUMP_OPTIONS, NO_JUMPS
 from .._data.observations import DATA_OPTIONS
 from .._data.series import Series
 from .._models.centring import centred, check_separable, internal, reported
@@ -68,6 +69,9 @@ FIT_OPTIONS = LIKELIHOOD_OPTIONS | OPTIMISER_OPTIONS | EM_OPTIONS | LSE_OPTIONS 
 FIT_OPTIONS |= BAYES_OPTIONS
 
 
+_KEPT_IN_SERIES = "series", "count_se", "covariates", *JUMP_OPTIONS
+
+
 @dataclass(frozen=True)
 class Problem:
     """Data, a parameter space and a framework."""
@@ -120,7 +124,7 @@ def pose(
     kept = {
         name: value
         for name, value in options.given.items()
-        if name in FIT_OPTIONS and name not in ("series", "count_se", "covariates", "n_jobs")
+        if name in FIT_OPTIONS and name not in (*_KEPT_IN_SERIES, "n_jobs")
     }
     return Problem(data, space, guess, label, solver, restrictions.con, kept | data.chosen_options)
 
@@ -136,6 +140,15 @@ def _with_gaps(values: Any, one: Series) -> list[float | None]:
     counted = np.arange(values.size) if one.timetable is None else one.timetable.counted
     rows[counted] = values.tolist()
     return rows.tolist()
+
+
+def _plain_jumps(series: tuple[Series, ...]) -> dict[str, Any]:
+    """``removed`` and ``kept``, as a caller would give them."""
+    found: dict[str, dict[str, list[Any]]] = {}
+    for one in series:
+        for (name, key), values in (one.jumps or NO_JUMPS).in_rows(_row_times(one)).items():
+            found.setdefault(name, {}).setdefault(key, []).append(values.tolist())
+    return {name: by_key.get(EVERY_TYPE, by_key) for name, by_key in found.items()}
 
 
 def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -155,6 +168,7 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
         "p_bounds": np.column_stack([space.lower, space.upper]).tolist(),
         "known_p": space.known[fixed].tolist(),
         "idx_known_p": fixed.tolist(),
+        **_plain_jumps(series),
     }
     labels = [np.asarray(one.label).tolist() for one in series]
     plain["labels"] = [
@@ -175,7 +189,8 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     """The inverse of `to_plain`."""
-    given, p0 = extras["options"] | {"count_se": plain.get("count_se")}, plain["p0"]
+    given = extras["options"] | {name: plain.get(name) for name in ("count_se", *JUMP_OPTIONS)}
+    p0 = plain["p0"]
     if "covariates" in plain:
         given["covariates"] = Columns.from_plain(plain["covariates"])
         p0 = None  # At 0 its values may have overflowed, and no analysis needs them.

@@ -8,7 +8,9 @@ class Kind(Enum):
 
     RATE = auto()  # Events per individual and unit of time.
     FLOW = auto()  # Events per unit of time.
+    GROWTH = auto()  # Births less deaths, per individual and unit of time.
     CROWDING = auto()  # The reciprocal of a population size.
+    CAPACITY = auto()  # The size at which growth stops.
     EXPONENT = auto()
     SHARE = auto()  # Between 0 and 1.
     SIZE = auto()  # A population size.
@@ -16,6 +18,7 @@ class Kind(Enum):
     ENVIRONMENT = auto()  # The standard deviation of the growth rate.
     ERROR = auto()  # The relative error of a count.
     DETECTION = auto()  # The chance that an individual is seen.
+    CATCHABILITY = auto()  # A count over the size, which may be any positive number.
     MEAN_SIZE = auto()  # Of a series at its first time.
     COEFFICIENT = auto()  # Of a covariate; it may be negative.
     POSITIVE = auto()  # Of a built-in network. Its rates tell its magnitude.

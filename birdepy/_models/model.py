@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.jumps import JumpRules
 from .._support import checks
 from .._support.arrays import Floats
 from .by_name import read_names, warn_if_mislabelled
@@ -77,8 +78,12 @@ class Model:
     def has_capacity(self) -> bool:
         return self.steady is not None and self.steady.has_capacity
 
+    @property
+    def jump_rules(self) -> JumpRules:
+        return JumpRules(self.dynamics.types if isinstance(self.dynamics, Network) else ())
+
     def counting_values(self, param: Floats) -> Floats:
-        """The parameters of the counting law; for columns of `param`, a column each."""
+        """As `Counting.values` gives them; for columns of `param`, a column each."""
         return self.counting.values(param[len(self.dynamics.kinds) :])
 
     def read_values(self, name: str, values: Any, names: list[str]) -> Floats:

@@ -1,4 +1,4 @@
-"""Covariates for a simulation or a projection: a row for each of its times, or one for all."""
+"""Covariates and jumps for a simulation or a projection: a row for each time, or one for all."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,20 @@ from typing import cast
 
 import numpy as np
 
+from .._data.columns import Place, read_numbers
+from .._data.containers import is_collection
 from .._data.covariates import Columns
+from .._data.jumps import JUMP_OPTIONS, NO_JUMPS, Jumps, argument_of
 from .._data.series import Series
 from .._support.arrays import Floats, Ints
 from .._support.options import Options
+from .counting.counting import COUNT_OPTIONS
 from .effects.effects import COUNTS, RATES, CovariateRows
 from .model import Model
+from .read import MODEL_OPTIONS
 from .regimes import Schedule, regimes_of
+
+OUTLOOK_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | JUMP_OPTIONS
 
 
 def _with_constants(
@@ -35,6 +42,20 @@ def _with_constants(
     return replace(base, values=values)
 
 
+def _read_jumps(model: Model, options: Options, times: Floats) -> Jumps:
+    rules, columns = model.jump_rules, {}
+    for key, given in rules.given(options).items():
+        values = read_numbers(argument_of(key), given if is_collection(given) else [given], Place())
+        if values.size not in (1, times.size):
+            raise ValueError(
+                f"{argument_of(key)} has {values.size} values. Give one for each of the "
+                f"{times.size} times, or one for all."
+            )
+        columns[key] = np.resize(values, times.size)
+        rules.check(key, columns[key], times, times[-1], Place().cells)
+    return Jumps.of(times, columns) if columns else NO_JUMPS
+
+
 @dataclass(frozen=True)
 class Outlook:
     """`times` are those of the rows. There are no `columns` if the model reads none."""
@@ -42,6 +63,7 @@ class Outlook:
     model: Model
     times: Floats
     columns: Columns | None
+    jumps: Jumps
 
     @classmethod
     def read(
@@ -53,8 +75,9 @@ class Outlook:
         is_counted: bool = False,
     ) -> "Outlook":
         """A `series` supplies its constants, and needs those of counts only if it `is_counted`."""
+        jumps = _read_jumps(model, options, times)
         if not (keys := model.effects.keys(RATES, COUNTS)):
-            return cls(model, times, None)
+            return cls(model, times, None, jumps)
         columns = options.get("covariates")
         if series is not None:
             needed = keys if is_counted else model.effects.keys(RATES)
@@ -67,13 +90,13 @@ class Outlook:
         if len(columns) not in (1, times.size):
             wanted = f"a row for each of the {times.size} times, or " * (times.size > 1)
             raise ValueError(f"covariates has {len(columns)} rows. Give {wanted}one row for all.")
-        return cls(model, times, columns[np.resize(np.arange(len(columns)), times.size)])
+        return cls(model, times, columns[np.resize(np.arange(len(columns)), times.size)], jumps)
 
     def schedule(self, for_ever: bool = False) -> Schedule:
         """The rates up to the last time, which need no last row, or `for_ever`."""
         count = self.times.size if for_ever else max(self.times.size - 1, 1)
         regimes, chosen = regimes_of(self.model, self._rows(count), count)
-        return Schedule.of(regimes, self.times[:count], chosen)
+        return replace(Schedule.of(regimes, self.times[:count], chosen), jumps=self.jumps)
 
     def _rows(self, count: int) -> CovariateRows:
         return CovariateRows(lambda role: cast(Columns, self.columns)[:count])
@@ -90,9 +113,9 @@ class Outlook:
     def counts(self, sizes: np.ndarray, params: Floats, rng: np.random.Generator) -> Ints:
         """A count of each size, by path, time and any type. `params` may have a column a path."""
         values = self._counting_values(params, sizes)
-        drawn = self.model.counting.law.draw(sizes.astype(np.int64, copy=False), values, rng)
+        drawn = self.model.counting.draw(sizes.astype(np.int64, copy=False), values, rng)
         return drawn.astype(np.int64, copy=False)
 
     def mean_counts(self, sizes: Floats, params: Floats) -> Floats:
         """Likewise, from mean sizes."""
-        return sizes * self.model.counting.law.gain(self._counting_values(params, sizes))
+        return sizes * self.model.counting.gain(self._counting_values(params, sizes))

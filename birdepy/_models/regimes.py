@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.jumps import NO_JUMPS, Jumps
 from .._support.arrays import Floats, Ints
 from .effects.effects import RATES, CovariateRows, Variants
 from .model import Model
@@ -99,11 +100,15 @@ def regimes_of(model: Model, rows: CovariateRows, count: int) -> tuple[Regimes, 
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Which regime holds from each of some times on. The first also holds before its time."""
+    """Which regime holds from each of some times on, and the jumps on the way.
+
+    The first regime also holds before its time.
+    """
 
     regimes: Regimes
     times: Floats
     chosen: Ints
+    jumps: Jumps = NO_JUMPS
 
     @classmethod
     def of(cls, regimes: Regimes, times: Floats, chosen: Ints) -> "Schedule":
@@ -116,6 +121,20 @@ class Schedule:
     @classmethod
     def constant(cls, model: Regime) -> "Schedule":
         return cls(Regimes([model]), np.zeros(1), np.zeros(1, dtype=np.int64))
+
+    @property
+    def is_constant(self) -> bool:
+        return self.times.size == 1 and not self.jumps.times.size
+
+    @property
+    def changes(self) -> Floats:
+        """The times at which the rates change or the size jumps."""
+        return np.union1d(self.times[1:], self.jumps.times)
+
+    def since(self, origin: float) -> "Schedule":
+        """With times that count from `origin`."""
+        jumps = self.jumps._replace(times=self.jumps.times - origin)
+        return replace(self, times=self.times - origin, jumps=jumps)
 
     @cached_property
     def models(self) -> list[Regime]:
@@ -132,7 +151,11 @@ class Schedule:
         return self.chosen[np.maximum(np.searchsorted(self.times, times) - 1, 0)]
 
     def stretches(self, start: float, end: float) -> list[tuple[Regime, float, float]]:
-        """Each model that holds between two times, with when it begins and ends."""
-        edges = np.clip([-np.inf, *self.times[1:], np.inf], start, end).tolist()
-        found = [part for part in zip(self.models, edges, edges[1:]) if part[1] < part[2]]
-        return found or [(self.models[0], start, end)]
+        """Each model that holds between two times, with when it begins and ends.
+
+        A jump begins a stretch, and acts only if that stretch has some length.
+        """
+        edges = np.unique(np.clip([start, *self.changes, end], start, end))
+        places = np.maximum(np.searchsorted(self.times, edges[:-1], side="right") - 1, 0)
+        found = zip((self.models[k] for k in places), edges[:-1].tolist(), edges[1:].tolist())
+        return list(found) or [(self.models[0], start, end)]

@@ -1,6 +1,6 @@
-"""Simulation under rates that change at given times."""
+"""Simulation under rates that change, and sizes that jump, at given times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,7 @@ class _InStretches:
 
     schedule: Schedule
     samplers: dict[int, Sampler]  # By the identity of the model.
+    types: Sequence[str]
 
     def block_sizes(self, paths: int) -> list[int]:
         return next(iter(self.samplers.values())).block_sizes(paths)
@@ -25,6 +26,8 @@ class _InStretches:
         for model, begin, end in self.schedule.stretches(0.0, times[-1]):
             inside = (begin < times) & (times <= end)
             own = np.append(times[inside], end) - begin
+            if jump := self.schedule.jumps.at(begin, self.types):
+                starts = jump.draw(starts, rng)
             found = self.samplers[id(model)].sample(starts, own, rng, stop)
             sizes[:, inside], starts = found[:, :-1], found[:, -1].copy()
             if stop[0]:
@@ -32,8 +35,10 @@ class _InStretches:
         return sizes
 
 
-def scheduled(schedule: Schedule, make: Callable[[Regime], Sampler]) -> Sampler:
+def scheduled(
+    schedule: Schedule, make: Callable[[Regime], Sampler], types: Sequence[str] = ()
+) -> Sampler:
     """The sampler for a schedule whose times count from the start."""
-    if len(schedule.models) == 1:
+    if schedule.is_constant:
         return make(schedule.models[0])
-    return _InStretches(schedule, {id(one): make(one) for one in schedule.distinct_models})
+    return _InStretches(schedule, {id(one): make(one) for one in schedule.distinct_models}, types)

@@ -12,9 +12,8 @@ from ..._engines.population import Future, Loss, Risks
 from ..._inference.frameworks.framework import Run
 from ..._inference.quantiles import central_tails, quantile_places, weighted_quantile
 from ..._inference.result import EstimationResult
-from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.outlook import OUTLOOK_OPTIONS
 from ..._models.parameters import Restrictions
-from ..._models.read import MODEL_OPTIONS
 from ..._support import checks, seeds
 from ..._support.arrays import Flags, Floats, Seed
 from ..._support.diagnostics import AccuracyWarning, each_once, warn
@@ -40,7 +39,8 @@ class Extinction(Dated):
     mean_time : float
         The mean time from ``times[0]`` until that happens. It is inf if the population may never
         fall so far, or if the mean is infinite or above 1e308. For a posterior or a comparison it
-        is the median over the draws or the fits.
+        is the median over the draws or the fits. With ``removed`` or ``kept`` it is NaN, as it
+        would depend on what is done after the last time.
     probability_interval : numpy.ndarray
         A row of lower and a row of upper limits; empty if the parameters are certain.
     mean_time_interval : numpy.ndarray
@@ -78,7 +78,7 @@ class Extinction(Dated):
             footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
         subject = f"{self.type} " if self.type else ""
         title = f"Risk of {subject}falling to size {self.threshold}{self._of_series}"
-        return Table(title, header, some_rows(rows), [footer])
+        return Table(title, header, some_rows(rows), [] if np.isnan(self.mean_time) else [footer])
 
 
 def _rough_risks(case: tuple[Loss, Future]) -> Risks:
@@ -201,7 +201,7 @@ def extinction(
     5         0.98657
     mean time 1.5
     """
-    given = Options(extinction, options, MODEL_OPTIONS | COUNT_OPTIONS)
+    given = Options(extinction, options, OUTLOOK_OPTIONS)
     level = checks.fraction("level", level)
     count, rng, n_jobs = checks.whole("k", k), seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
@@ -223,7 +223,8 @@ def extinction(
         tails = central_tails(level)
         ends, means = _limits(drawn, scenario.elapsed, tails), drawn.mean_times
         extremes = weighted_quantile(means, drawn.weights, tails)
-        bounds = [_chances(ends.log_p), np.where(np.isnan(extremes), np.inf, extremes)]
+        is_open = np.isnan(extremes) & (not scenario.outlook.jumps.times.size)
+        bounds = [_chances(ends.log_p), np.where(is_open, np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
     if not scenario.is_posterior:
         central = _assess(scenarios, [one.x[None] for one in scenarios], weights, losses, None)
@@ -233,7 +234,7 @@ def extinction(
     mean = weighted_quantile(central.mean_times, central.weights, 0.5)
     if doubtful:
         warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
-    if np.isnan(means).any():
+    if np.isnan(means).any() and not scenario.outlook.jumps.times.size:
         warn(
             AccuracyWarning,
             f"The mean time is NaN for {np.isnan(means).sum()} of {means.size} sets of parameters, "

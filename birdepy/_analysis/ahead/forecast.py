@@ -13,9 +13,8 @@ from ..._display.tikz import export_path, write_tikz
 from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
-from ..._models.counting.counting import COUNT_OPTIONS
+from ..._models.outlook import OUTLOOK_OPTIONS
 from ..._models.parameters import Restrictions
-from ..._models.read import MODEL_OPTIONS
 from ..._simulation.methods import SIMULATORS
 from ..._simulation.sampler import MAX_EVENTS
 from ..._support import checks, seeds
@@ -35,7 +34,7 @@ _QUANTITIES = {
     ("prediction", True): "Count",
 }
 _TRUE_QUANTITIES = {"confidence": "Mean true size", "prediction": "True population size"}
-_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
+_OPTIONS = OUTLOOK_OPTIONS | {"tau": checks.positive, "max_events": checks.whole}
 
 
 class _DefaultAngle(int):

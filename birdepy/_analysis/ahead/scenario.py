@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.jumps import JUMP_OPTIONS, NEUTRAL
 from ..._data.labels import as_typed
 from ..._data.series import Series
 from ..._engines.population import Future, Population
@@ -115,6 +116,13 @@ def _from_fits(
         for fit in fits:
             _warn_of_open_choice(fit.data, series[index])
     chosen = series[index]
+    if chosen.jumps and not options.given.keys() & JUMP_OPTIONS:
+        name = "removed" if chosen.jumps.removed else "kept"
+        raise ValueError(
+            f"This fit has {name}=, so say what is done at the times ahead, the first included: "
+            f"give {name}= a value for each of times, or one for all. {name}={NEUTRAL[name]:g} "
+            "says that nothing is."
+        )
     horizon = fit_horizon(times, chosen, z0 is not None, source.may_be_alone)
     if z0 is None:
         _warn_if_moved(chosen, horizon)

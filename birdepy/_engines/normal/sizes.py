@@ -163,7 +163,7 @@ class SizesFilter(NormalFilter):
     def lattice_cost(self, param: Floats) -> tuple[float, float, float]:
         """For the exact engine: the states of its largest interval, of all, and their updates."""
         (before, after), inputs, costs = self._beliefs(param), self._network.inputs(param), []
-        _, intervals, regimes, _ = self.timeline.rows
+        _, intervals, regimes, _ = self.timeline.rows[:4]
         for k in np.flatnonzero(intervals):
             ends = [after[k - 1], before[k]]
             costs.append(lattice_cost(self._network.system, inputs[regimes[k]], ends, intervals[k]))

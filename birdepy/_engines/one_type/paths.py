@@ -1,7 +1,5 @@
 """True sizes simulated at the times of a series, by the quickest method that is accurate."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..._models.rates.birth_death import BirthDeath
@@ -42,6 +40,6 @@ def simulate_sizes(
     rng: np.random.Generator,
 ) -> Ints:
     """One path from `start` at the first time. `typical` holds a likely size at each time."""
-    elapsed, ahead = times - times[0], replace(schedule, times=schedule.times - times[0])
+    elapsed, ahead = times - times[0], schedule.since(times[0])
     sampler = scheduled(ahead, lambda model: _sampler(model, param, elapsed, typical))
     return sampler.sample(np.array([start]), elapsed, rng, never_stop())[0]

@@ -66,7 +66,7 @@ class CountsByType(FilteredCounts):
     def _lay_out(self, model: Model, every_row: bool) -> NetworkTimeline:
         sums = weights_of(self._groups, self.types)
         system = compile_system(self.network, self.types)
-        timeline = Timeline.of(model, self.series, self.spans, sums, every_row)
+        timeline = Timeline.of(model, self.series, self.spans, sums, every_row, self.types)
         return NetworkTimeline.extending(timeline, system, self.series)
 
     def engine(self, model: Model, every_row: bool = False) -> LatticeEngine | SizesFilter:
@@ -130,7 +130,7 @@ class CountsByType(FilteredCounts):
         timeline, firsts, paths = self.timeline(model), self.engine(model).first(param), []
         for index, (law, schedule) in enumerate(zip(firsts, timeline.schedules)):
             times = timeline.times[timeline.of_series(index)]
-            ahead, elapsed = replace(schedule, times=schedule.times - times[0]), times - times[0]
+            ahead, elapsed = schedule.since(times[0]), times - times[0]
             future = Future(ahead, param, law, elapsed)
             label, tau = choose_simulation(timeline.system, future, len(firsts))
             sampler = scheduled_sampler(label, timeline.system, ahead, param, tau)

@@ -31,7 +31,7 @@ class FilteredCounts(Scheme):
 
     @property
     def starts_at_first_row(self) -> bool:
-        return self.counting.initial == "poisson"
+        return self.counting.has_initial_law
 
     @cached_property
     def spans(self) -> list[Span]:
@@ -83,7 +83,7 @@ class FilteredCounts(Scheme):
             own = offsets[0] + np.flatnonzero(entries.columns[offsets[0] : offsets[-1]] >= 0)
             states = sizes[np.searchsorted(offsets, own, side="right") - 1]
             sums = np.sum(states * entries.sums[entries.columns[own]], axis=1)
-            drawn = self.counting.law.draw(sums, values[:, own], rng)
+            drawn = self.counting.draw(sums, values[:, own], rng)
             table = self.series[index].table
             table[~np.isnan(table)] = np.where(entries.is_scored[own], drawn, entries.counts[own])
             series.append(self.series[index].with_table(table))

@@ -23,17 +23,19 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
     growth = change.sum() / exposure.sum()
     events = max(np.sum((change - growth * exposure) ** 2), np.abs(change).sum(), 0.5)
     rate, flow = events / exposure.sum() / 2, events / data.intervals.sum() / 2
-    top = data.top
+    top, interval = data.top, float(np.median(data.intervals))
     # A population that came down from above its capacity may have had no births up there.
     risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
     crowding = [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])]
     # Under a huge turnover, even the weakest of those would pin the size to its capacity.
-    if (turnover := rate * float(np.median(data.intervals))) > 1000:
+    if (turnover := rate * interval) > 1000:
         crowding.append(0.1 / (top * turnover))
     return {
         Kind.RATE: [rate, 1.5 * rate, 4 * rate],
         Kind.FLOW: [flow, flow / 10, 4 * flow],
+        Kind.GROWTH: [0.05 / interval, 0.3 / interval, 1.5 / interval],
         Kind.CROWDING: crowding,
+        Kind.CAPACITY: [float(np.median(data.ends)) + 0.5, top, 4 * top],
         Kind.EXPONENT: [1.0, 3.0],
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
@@ -58,6 +60,7 @@ def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
         Kind.ENVIRONMENT: list(_NOISE_SHARES * spread / math.sqrt(interval)),
         Kind.ERROR: list(_NOISE_SHARES * spread / math.sqrt(2)),
         Kind.DETECTION: [SEEN_SHARE],
+        Kind.CATCHABILITY: [1.0],
         Kind.MEAN_SIZE: [size],
     }
 

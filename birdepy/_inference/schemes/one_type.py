@@ -50,7 +50,9 @@ class OneTypeCounts(FilteredCounts):
 
     @property
     def _cause(self) -> str:
-        return "covariates" if self.counting.is_exact else "count_error"
+        if not self.counting.is_exact:
+            return "count_error"
+        return "removed or kept" if self.series[0].jumps else "covariates"
 
     @property
     def unlike_censuses(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._data.by_type import count_columns
 from ..._data.clock import Clock
+from ..._data.jumps import EVERY_TYPE, JUMP_OPTIONS, NO_JUMPS, JumpRules, argument_of
 from ..._data.observations import read_series, read_series_by_type
 from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
@@ -31,8 +32,8 @@ def _refuse_mixtures(is_log: bool, options: Options) -> None:
     given = options.given
     if is_log:
         refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
-        if "count_error" in given:
-            raise ValueError('count_error does not work with scheme="continuous". Use "discrete".')
+        for name in given.keys() & {"count_error", *JUMP_OPTIONS}:
+            raise ValueError(f'{name} does not work with scheme="continuous". Use "discrete".')
     if "count_se" in given and given.get("count_error") != "lognormal":
         raise ValueError('count_se works only with count_error="lognormal". Add that.')
     if "initial" in given and "count_error" not in given:
@@ -58,25 +59,39 @@ def _warn_of_rival_first_counts(series: tuple[Series, ...]) -> None:
                 return
 
 
+def _check_catches(one: Series, counting: Counting) -> None:
+    """No more can be removed than an exact count shows to be there."""
+    for key, counts in zip(one.by_type or [EVERY_TYPE], one.table.T) if one.jumps else ():
+        removed = (one.jumps or NO_JUMPS).laid_out(one.times, [key])[0][:, 0]
+        for row in np.flatnonzero((removed > counts)[: None if counting.is_exact else 1])[:1]:
+            raise ValueError(
+                f"{argument_of(('removed', key))}, {one.place.cells(one.rows[row])}: got "
+                f"{removed[row]:.15g}, but the count before it is only {counts[row]:.15g}. A row's "
+                "removal follows its count. If the counts are not exact, give count_error."
+            )
+
+
 def _refuse_with_types(is_log: bool, options: Options) -> None:
     given, label = options.given, options.given.get("likelihood", LATTICE)
+    initial = given.get("initial")
     for is_given, option, remedy in (
         (is_log, 'scheme="continuous"', 'Use "discrete".'),
         (label not in (LATTICE, NORMAL), f"likelihood={label!r}", 'Use "expm" or "lna".'),
         ("z_trunc" in given, "z_trunc", "Leave it out, as the states are chosen."),
         ("count_se" in given, "count_se", "Leave it out, and count_sd is estimated."),
-        (given.get("initial") == "poisson", 'initial="poisson"', "Give z0."),
+        (initial in ("poisson", "stationary"), f'initial="{initial}"', "Give z0."),
     ):
         if is_given:
             raise ValueError(f"{option} does not work with events or several types. {remedy}")
 
 
-def _rules(counting: Counting) -> SeriesRules:
-    """Under a Poisson initial law, even a series counted at one time tells something."""
+def _rules(counting: Counting, network: Network | None) -> SeriesRules:
+    """Under an initial law, even a series counted at one time tells something."""
     return SeriesRules(
         whole_counts=not counting.law.takes_fractions,
         allows_ties=not counting.is_exact,
-        least_times=1 if counting.initial == "poisson" else 2,
+        least_times=1 if counting.has_initial_law else 2,
+        jumps=JumpRules(network.types if network else ()),
     )
 
 
@@ -109,7 +124,7 @@ def read_observations(
     counting, method = Counting.read(options), options.given.get("likelihood", LATTICE)
     columns = options.get("covariates") if reads_covariates(options, network) else None
     read = partial(read_series, options=options, clock=clock, columns=columns)
-    rules = _rules(counting)
+    rules = _rules(counting, network)
 
     data: Scheme
     if network:
@@ -124,12 +139,14 @@ def read_observations(
     elif is_log:  # With covariates, a row with no size only changes them.
         rules = replace(LOG_RULES, drops_missed=True) if columns else LOG_RULES
         data = Paths(read(t_data, p_data, rules))
-    elif columns or not counting.is_exact:
+    elif columns or not counting.is_exact or options.given.keys() & JUMP_OPTIONS:
         data = _filtered(read(t_data, p_data, rules), counting)
     elif is_density(METHODS[method]):
         data = FractionalCensuses(read(t_data, p_data, replace(rules, whole_counts=False)))
     else:
         data = Censuses(read(t_data, p_data, rules))
+    for one in data.series if counting.initial == "exact" else ():
+        _check_catches(one, counting)
     if options.given.get("initial") == "exact":
         _warn_of_rival_first_counts(data.series)
     return data

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._support import checks
 from ..._support.arrays import Floats
 from ..._support.options import Check, Options, one_of, unchecked
 from ..kinds import Kind
 from .laws import COUNTING_LAWS, EXACT, CountingLaw
 
-COUNT_OPTIONS: dict[str, Check] = {"count_error": one_of(COUNTING_LAWS)}
+COUNT_OPTIONS: dict[str, Check] = {"count_error": one_of(COUNTING_LAWS), "count_scale": checks.flag}
 FILTER_OPTIONS = COUNT_OPTIONS | {
     "count_se": unchecked,
-    "initial": one_of(("diffuse", "poisson", "exact")),
+    "initial": one_of(("diffuse", "poisson", "exact", "stationary")),
 }
 
 
@@ -24,24 +25,59 @@ class Counting:
     initial: str = "exact"
     # If each count brings its own parameters, typical ones, which serve for a future count.
     typical: tuple[float, ...] = ()
+    is_scaled: bool = False  # If so, the law is about `count_scale` times the size.
 
     @classmethod
     def read(cls, options: Options) -> "Counting":
-        if not (label := options.get("count_error")):
+        label, is_scaled = options.get("count_error"), options.get("count_scale", False)
+        law = COUNTING_LAWS[label] if label else EXACT
+        if is_scaled and (law is EXACT or law.never_overcounts):
+            able = [repr(one.label) for one in COUNTING_LAWS.values() if not one.never_overcounts]
+            raise ValueError(
+                f"count_scale=True does not work with {law.label} counts. Give count_error as one "
+                f"of {', '.join(able)}."
+            )
+        if not label:
             return cls()
-        return cls(COUNTING_LAWS[label], options.get("initial", "diffuse"))
+        if is_scaled and options.given.get("initial") == "exact":
+            raise ValueError(
+                'initial="exact" does not work with count_scale=True, as no count is then the '
+                'size. Use "diffuse" or "stationary".'
+            )
+        return cls(law, options.get("initial", "diffuse"), is_scaled=is_scaled)
 
     @property
     def is_exact(self) -> bool:
         return self.law is EXACT
 
     @property
+    def has_initial_law(self) -> bool:
+        """If so, the likelihood is of all counts, and starts at the first row."""
+        return self.initial in ("poisson", "stationary")
+
+    @property
     def kinds(self) -> dict[str, Kind]:
         first = {"z0_mean": Kind.MEAN_SIZE} if self.initial == "poisson" else {}
-        return ({} if self.typical else self.law.parameters) | first
+        scale = {"count_scale": Kind.CATCHABILITY} if self.is_scaled else {}
+        return ({} if self.typical else self.law.parameters) | first | scale
 
     def values(self, own: Floats) -> Floats:
-        """The law's parameters, from an array that starts with those of `kinds`."""
-        if self.typical:
-            return np.multiply.outer(self.typical, np.ones(own.shape[1:]))
-        return own[: len(self.law.parameters)]
+        """The scale and then the law's parameters, from an array that starts with `kinds`."""
+        values = np.ones((1 + len(self.law.parameters), *own.shape[1:]))
+        values[1:] = (
+            np.multiply.outer(self.typical, values[0]) if self.typical else own[: len(values) - 1]
+        )
+        if self.is_scaled:
+            values[0] = own[len(self.kinds) - 1]
+        return values
+
+    def draw(self, sizes: np.ndarray, values: Floats, rng: np.random.Generator) -> np.ndarray:
+        """A count of each size. `values` broadcast with those."""
+        return self.law.draw(sizes * values[0] if self.is_scaled else sizes, values[1:], rng)
+
+    def up_to(self, count: float, sizes: Floats, values: Floats) -> Floats:
+        return self.law.up_to(count, sizes * values[0], values[1:])
+
+    def gain(self, values: Floats) -> Floats:
+        """The mean count over the size."""
+        return values[0] * self.law.gain(values[1:])

@@ -15,10 +15,13 @@ from .laws import CONSTANTS, COUNTING_LAWS, EXACT, CountingLaw
 from .saddlepoint import deviance, peak
 
 # The columns of a table. CENTRE, VARIANCE and AREA describe the factor as a normal curve in
-# log(1 + z), with the log of its area. LEAST is the smallest size that it allows.
-LAW, COUNT, LEAST, CENTRE, VARIANCE, AREA, PARAMETERS = range(7)
+# log(1 + z), with the log of its area. LEAST is the smallest size that it allows. The law is about
+# SCALE times z.
+LAW, COUNT, LEAST, CENTRE, VARIANCE, AREA, _LOG_SCALE, SCALE, PARAMETERS = range(9)
 DIFFUSE_START, POISSON_START = -1, -2  # In place of a law's position.
 ROUNDING = 1 / 12  # The variance of a size that is known only to the nearest whole number.
+
+_LEAST_SCALE = 1e-100
 
 _LAWS = [*COUNTING_LAWS.values(), EXACT]
 _outline_of_law = by_position("outline", [law.outline for law in _LAWS])
@@ -38,7 +41,7 @@ def blank_table(law: CountingLaw, counts: Floats) -> Floats:
     """For these counts, with room for the law's parameters."""
     table = np.zeros((counts.size, PARAMETERS + len(law.parameters) + CONSTANTS))
     table[:, LAW], table[:, COUNT] = _LAWS.index(law), counts
-    table[:, LEAST] = counts * law.never_overcounts
+    table[:, LEAST], table[:, SCALE] = counts * law.never_overcounts, 1.0
     return table
 
 
@@ -57,6 +60,9 @@ def complete(table: Floats) -> None:
             size, variance, gain = 0.0, np.inf, 1.0
         else:
             size, variance, gain = _outline_of_law(law, y, p)
+            scale = max(table[place, SCALE], _LEAST_SCALE)
+            size, variance, gain = size / scale, variance / scale**2, gain * scale
+            table[place, SCALE], table[place, _LOG_SCALE] = scale, math.log(scale)
         table[place, CENTRE], table[place, AREA] = math.log1p(size), -math.log(gain * (1 + size))
         table[place, VARIANCE] = (variance + ROUNDING) / (1 + size) ** 2
 
@@ -71,7 +77,7 @@ def log_factor(table: Floats, place: int, z: float) -> float:
         return peak(z) - deviance(z, table[place, PARAMETERS])
     if z <= 0:
         return 0.0 if y == 0 else -np.inf
-    return _log_chance(law, y, z, table[place, PARAMETERS:])
+    return _log_chance(law, y, z * table[place, SCALE], table[place, PARAMETERS:])
 
 
 @inner
@@ -79,7 +85,8 @@ def factor(table: Floats, place: int, z: float, log_z: float) -> float:
     """One factor at the size `z`, by the quickest formula that is accurate."""
     law, chance = int(table[place, LAW]), -1.0
     if z > 0 and law >= 0:
-        chance = _shortcut(law, table[place, COUNT], z, log_z, table[place, PARAMETERS:])
+        seen, log_seen = z * table[place, SCALE], log_z + table[place, _LOG_SCALE]
+        chance = _shortcut(law, table[place, COUNT], seen, log_seen, table[place, PARAMETERS:])
     return math.exp(log_factor(table, place, z)) if chance == -1 else chance
 
 

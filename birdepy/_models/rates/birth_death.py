@@ -45,7 +45,8 @@ class BirthDeath:
     def is_population(self) -> bool:
         """Whether individuals die at a rate of their own and may be replaced without limit."""
         has_both = self.own.get("nu") is Kind.RATE and "gamma" in self.own
-        return self.label == "custom" or (has_both and Kind.LIMIT not in self.own.values())
+        is_free = has_both and Kind.LIMIT not in self.own.values()
+        return self.label == "custom" or self.has_capacity or is_free
 
     @cached_property
     def calm(self) -> "BirthDeath":

@@ -1,11 +1,12 @@
 """The built-in models of one type."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..kinds import Kind
-from .birth_death import BirthDeath
+from .birth_death import BirthDeath, Rate
 
 
 def _moran_birth(z: Any, p: Any) -> Any:
@@ -18,6 +19,18 @@ def _moran_death(z: Any, p: Any) -> Any:
     alpha, beta, u, v, total = p
     others = np.maximum(total - z, 0)
     return z * (beta * others * (1 - v) + alpha * z * u) / total**2
+
+
+def _about_turnover(label: str, growth: Rate) -> BirthDeath:
+    """Births and deaths a head are hypot(nu, g/2) ± g/2. Real sizes have no nu."""
+
+    def rate(sign: int, z: Any, p: Any) -> Any:
+        half, nu = sign * growth(z, p) / 2, p[2] if len(p) > 2 else 0.0
+        larger = np.hypot(nu, half) + np.abs(half)  # The two rates multiply to nu².
+        return np.where(z > 0, z * np.where(half > 0, larger, nu * nu / (larger + 1e-300)), 0.0)
+
+    kinds = {"r": Kind.GROWTH, "K": Kind.CAPACITY, "nu": Kind.RATE}
+    return BirthDeath(label, kinds, partial(rate, 1), partial(rate, -1), has_capacity=True)
 
 
 _LINEAR = {"gamma": Kind.RATE, "nu": Kind.RATE}
@@ -62,6 +75,8 @@ _BUILT_IN = [
         lambda z, p: p[1] * z,
         has_capacity=True,
     ),
+    _about_turnover("Gompertz", lambda z, p: p[0] * np.log(p[1] / z)),
+    _about_turnover("Schaefer", lambda z, p: p[0] * (1 - z / p[1])),
     BirthDeath(
         "Moran",
         {"alpha": Kind.FLOW, "beta": Kind.FLOW, "u": Kind.SHARE, "v": Kind.SHARE, "N": Kind.SIZE},

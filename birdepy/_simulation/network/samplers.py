@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._models.events.program import System
-from ..._models.regimes import Schedule
+from ..._models.regimes import Regime, Schedule
 from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import Explosion
@@ -126,6 +126,7 @@ def scheduled_sampler(
     tau: float,
     max_events: int = MAX_EVENTS,
 ) -> Sampler:
-    return scheduled(
-        schedule, lambda one: network_sampler(label, system, one.inputs(param), tau, max_events)
-    )
+    def make(regime: Regime) -> Sampler:
+        return network_sampler(label, system, regime.inputs(param), tau, max_events)
+
+    return scheduled(schedule, make, system.types)

@@ -58,7 +58,10 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
     median, spread = {
         Kind.RATE: (_DEATHS / units.interval, spread),
         Kind.FLOW: (flow * units.size / units.interval, max(spread, 1.5)),
+        Kind.GROWTH: (_DEATHS / units.interval, 1.2),
         Kind.CROWDING: (1 / units.size, 1.5),
+        Kind.CAPACITY: (units.size, 1.5),
+        Kind.CATCHABILITY: (1.0, 2.0),
         Kind.EXPONENT: (1.0, 0.7),
         Kind.SIZE: (2 * units.top, 1.0),
         Kind.LIMIT: (units.top, 1.0),
