@@ -1,0 +1,68 @@
+"""The likelihood of real sizes, as something to minimise."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._models.parameters import ParameterSpace
+from ..._optimise.objective import Objective
+from ..._support.arrays import Floats
+from ..._support.diagnostics import AccuracyWarning, Note
+from ..timeline import Timeline
+from .engine import RealEngine
+
+SKETCH = 1 / 3  # An effort.
+_FINER, _TOLERANCE, _MATTERS = (2.0, 4.0), 1e-3, 0.02
+_NO_CHANCE = (
+    "These parameters give the counts no chance: the catches take the whole stock, there is no "
+    'long-run size for initial="stationary", or the size changes too fast to follow.'
+)
+_REVIVAL = (
+    "The catches may take the whole stock, which releases or arrivals would then restore. The "
+    "likelihood leaves that out, so it is too low."
+)
+
+
+class RealLikelihood(Objective):
+    """One term a row."""
+
+    grain = 3.0
+
+    def __init__(self, space: ParameterSpace, timeline: Timeline, effort: float = 1.0) -> None:
+        super().__init__(space)
+        self._engine, self.weights = RealEngine(timeline, effort), np.ones(len(timeline))
+        self._effort = effort
+
+    def _terms(self, param: Floats) -> Floats:
+        return self._engine.terms(param)
+
+    def _at_effort(self, effort: float) -> "RealLikelihood":
+        return RealLikelihood(self.space, self._engine.timeline, effort)
+
+    def sharpened(self, x: Floats) -> Objective:
+        if self._effort != 1:
+            return self
+        finer = self._at_effort(_FINER[0])
+        return finer if abs(finer(x) - self(x)) > _MATTERS else self
+
+    def _may_revive(self, param: Floats) -> bool:
+        timeline = self._engine.timeline
+        arrivals = timeline.regimes.rates(np.zeros(1), param)[:, 0].any()
+        if not (arrivals or (timeline.rows.removed < 0).any()):
+            return False
+        return any(belief.alive < 1 for belief in self._engine.predicted(param))
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        """Raise the effort until two values agree."""
+        value, change = self._at_effort(1.0)(x), np.inf
+        for effort in _FINER if np.isfinite(value) else ():
+            finer = self._at_effort(effort)(x)
+            value, change = finer, abs(finer - value) / 3
+            if not change > _TOLERANCE:
+                break
+        if value == np.inf:
+            return -value, [Note(AccuracyWarning, _NO_CHANCE)]
+        texts = [_REVIVAL] * self._may_revive(self.space.expand(x))
+        if change > 10 * _TOLERANCE + 1e-5 * abs(value):
+            texts.append(f"The likelihood may be wrong by about {3 * change:.1g}.")
+        return -value, [Note(AccuracyWarning, text) for text in texts]
