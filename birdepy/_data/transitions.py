@@ -15,6 +15,8 @@ class Transitions:
     """The steps of all series as flat arrays, series after series."""
 
     series: tuple[Series, ...]
+    grain: float = 1.0  # The least size that matters: one individual, unless sizes are real.
+    scale: float = 1.0  # If these are rough sizes, the counts over them.
 
     @cached_property
     def starts(self) -> Ints:
@@ -34,8 +36,8 @@ class Transitions:
 
     @cached_property
     def top(self) -> float:
-        """The largest count, and at least 1."""
-        return float(max(self.starts.max(), self.ends.max(), 1))
+        """The largest count, and at least a grain."""
+        return float(max(self.starts.max(), self.ends.max(), self.grain))
 
     @cached_property
     def exposure(self) -> tuple[Floats, float]:

@@ -24,6 +24,16 @@ class Belief(Protocol):
         """The law of a sum of the types. One type has the weight 1."""
 
 
+class CountLaw(Protocol):
+    """What an engine expects of one count."""
+
+    def place(self, count: float, uniform: float) -> float:
+        """The chance of a smaller count, with a tie broken by `uniform`."""
+
+    def quantile(self, level: float) -> float:
+        """The least count with this chance at or below it."""
+
+
 class Engine(ABC):
     """It carries a belief about the true sizes along a timeline.
 
@@ -45,6 +55,11 @@ class Engine(ABC):
     @abstractmethod
     def observe(self, belief: Any, entry: int, factors: Factors) -> Belief:
         """One of this engine's beliefs, given one more entry."""
+
+    def count_law(self, belief: Any, entry: int, values: Floats) -> CountLaw:
+        """That of one entry, whose counting has these `values`, under a belief."""
+        size = belief.of_sum(self.timeline.sum_of(entry))
+        return _CountPrediction(self.timeline.counting, values, size)
 
     @abstractmethod
     def smoothed(self, param: Floats) -> Iterable[Belief]:
@@ -70,14 +85,12 @@ class _CountPrediction:
         return self._empty + self._masses @ self._counting.up_to(count, self._sizes, self._values)
 
     def place(self, count: float, uniform: float) -> float:
-        """The chance of a smaller count, with the tie broken by `uniform`."""
         if self._counting.is_exact:  # The middles of wide bins would be too coarse.
             return self._size.below(count + uniform)
         below = self._up_to(count - 1)
         return below + uniform * (self._up_to(count) - below)
 
     def quantile(self, level: float) -> float:
-        """The least count with this chance at or below it, by bisection."""
         if self._counting.is_exact:
             return float(self._size.quantiles([level])[0])
         low, high = -1.0, max(float(self._sizes @ self._masses) // 1, 1.0)
@@ -96,9 +109,8 @@ def place_counts(engine: Engine, param: Floats, uniforms: Floats, tails: Sequenc
     timeline, found = engine.timeline, list[list[float]]()
     factors, values = timeline.factors(param), timeline.law_parameters(param)
 
-    def prediction(belief: Belief, entry: int) -> _CountPrediction:
-        size = belief.of_sum(timeline.sum_of(entry))
-        return _CountPrediction(timeline.counting, values[:, entry], size)
+    def prediction(belief: Belief, entry: int) -> CountLaw:
+        return engine.count_law(belief, entry, values[:, entry])
 
     for row, ahead in enumerate(engine.predicted(param)):
         belief, entries = ahead, timeline.entries_of(row)

@@ -70,9 +70,9 @@ class Population(ABC):
         """Whether a sampler takes a column of parameters for each path."""
         return True
 
-    @abstractmethod
     def recorder(self, regime: Regime, param: Floats, max_events: int) -> Sampler:
         """The sampler of every event."""
+        raise ValueError("demographic_noise=False leaves no events. Use simulate.discrete.")
 
     def shown(self, path: Ints) -> Any:
         """One path, as the caller gets it."""

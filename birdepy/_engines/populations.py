@@ -7,17 +7,17 @@ from .._models.events.program import compile_system
 from .._models.events.states import FirstState
 from .._models.model import Model
 from .._simulation.paths import Start, Starts
-from .._support import checks
 from .network.population import SeveralTypes
 from .one_type.population import OneType
 from .population import Population
+from .real.population import RealSize
 
 
 def population_of(model: Model, types: tuple[str, ...]) -> Population:
     """With several types, it follows these."""
     if isinstance(model.dynamics, Network):
         return SeveralTypes(compile_system(model.dynamics, types))
-    return OneType()
+    return RealSize() if model.counting.is_real else OneType()
 
 
 def read_start(
@@ -25,8 +25,8 @@ def read_start(
 ) -> tuple[Population, Starts]:
     """From the argument ``z0``, which also says which types to follow."""
     if not isinstance(model.dynamics, Network):
-        is_fraction = may_be_fraction and not callable(z0)
-        return OneType(), Start(checks.non_negative("z0", z0)) if is_fraction else Start.read(z0)
+        is_real = model.counting.is_real or (may_be_fraction and not callable(z0))
+        return population_of(model, ()), Start.read(z0, is_real)
     if survival:
         raise ValueError(
             "survival=True does not work with events or several types, as any of them might be "

@@ -82,12 +82,26 @@ def _vague_turnover(space: ParameterSpace, x: Floats, covariance: Floats) -> lis
     return [Note(UncertaintyWarning, text)]
 
 
+def _needless_turnover(space: ParameterSpace) -> list[Note]:
+    moving = {name for name, is_fixed in zip(space.names, space.is_fixed) if not is_fixed}
+    if space.model.is_custom or not {"gamma", "nu"} <= moving:
+        return []
+    text = (
+        "With demographic_noise=False only births less deaths matter, so gamma and nu say little "
+        'or nothing apart. Fix nu at one over the life span, as known_p={"nu": 1 / life_span}, or '
+        'use "Gompertz" or "Schaefer", which have no nu.'
+    )
+    return [Note(UncertaintyWarning, text)]
+
+
 def plausibility_notes(
     data: Scheme, space: ParameterSpace, x: Floats, covariance: Floats
 ) -> list[Note]:
     model = space.model
     if not (model.dynamics.is_population or _is_queue(model)):
         return []
+    if model.counting.is_real:
+        return _needless_turnover(space)
     if data.counting.is_exact and not model.dynamics.has_environment:
         rates_are_known = "nu" in model.names and "nu" not in space.names
         misfit = _queue_misfit if _is_queue(model) else _misfit

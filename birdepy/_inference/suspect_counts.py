@@ -13,7 +13,6 @@ from .schemes.scheme import Scheme
 _FEW, _MANY = 30, 1000  # Individuals: so few always matter, and so many never do.
 _VERY_FEW = 10
 _SHARE = 0.2  # Of the counts, or of their variance, that is enough to matter.
-_RESCALED = 1e5
 _NATURAL_ZERO = 10  # Next to a smaller count, a zero is no surprise.
 _FAR = 4.0  # Times the usual change in log count.
 
@@ -44,14 +43,12 @@ def _index(data: Scheme) -> list[Note]:
     matters = counts < (_VERY_FEW if is_meant else enough)
     if np.mean(is_fraction & matters) < _SHARE:
         return []
-    typical = float(np.median(counts[is_fraction & matters]))
-    factor = 10 ** int(np.ceil(np.log10(_RESCALED / typical)))
     text = (
-        f"p_data holds small fractions, such as {typical:.3g}, which are read as that many "
-        "individuals, with their chance births and deaths. If they are an index, a density or a "
-        f"weight, the rates and their errors will be wrong: multiply them, and any count_se, by "
-        f'{factor}, and fit with count_error="lognormal" and, for one type, env_noise=True. If '
-        "they do count individuals, round them."
+        f"p_data holds small fractions, such as {np.median(counts[is_fraction & matters]):.3g}, "
+        "which are read as that many individuals, with their chance births and deaths. If they are "
+        "an index, a density or a weight, the rates and their errors will be wrong: for one type, "
+        'fit with demographic_noise=False, count_error="lognormal" and env_noise=True, and for '
+        "several, multiply them by a large number. If they do count individuals, round them."
     )
     return [Note(UsageWarning, text)]
 
@@ -79,6 +76,8 @@ def _zeros(data: Scheme) -> list[Note]:
 
 
 def count_notes(data: Scheme) -> list[Note]:
+    if data.counting.is_real:
+        return []
     if data.counting.is_exact and all(one.counts.dtype.kind == "i" for one in data.series):
         return []
     return _index(data) + _zeros(data)

@@ -80,7 +80,8 @@ class Model:
 
     @property
     def jump_rules(self) -> JumpRules:
-        return JumpRules(self.dynamics.types if isinstance(self.dynamics, Network) else ())
+        types = self.dynamics.types if isinstance(self.dynamics, Network) else ()
+        return JumpRules(types, not self.counting.is_real)
 
     def counting_values(self, param: Floats) -> Floats:
         """As `Counting.values` gives them; for columns of `param`, a column each."""

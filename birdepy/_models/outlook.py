@@ -112,9 +112,7 @@ class Outlook:
 
     def counts(self, sizes: np.ndarray, params: Floats, rng: np.random.Generator) -> Ints:
         """A count of each size, by path, time and any type. `params` may have a column a path."""
-        values = self._counting_values(params, sizes)
-        drawn = self.model.counting.draw(sizes.astype(np.int64, copy=False), values, rng)
-        return drawn.astype(np.int64, copy=False)
+        return self.model.counting.draw(sizes, self._counting_values(params, sizes), rng)
 
     def mean_counts(self, sizes: Floats, params: Floats) -> Floats:
         """Likewise, from mean sizes."""

@@ -22,6 +22,7 @@ from .effects.effects import (
 from .events.built_in import EVENT_OPTIONS, NETWORKS, read_network
 from .events.near_misses import check_for_time, warn_of_near_misses
 from .events.network import Network
+from .kinds import Kind
 from .model import Model
 from .rates.arguments import BoundRate, check_keys, keys_read, positions_read
 from .rates.birth_death import BirthDeath
@@ -69,6 +70,28 @@ def _with_environment(dynamics: BirthDeath) -> BirthDeath:
     return replace(dynamics, has_environment=True)
 
 
+def refuse_real_types(counting: Counting) -> None:
+    if counting.is_real:
+        raise ValueError(
+            "demographic_noise=False does not work with events or several types. Leave it out, "
+            'and for large numbers use likelihood="lna".'
+        )
+
+
+def _of_real_size(dynamics: BirthDeath) -> BirthDeath:
+    """Only births less deaths matter, so a turnover that adds alike to both is dropped."""
+    if not dynamics.is_population:
+        raise ValueError(
+            f"demographic_noise=False does not apply to model {dynamics.label!r}, which is of "
+            'whole individuals. Use a model such as "linear", "Gompertz" or "Schaefer".'
+        )
+    if Kind.GROWTH not in dynamics.own.values():
+        return dynamics
+    return replace(
+        dynamics, own={name: kind for name, kind in dynamics.own.items() if name != "nu"}
+    )
+
+
 def _read_custom(
     options: Options, rows: CovariateRows, count: int | None, keys: Sequence[Any]
 ) -> tuple[BirthDeath, list[str]]:
@@ -109,6 +132,7 @@ def read_model(
     dynamics: BirthDeath | Network
     row_keys, start_keys = list[str](), list[str]()
     if network:
+        refuse_real_types(counting)
         is_listed = (count or 0) >= len(network.parameters) + len(added)
         valued = [*keys, *options.given.get("priors", ())]
         check_for_time(network, network.parameters if is_listed else valued)
@@ -118,7 +142,7 @@ def read_model(
             if read:
                 rows.of_role(role).check_numbers(read, user)
     elif label in MODELS:
-        dynamics = MODELS[label]
+        dynamics = _of_real_size(MODELS[label]) if counting.is_real else MODELS[label]
     else:
         extra = len(added) + sum(len(coding.terms) for coding, _ in formulas.values())
         own = [key for key in keys if key not in added and not (formulas and ":" in str(key))]
@@ -141,6 +165,7 @@ def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
     if (
         options.given.get("env_noise")
         or Counting.read(options).kinds
+        or Counting.read(options).is_real
         or reads_covariates(options, None)
     ):
         return False

@@ -24,21 +24,26 @@ class Starts(Protocol):
         """A size, or a row of sizes by type, for each path."""
 
 
+def _size(name: str, value: Any, is_real: bool) -> float:
+    return checks.non_negative(name, value) if is_real else checks.whole(name, value, least=0)
+
+
 @dataclass(frozen=True)
 class Start:
     """The starting size: a number, or a function that draws one."""
 
     z0: float | Callable[[], Any]
+    is_real: bool = False
 
     @classmethod
-    def read(cls, z0: Any) -> "Start":
-        return cls(z0 if callable(z0) else checks.whole("z0", z0, least=0))
+    def read(cls, z0: Any, is_real: bool = False) -> "Start":
+        return cls(z0 if callable(z0) else _size("z0", z0, is_real), is_real)
 
     def draw(self, count: int) -> Any:
+        kind = float if self.is_real else np.int64
         if callable(self.z0):
-            drawn = [checks.whole("z0()", self.z0(), least=0) for _ in range(count)]
-            return np.array(drawn, dtype=np.int64)
-        return np.full(count, self.z0, dtype=float if isinstance(self.z0, float) else np.int64)
+            return np.array([_size("z0()", self.z0(), self.is_real) for _ in range(count)], kind)
+        return np.full(count, self.z0, kind)
 
 
 @dataclass
@@ -49,7 +54,7 @@ class Drawn:
 
     def draw(self, count: int) -> Ints:
         taken, self.z0 = np.split(self.z0, [count])
-        return np.ascontiguousarray(taken, dtype=np.int64)
+        return np.ascontiguousarray(taken)
 
 
 def _survivors(

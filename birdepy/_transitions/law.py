@@ -20,6 +20,7 @@ from .exact.method import Exact
 from .exact.window import TooManyStates
 from .large.preview import mean_path, walk
 from .large.table import LARGEST, RateTable, tabulate
+from .size_law import SizeLaw
 from .steps import Steps
 
 _NARROW = 4000  # A law on fewer sizes is computed on all of them.
@@ -41,6 +42,10 @@ class Law(NamedTuple):
     @classmethod
     def of(cls, edges: Floats, masses: Floats) -> "Law":
         return cls(edges, np.append(0.0, np.cumsum(masses)) / masses.sum())
+
+    @property
+    def mean(self) -> float:
+        return SizeLaw.of_bins(*self).mean
 
     def below(self, size: float) -> float:
         """The chance of less than `size`. A fraction counts that share of its size's mass."""

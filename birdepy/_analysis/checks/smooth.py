@@ -13,8 +13,6 @@ from ..._inference.result import EstimationResult
 from ..._support import checks
 from ..._support.arrays import Floats
 from ..._support.diagnostics import each_once
-from ..._transitions.law import Law
-from ..._transitions.size_law import SizeLaw
 from ..ahead.horizon import no_dates
 from ..choice.comparison import Comparison, on_shared_types, read_fits
 from ..fits import Fitted
@@ -98,8 +96,8 @@ def _summary(laws: Sequence[Any], weights: Floats, chances: Floats) -> list[floa
     if any(law is None for law in laws):
         return [np.nan] * (chances.size + 1)
     edges = np.unique(np.concatenate([law.edges for law in laws]))
-    mixed = Law(edges, weights @ [np.interp(edges, *law) for law in laws])
-    return [SizeLaw.of_bins(*mixed).mean, *mixed.quantiles(chances)]
+    mixed = type(laws[0])(edges, weights @ [np.interp(edges, *law) for law in laws])
+    return [mixed.mean, *mixed.quantiles(chances)]
 
 
 def mixtures(parts: Sequence[np.ndarray], weights: Floats, chances: Floats) -> Floats:

@@ -80,8 +80,9 @@ def log_at(curve: Floats, count: int, x: float) -> float:
 @inner
 def moments(curve: Floats, count: int) -> tuple[float, float, float]:
     """The log of a density's mass, its mean and its variance."""
-    peak = int(np.argmax(curve[LOGS, :count]))
-    total = first = second = 0.0
+    peak, total, first, second = 0, 0.0, 0.0, 0.0
+    for k in range(count):
+        peak = k if curve[LOGS, k] > curve[LOGS, peak] else peak
     for k in range(count):
         mass = math.exp(curve[LOGS, k] - curve[LOGS, peak]) * curve[WIDTHS, k]
         offset = curve[NODES, k] - curve[NODES, peak]
@@ -95,7 +96,10 @@ def lay(curve: Floats, rule: Rule, mean: float, variance: float) -> None:
     """Make it a normal density. Other laws then replace its logs."""
     deviation = math.sqrt(variance)
     for k in range(rule.nodes.size):
-        curve[NODES, k], curve[WIDTHS, k] = mean + deviation * rule.nodes[k], deviation * rule.widths[k]
+        curve[NODES, k], curve[WIDTHS, k] = (
+            mean + deviation * rule.nodes[k],
+            deviation * rule.widths[k],
+        )
         curve[LOGS, k] = -(rule.nodes[k] ** 2 + math.log(2 * math.pi * variance)) / 2
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._models.counting.factors import Factors
+from ..._models.counting.factors import PARAMETERS, SCALE, Factors
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.threads import interruptible
@@ -54,13 +54,17 @@ class Density(NamedTuple):
         found = Density(lambda x: self.logs(x) + logs(x), self.mean, self.deviation)
         while True:
             _, middles, masses = found._bins()
-            mean, before = masses @ middles, found.deviation
-            deviation = max(np.sqrt(masses @ (middles - mean) ** 2), before / 20)
+            mean, before = float(masses @ middles), found.deviation
+            deviation = max(float(masses @ (middles - mean) ** 2) ** 0.5, before / 20)
             found = found._replace(mean=mean, deviation=deviation)
             if deviation > before / 3 or deviation**2 < LEAST_VARIANCE / 100:
                 return found
 
     def of_sum(self, weights: Ints) -> RealLaw:
+        return self.law
+
+    @property
+    def law(self) -> RealLaw:
         edges, _, masses = self._bins()
         cumulative = 1 - self.alive + self.alive * np.append(0.0, np.cumsum(masses))
         if self.alive == 1:
@@ -92,7 +96,9 @@ class _CountPrediction(NamedTuple):
         centre, reach = self.size.mean + self.shift, 12 * (self.size.deviation + self.error)
         if self._up_to(centre - reach) >= level:
             return 0.0
-        return float(np.exp(brentq(lambda y: self._up_to(y) - level, centre - reach, centre + reach)))
+        return float(
+            np.exp(brentq(lambda y: self._up_to(y) - level, centre - reach, centre + reach))
+        )
 
 
 class RealEngine(Engine):
@@ -101,11 +107,14 @@ class RealEngine(Engine):
     def __init__(self, timeline: Timeline, effort: float = 1.0) -> None:
         super().__init__(timeline)
         entries, rows = timeline.entries, timeline.rows
-        self._rule, self.nanoseconds = rule_of(effort), _NANOSECONDS_A_ROW * effort**3 * len(timeline)
-        self._logs = np.log(np.where(entries.columns < 0, np.nan, entries.counts))
+        self._rule, self.nanoseconds = (
+            rule_of(effort),
+            _NANOSECONDS_A_ROW * effort**3 * len(timeline),
+        )
+        self._values = np.where(entries.columns < 0, np.nan, entries.counts)
         self._is_noisy = entries.is_scored | (timeline.counting.initial != "exact")
         # A density in the counts' own unit.
-        total = np.append(0.0, np.cumsum(np.where(entries.is_scored, self._logs, 0.0)))
+        total = np.append(0.0, np.cumsum(np.log(np.where(entries.is_scored, self._values, 1.0))))
         self._log_units = np.diff(total[rows.offsets])
         is_stationary = timeline.counting.initial == "stationary"
         self._first_regimes = rows.regimes[rows.firsts[: -1 if is_stationary else 0]]
@@ -113,7 +122,7 @@ class RealEngine(Engine):
     def _counts(self, factors: Factors) -> tuple[Floats, Floats]:
         """For each entry, the log size that it points to, and the variance of that."""
         scale, error = factors.table[factors.places, SCALE : PARAMETERS + 1].T
-        return self._logs - np.log(scale), self._is_noisy * error**2 + LEAST_VARIANCE
+        return np.log(self._values / scale), self._is_noisy * error**2 + LEAST_VARIANCE
 
     def _setting(self, param: Floats) -> Setting:
         timeline = self.timeline
@@ -132,21 +141,26 @@ class RealEngine(Engine):
     def terms(self, param: Floats) -> Floats:
         return interruptible(partial(self.terms_until, param), self.nanoseconds)
 
-    def filtered(self, param: Floats) -> list[list[Density]]:
-        """At each row, before and after its counts."""
+    def _record(self, param: Floats) -> Floats:
         size = len(self.timeline)
         record, terms = np.full((size, 2, HEIGHT, self._rule.nodes.size), np.nan), np.empty(size)
         interruptible(partial(forward, self._setting(param), record, terms), self.nanoseconds)
         if not np.isfinite(terms).all():
             raise UnusableParameters(f"The parameters {param.tolist()} give the counts no chance.")
-        return [list(map(Density.of, pair)) for pair in record]
+        return record
+
+    def filtered(self, param: Floats) -> list[list[Density]]:
+        """At each row, before and after its counts."""
+        return [list(map(Density.of, pair)) for pair in self._record(param)]
 
     def predicted(self, param: Floats) -> list[Density]:
         return [before for before, _ in self.filtered(param)]
 
     def observe(self, belief: Density, entry: int, factors: Factors) -> Density:
         seen, error = (one[entry] for one in self._counts(factors))
-        return belief if np.isnan(seen) else belief.times(lambda x: -((x - seen) ** 2) / (2 * error))
+        return (
+            belief if np.isnan(seen) else belief.times(lambda x: -((x - seen) ** 2) / (2 * error))
+        )
 
     def count_law(self, belief: Density, entry: int, values: Floats) -> _CountPrediction:
         return _CountPrediction(belief, np.log(values[0]), values[1:].sum())
@@ -167,5 +181,4 @@ class RealEngine(Engine):
         return iter(beliefs)
 
     def last(self, params: Floats) -> list[RealLaw]:
-        one = np.ones(1, dtype=np.int64)
-        return [self.filtered(param)[-1][1].of_sum(one) for param in params.T.copy()]
+        return [Density.of(self._record(param)[-1, 1]).law for param in params.T.copy()]

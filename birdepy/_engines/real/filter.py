@@ -44,14 +44,10 @@ class Setting(NamedTuple):
 
 
 @inner
-def _motion(setting: Setting, regime: int) -> Motion:
-    return Motion(setting.drifts[regime], setting.low, setting.variances[regime])
-
-
-@inner
-def _stationary(motion: Motion, curve: Floats, rule: Rule) -> int:
+def _stationary(setting: Setting, regime: int, curve: Floats) -> int:
     """The density exp(2∫drift/σ²), about the largest size that the drift returns to."""
-    drifts, place = motion.drifts, motion.drifts.size - 4
+    drifts, rule = setting.drifts[regime], setting.rule
+    motion, place = Motion(drifts, setting.low, setting.variances[regime]), drifts.size - 4
     while place > 1 and not drifts[place] > 0 >= drifts[place + 1]:
         place -= 1
     if place == 1:
@@ -87,8 +83,12 @@ def _jump(curve: Floats, count: int, removed: float, kept: float, rule: Rule, wo
     for k in range(curve.shape[1]):
         stretch = 1 / (1 - removed * math.exp(-curve[NODES, k]))
         work[NODES, k] = curve[NODES, k] + math.log(kept / stretch)
-        work[LOGS, k], work[WIDTHS, k] = curve[LOGS, k] - math.log(stretch), curve[WIDTHS, k] * stretch
-    if removed > 0 and (left := finish(work)):  # A catch tears the lowest nodes apart, so lay new ones.
+        work[LOGS, k], work[WIDTHS, k] = (
+            curve[LOGS, k] - math.log(stretch),
+            curve[WIDTHS, k] * stretch,
+        )
+    left = finish(work)
+    if removed > 0 and left > 0:  # A catch tears the lowest nodes apart, so lay new ones.
         _, mean, variance = moments(work, left)
         lay(work, rule, mean, variance)
         for k in range(rule.nodes.size):
@@ -102,33 +102,41 @@ def _jump(curve: Floats, count: int, removed: float, kept: float, rule: Rule, wo
 def _drift(motion: Motion, curve: Floats, count: int, t: float) -> int:
     for k in range(count):
         curve[NODES, k], stretch = flow(motion, curve[NODES, k], t)
-        curve[LOGS, k], curve[WIDTHS, k] = curve[LOGS, k] - stretch, curve[WIDTHS, k] * math.exp(stretch)
+        curve[LOGS, k], curve[WIDTHS, k] = (
+            curve[LOGS, k] - stretch,
+            curve[WIDTHS, k] * math.exp(stretch),
+        )
     return finish(curve)
 
 
 @inner
 def _advance(setting: Setting, row: int, curve: Floats, count: int, work: Floats) -> int:
     """From the counts of the row before. Too few nodes are left if nothing survives."""
-    rows, rule = setting.rows, setting.rule
-    motion, left = _motion(setting, rows.regimes[row]), rows.intervals[row]
+    rows, rule, regime = setting.rows, setting.rule, setting.rows.regimes[row]
+    motion = Motion(setting.drifts[regime], setting.low, setting.variances[regime])
+    left = rows.intervals[row]
     if count >= LEAST_NODES and (rows.removed[row, 0] != 0 or rows.kept[row, 0] != 1):
         count = _jump(curve, count, rows.removed[row, 0], rows.kept[row, 0], rule, work)
     for _ in range(_MOST_STEPS if count >= LEAST_NODES else 0):
         h, added = noise_of(motion, moments(curve, count)[1], left, rule.effort)
-        if (count := _drift(motion, curve, count, h / 2)) >= LEAST_NODES:
+        count, left = _drift(motion, curve, count, h / 2), left - h
+        if count >= LEAST_NODES:
             added += LEAST_VARIANCE * h / rows.intervals[row]
             count = _drift(motion, curve, convolve(curve, count, added, rule, work), h / 2)
-        if count < LEAST_NODES or not (left := left - h) > 0:
+        if count < LEAST_NODES or not left > 0:
             return count
     return 0
 
 
 @inner
-def _observe(setting: Setting, row: int, curve: Floats, count: int, work: Floats) -> tuple[int, float]:
+def _observe(
+    setting: Setting, row: int, curve: Floats, count: int, work: Floats
+) -> tuple[int, float]:
     """The log density of the row's scored counts, in their logs, comes second."""
     total = 0.0
     for entry in range(setting.rows.offsets[row], setting.rows.offsets[row + 1]):
-        if math.isnan(seen := setting.seen[entry]):
+        seen = setting.seen[entry]
+        if math.isnan(seen):
             continue
         if count >= LEAST_NODES:
             count = weigh(curve, count, seen, setting.errors[entry], setting.rule, work)
@@ -144,7 +152,7 @@ def forward(setting: Setting, record: Floats, terms: Floats, stop: Flags) -> Non
     curve, work = np.empty((HEIGHT, rule.nodes.size)), np.empty((HEIGHT, rule.nodes.size))
     for series in range(firsts.size - 1):
         if setting.first_regimes.size:
-            count = _stationary(_motion(setting, setting.first_regimes[series]), curve, rule)
+            count = _stationary(setting, setting.first_regimes[series], curve)
         else:
             lay(curve, rule, setting.low, _VAGUE)
             count = finish(curve)

@@ -27,7 +27,9 @@ class Motion(NamedTuple):
     variance: float  # σ².
 
 
-def tabulate(regimes: Regimes, param: Floats, low: float, high: float) -> tuple[Floats, float, Floats]:
+def tabulate(
+    regimes: Regimes, param: Floats, low: float, high: float
+) -> tuple[Floats, float, Floats]:
     """Each field of a `Motion`, by regime. The nodes do not move with `low` and `high`."""
     logs = SPACING * np.arange(low // SPACING, high // SPACING)
     sizes, variances = np.exp(logs), regimes.environments(param)
@@ -46,7 +48,9 @@ def drift_at(motion: Motion, x: float) -> tuple[float, float]:
     u, here, bend = place - k, drifts[k], (drifts[k - 1] + drifts[k + 1]) / 2 - drifts[k]
     third = (drifts[k + 2] - drifts[k - 1]) / 6 + (here - drifts[k + 1]) / 2
     slope = drifts[k + 1] - here - bend - third
-    return here + u * (slope + u * (bend + u * third)), (slope + u * (2 * bend + 3 * u * third)) / SPACING
+    return here + u * (slope + u * (bend + u * third)), (
+        slope + u * (2 * bend + 3 * u * third)
+    ) / SPACING
 
 
 @inner
@@ -70,7 +74,9 @@ def flow(motion: Motion, x: float, left: float) -> tuple[float, float]:
 def noise_of(motion: Motion, x: float, left: float, effort: float) -> tuple[float, float]:
     """The length of the next step from about x, and the variance to add in its middle."""
     drift, slope = drift_at(motion, x)
-    h = min(left, 1 / effort / max(abs(drift) / _MOVE, abs(slope) / _MOVE, motion.variance / _NOISE))
+    h = min(
+        left, 1 / effort / max(abs(drift) / _MOVE, abs(slope) / _MOVE, motion.variance / _NOISE)
+    )
     pull = abs(drift_at(motion, x + h / 2 * drift)[1]) * h + 1e-100
     return h, motion.variance * h * math.sinh(pull) / pull
 

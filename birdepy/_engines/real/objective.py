@@ -1,7 +1,5 @@
 """The likelihood of real sizes, as something to minimise."""
 
-from functools import partial
-
 import numpy as np
 
 from ..._models.parameters import ParameterSpace

@@ -45,7 +45,9 @@ def _motion(regime: Regime, param: Floats, middle: float) -> Motion:
     return Motion(drifts[0], low, variances[0])
 
 
-def _steps(motion: Motion, left: float, middle: Callable[[], float]) -> Iterator[tuple[float, float]]:
+def _steps(
+    motion: Motion, left: float, middle: Callable[[], float]
+) -> Iterator[tuple[float, float]]:
     """Lengths and variances, for sizes whose `middle` moves meanwhile."""
     for _ in range(_MOST_STEPS):
         if not left > 0:
@@ -103,7 +105,9 @@ class _Cloud:
         totals = np.bincount(pools, masses)
         means = np.bincount(pools, masses * own) / (totals + 1e-300)
         self.masses = np.append(totals[totals > 0], self.masses[~is_alive].sum())
-        return np.append(means[totals > 0], -np.inf), masses @ (own - means[pools]) ** 2 / masses.sum()
+        return np.append(means[totals > 0], -np.inf), masses @ (
+            own - means[pools]
+        ) ** 2 / masses.sum()
 
     def _step(self, motion: Motion, logs: Floats, h: float, variance: float) -> None:
         noises, weights = np.zeros(1), np.ones(1)
@@ -114,13 +118,17 @@ class _Cloud:
         self.sizes, self.masses = np.exp(ends), np.outer(self.masses, weights).ravel()
         shares: Any = self.sizes > self._floor
         if self._floor > 0 and variance > 0:  # A path may have dipped below and come back.
-            heights = (np.maximum(x - np.log(self._floor), 0) for x in (logs.repeat(noises.size), ends))
+            heights = (
+                np.maximum(x - np.log(self._floor), 0) for x in (logs.repeat(noises.size), ends)
+            )
             shares = -np.expm1(-2 * np.multiply(*heights) / variance)
         before = self.lost
         self._keep(shares)
         self.time_alive += h * (1 - (before + self.lost) / 2)
 
-    def carry(self, schedule: Schedule, param: Floats, span: Sequence[float], has_noise: bool) -> None:
+    def carry(
+        self, schedule: Schedule, param: Floats, span: Sequence[float], has_noise: bool
+    ) -> None:
         for regime, begin, end in schedule.stretches(*span):
             if end > begin and (jump := schedule.jumps.at(begin)):
                 self.sizes = jump.mean(self.sizes)
@@ -150,7 +158,9 @@ def _mean_time(regime: Regime, param: Floats, cloud: _Cloud, threshold: float) -
         paces = np.exp(np.logaddexp.accumulate(cells[::-1])[::-1] - potential) * 2 * gap / variance
         used = np.searchsorted(edges, logs.max()) + 1
         times = np.append(0.0, np.cumsum(paces[: used - 1] + paces[1:used])) * gap / 2
-    return float(cloud.masses @ np.interp(logs, edges[:used], times)) if times[-1] < np.inf else np.inf
+    return (
+        float(cloud.masses @ np.interp(logs, edges[:used], times)) if times[-1] < np.inf else np.inf
+    )
 
 
 class _Loss(NamedTuple):
@@ -167,7 +177,9 @@ class _Loss(NamedTuple):
         if not schedule.jumps.times.size:
             cloud = _Cloud(start, self.threshold, _NOISES[rough])
             cloud.carry(schedule, param, (0.0, schedule.times[-1]), True)
-            mean_time = cloud.time_alive + _mean_time(schedule.models[-1], param, cloud, self.threshold)
+            mean_time = cloud.time_alive + _mean_time(
+                schedule.models[-1], param, cloud, self.threshold
+            )
         risks = np.minimum(lost, 1.0)
         with np.errstate(divide="ignore"):
             return Risks(np.log(risks), (risks > 0) & (rough | (risks < _LEAST_RISK)), mean_time)

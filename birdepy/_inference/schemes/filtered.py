@@ -13,7 +13,7 @@ from ..._engines.conditions import Span
 from ..._engines.engine import Engine, SizesAtRows, place_counts, true_sizes
 from ..._engines.timeline import scored_counts, span_of
 from ..._models.model import Model
-from ..._support.arrays import Flags, Floats, Ints
+from ..._support.arrays import Flags, Floats
 from .scheme import OneStep, Scheme
 
 _SKETCHED_ROWS = 400  # A sketch for starting values needs no more than these.
@@ -71,7 +71,7 @@ class FilteredCounts(Scheme):
         return self._thinned.setdefault(stride, self.only(range(0, len(self.series), stride)))
 
     @abstractmethod
-    def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterable[Ints]:
+    def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterable[np.ndarray]:
         """For each series, simulated sizes by row of the timeline and by type."""
 
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> Scheme:

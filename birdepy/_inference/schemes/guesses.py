@@ -19,13 +19,16 @@ _NOISE_SHARES = np.array([0.9, 0.4, 0.03])  # Of all the variation: most of it, 
 def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
     """A few plausible values for each kind of parameter, the likeliest first."""
     change = (data.ends - data.starts).astype(float)
-    exposure = np.maximum((data.starts + data.ends) / 2, 0.5) * data.intervals
+    exposure = np.maximum((data.starts + data.ends) / 2, half := data.grain / 2) * data.intervals
     growth = change.sum() / exposure.sum()
-    events = max(np.sum((change - growth * exposure) ** 2), np.abs(change).sum(), 0.5)
+    squares = np.sum((change - growth * exposure) ** 2) * (
+        data.grain == 1
+    )  # Real sizes have no events.
+    events = max(squares, np.abs(change).sum(), half)
     rate, flow = events / exposure.sum() / 2, events / data.intervals.sum() / 2
     top, interval = data.top, float(np.median(data.intervals))
     # A population that came down from above its capacity may have had no births up there.
-    risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), 1)))
+    risen = float(data.ends[change > 0].max(initial=max(data.ends.min(), data.grain)))
     crowding = [0.01 / top, 0.5 / top, *([0.5 / risen] if risen < 0.7 * top else [])]
     # Under a huge turnover, even the weakest of those would pin the size to its capacity.
     if (turnover := rate * interval) > 1000:
@@ -35,7 +38,7 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
         Kind.FLOW: [flow, flow / 10, 4 * flow],
         Kind.GROWTH: [0.05 / interval, 0.3 / interval, 1.5 / interval],
         Kind.CROWDING: crowding,
-        Kind.CAPACITY: [float(np.median(data.ends)) + 0.5, top, 4 * top],
+        Kind.CAPACITY: [float(np.median(data.ends)) + half, top, 4 * top],
         Kind.EXPONENT: [1.0, 3.0],
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
@@ -48,9 +51,9 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
 def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
     """As `values_by_kind`, where births and deaths need not explain all the variation."""
     values, interval = values_by_kind(data), float(np.median(data.intervals))
-    changes = np.log1p(data.ends) - np.log1p(data.starts)
+    changes = np.log1p(data.ends / data.grain) - np.log1p(data.starts / data.grain)
     changes -= data.intervals * changes.sum() / data.intervals.sum()
-    spread, size = max(float(changes.std()), 1e-4), float(data.starts.mean()) + 0.5
+    spread, size = max(float(changes.std()), 1e-4), float(data.starts.mean()) + data.grain / 2
     every, rate = values[Kind.RATE][0], min(values[Kind.RATE][0], _TURNOVER / interval)
     flow = min(values[Kind.FLOW][0], rate * size)
     return values | {
@@ -60,7 +63,7 @@ def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
         Kind.ENVIRONMENT: list(_NOISE_SHARES * spread / math.sqrt(interval)),
         Kind.ERROR: list(_NOISE_SHARES * spread / math.sqrt(2)),
         Kind.DETECTION: [SEEN_SHARE],
-        Kind.CATCHABILITY: [1.0],
+        Kind.CATCHABILITY: [data.scale],
         Kind.MEAN_SIZE: [size],
     }
 

@@ -14,7 +14,7 @@ from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
 from ..._models.events.built_in import read_network
 from ..._models.events.network import Network
-from ..._models.read import LABELS, reads_covariates, refuse_environment
+from ..._models.read import LABELS, reads_covariates, refuse_environment, refuse_real_types
 from ..._support import checks
 from ..._support.diagnostics import UsageWarning, warn
 from ..._support.options import Options
@@ -25,6 +25,7 @@ from .censuses import Censuses
 from .fractional import FractionalCensuses
 from .one_type import OneTypeCounts
 from .paths import LOG_RULES, Paths
+from .real_sizes import RealCounts
 from .scheme import Scheme
 
 
@@ -32,7 +33,8 @@ def _refuse_mixtures(is_log: bool, options: Options) -> None:
     given = options.given
     if is_log:
         refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
-        for name in given.keys() & {"count_error", *JUMP_OPTIONS}:
+        real = {"demographic_noise"} if given.get("demographic_noise") is False else set()
+        for name in given.keys() & {"count_error", *JUMP_OPTIONS, *real}:
             raise ValueError(f'{name} does not work with scheme="continuous". Use "discrete".')
     if "count_se" in given and given.get("count_error") != "lognormal":
         raise ValueError('count_se works only with count_error="lognormal". Add that.')
@@ -88,10 +90,10 @@ def _refuse_with_types(is_log: bool, options: Options) -> None:
 def _rules(counting: Counting, network: Network | None) -> SeriesRules:
     """Under an initial law, even a series counted at one time tells something."""
     return SeriesRules(
-        whole_counts=not counting.law.takes_fractions,
+        whole_counts=not (counting.law.takes_fractions or counting.is_real),
         allows_ties=not counting.is_exact,
         least_times=1 if counting.has_initial_law else 2,
-        jumps=JumpRules(network.types if network else ()),
+        jumps=JumpRules(network.types if network else (), not counting.is_real),
     )
 
 
@@ -111,7 +113,7 @@ def _filtered(series: tuple[Series, ...], counting: Counting) -> Scheme:
         counting = replace(counting, typical=(typical,))
     if all(one.times[0] == one.times[-1] for one in series):
         raise ValueError("Every series was counted at one time only, which says nothing of rates.")
-    return OneTypeCounts(series, counting)
+    return (RealCounts if counting.is_real else OneTypeCounts)(series, counting)
 
 
 def read_observations(
@@ -129,6 +131,7 @@ def read_observations(
     data: Scheme
     if network:
         _refuse_with_types(is_log, options)
+        refuse_real_types(counting)
         by_type = _by_type(t_data, p_data, network, options)
         series = read_series_by_type(t_data, by_type, rules, options, clock, columns)
         data = CountsByType(series, counting, network=network, method=options.get("likelihood"))
@@ -139,7 +142,7 @@ def read_observations(
     elif is_log:  # With covariates, a row with no size only changes them.
         rules = replace(LOG_RULES, drops_missed=True) if columns else LOG_RULES
         data = Paths(read(t_data, p_data, rules))
-    elif columns or not counting.is_exact or options.given.keys() & JUMP_OPTIONS:
+    elif columns or counting != Counting() or options.given.keys() & JUMP_OPTIONS:
         data = _filtered(read(t_data, p_data, rules), counting)
     elif is_density(METHODS[method]):
         data = FractionalCensuses(read(t_data, p_data, replace(rules, whole_counts=False)))

@@ -10,11 +10,27 @@ from ..._support.options import Check, Options, one_of, unchecked
 from ..kinds import Kind
 from .laws import COUNTING_LAWS, EXACT, CountingLaw
 
-COUNT_OPTIONS: dict[str, Check] = {"count_error": one_of(COUNTING_LAWS), "count_scale": checks.flag}
+COUNT_OPTIONS: dict[str, Check] = {
+    "count_error": one_of(COUNTING_LAWS),
+    "count_scale": checks.flag,
+    "demographic_noise": checks.flag,
+}
 FILTER_OPTIONS = COUNT_OPTIONS | {
     "count_se": unchecked,
     "initial": one_of(("diffuse", "poisson", "exact", "stationary")),
 }
+
+
+def _check_real(label: str | None, initial: str | None) -> None:
+    for is_given, option, instead in (
+        (label not in (None, "lognormal"), f"count_error={label!r}", '"lognormal"'),
+        (initial == "poisson", 'initial="poisson"', '"diffuse" or "stationary"'),
+    ):
+        if is_given:
+            raise ValueError(
+                f"{option} is for individuals, and does not work with demographic_noise=False. "
+                f"Use {instead}."
+            )
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,7 @@ class Counting:
     # If each count brings its own parameters, typical ones, which serve for a future count.
     typical: tuple[float, ...] = ()
     is_scaled: bool = False  # If so, the law is about `count_scale` times the size.
+    is_real: bool = False  # If so, it is of an amount and not of individuals, and is not rounded.
 
     @classmethod
     def read(cls, options: Options) -> "Counting":
@@ -37,14 +54,16 @@ class Counting:
                 f"count_scale=True does not work with {law.label} counts. Give count_error as one "
                 f"of {', '.join(able)}."
             )
+        if is_real := not options.get("demographic_noise", True):
+            _check_real(label, options.given.get("initial"))
         if not label:
-            return cls()
+            return cls(is_real=is_real)
         if is_scaled and options.given.get("initial") == "exact":
             raise ValueError(
                 'initial="exact" does not work with count_scale=True, as no count is then the '
                 'size. Use "diffuse" or "stationary".'
             )
-        return cls(law, options.get("initial", "diffuse"), is_scaled=is_scaled)
+        return cls(law, options.get("initial", "diffuse"), (), is_scaled, is_real)
 
     @property
     def is_exact(self) -> bool:
@@ -73,7 +92,12 @@ class Counting:
 
     def draw(self, sizes: np.ndarray, values: Floats, rng: np.random.Generator) -> np.ndarray:
         """A count of each size. `values` broadcast with those."""
-        return self.law.draw(sizes * values[0] if self.is_scaled else sizes, values[1:], rng)
+        if self.is_real:
+            errors = 0.0 if self.is_exact else values[1] * rng.standard_normal(sizes.shape)
+            return sizes * values[0] * np.exp(errors)
+        sizes = sizes.astype(np.int64, copy=False)
+        drawn = self.law.draw(sizes * values[0] if self.is_scaled else sizes, values[1:], rng)
+        return drawn.astype(np.int64, copy=False)
 
     def up_to(self, count: float, sizes: Floats, values: Floats) -> Floats:
         return self.law.up_to(count, sizes * values[0], values[1:])

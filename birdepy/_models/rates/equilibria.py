@@ -90,8 +90,9 @@ def equilibria(whole: Model, param: Floats) -> Floats:
 
 
 def capacities(model: Model, param: Floats, balanced: Floats) -> Floats:
-    """The equilibria rounded up, with NaN for a threshold from which the size moves away."""
-    rounded, roots = round_up(balanced), np.flatnonzero((balanced > 0) & (balanced < np.inf))
+    """The equilibria in whole individuals, with NaN for a threshold that the size moves from."""
+    rounded = balanced.copy() if model.counting.is_real else round_up(balanced)
+    roots = np.flatnonzero((balanced > 0) & (balanced < np.inf))
     if roots.size:
         rounded[roots[~_is_stable(model.birth_death, param, balanced[roots])]] = np.nan
     return rounded

@@ -20,11 +20,13 @@ class Units:
     interval: float  # The median time between counts.
     size: float  # The geometric mean of one more than the size.
     top: float
+    scale: float  # A count over the size.
 
     @classmethod
     def of(cls, steps: Transitions) -> "Units":
-        size = np.exp(np.log1p(np.append(steps.starts, steps.ends)).mean())
-        return cls(float(np.median(steps.intervals[steps.intervals > 0])), float(size), steps.top)
+        logs = np.log1p(np.append(steps.starts, steps.ends) / steps.grain)
+        interval = float(np.median(steps.intervals[steps.intervals > 0]))
+        return cls(interval, float(np.exp(logs.mean())) * steps.grain, steps.top, steps.scale)
 
 
 class Balance:
