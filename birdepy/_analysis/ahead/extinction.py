@@ -77,7 +77,7 @@ class Extinction(Dated):
         if self.mean_time_interval.size:
             footer += " (from {:.5g} to {:.5g})".format(*self.mean_time_interval)
         subject = f"{self.type} " if self.type else ""
-        title = f"Risk of {subject}falling to size {self.threshold}{self._of_series}"
+        title = f"Risk of {subject}falling to size {self.threshold:.15g}{self._of_series}"
         return Table(title, header, some_rows(rows), [] if np.isnan(self.mean_time) else [footer])
 
 

@@ -18,6 +18,7 @@ NODES, LOGS, WIDTHS, HEIGHT = 0, 1, 5, 6
 LEAST_NODES = 4
 _STRETCH, _REACH = 0.25, 6.6  # Gaps widen outward, to 10 deviations, as a tail may be heavy.
 _FAINT = 300.0  # A node so far below the peak, in logs, would only spoil the cubics.
+_MOST_BULGE = 0.5  # Of a log between two nodes.
 
 
 class Rule(NamedTuple):
@@ -62,19 +63,21 @@ def finish(curve: Floats) -> int:
 
 @inner
 def log_at(curve: Floats, count: int, x: float) -> float:
-    """Beyond the nodes the curve goes on as a parabola that does not bend upward."""
+    """Beyond the nodes the curve goes on as a parabola that neither bends nor climbs far upward."""
     low, high = 0, count - 1
     if not curve[NODES, low] <= x <= curve[NODES, high]:
         end, near, far = (0, 1, 0) if x < curve[NODES, 0] else (high, high - 1, high - 2)
         bend = min(curve[LOGS + 2, far], 0.0) * (x - curve[NODES, near])
-        return curve[LOGS, end] + (x - curve[NODES, end]) * (curve[LOGS + 1, min(end, near)] + bend)
+        rise = (x - curve[NODES, end]) * (curve[LOGS + 1, min(end, near)] + bend)
+        return curve[LOGS, end] + min(rise, _MOST_BULGE)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (middle, high) if curve[NODES, middle] <= x else (low, middle)
     k, value = min(max(low - 1, 0), count - 4), 0.0
     for order in range(3, -1, -1):
         value = value * (x - curve[NODES, k + order]) + curve[LOGS + order, k]
-    return value
+    # Across a cliff a cubic would overshoot, and so invent mass.
+    return min(value, max(curve[LOGS, low], curve[LOGS, high]) + _MOST_BULGE)
 
 
 @inner
@@ -89,6 +92,15 @@ def moments(curve: Floats, count: int) -> tuple[float, float, float]:
         total, first, second = total + mass, first + mass * offset, second + mass * offset**2
     variance = max(second / total - (first / total) ** 2, (curve[WIDTHS, peak] / 4) ** 2)
     return curve[LOGS, peak] + math.log(total), curve[NODES, peak] + first / total, variance
+
+
+@inner
+def rescale(curve: Floats, count: int, wanted: float) -> float:
+    """Give it this log mass, and return the one that it had."""
+    log_mass = moments(curve, count)[0] if count >= LEAST_NODES else -np.inf
+    for k in range(count):
+        curve[LOGS, k] += wanted - log_mass
+    return log_mass
 
 
 @inner
@@ -114,7 +126,7 @@ def replace_by(curve: Floats, other: Floats) -> int:
 @inner
 def convolve(curve: Floats, count: int, added: float, rule: Rule, work: Floats) -> int:
     """Add normal noise of this variance."""
-    _, mean, variance = moments(curve, count)
+    log_mass, mean, variance = moments(curve, count)
     share = added / (added + variance)
     spread = math.sqrt(variance * share)
     lay(work, rule, mean, variance + added)
@@ -125,7 +137,9 @@ def convolve(curve: Floats, count: int, added: float, rule: Rule, work: Floats) 
             log = log_at(curve, count, y + move) - move**2 / (2 * added) + rule.log_weights[node]
             total += math.exp(log - work[LOGS, k])
         work[LOGS, k] += math.log(total * spread / math.sqrt(2 * math.pi * added))
-    return replace_by(curve, work)
+    count = replace_by(curve, work)
+    rescale(curve, count, log_mass)
+    return count
 
 
 @inner

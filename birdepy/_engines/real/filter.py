@@ -21,6 +21,7 @@ from .curve import (
     log_at,
     moments,
     replace_by,
+    rescale,
     weigh,
 )
 from .motion import LEAST_VARIANCE, SPACING, Motion, drift_at, flow, noise_of
@@ -66,16 +67,8 @@ def _stationary(setting: Setting, regime: int, curve: Floats) -> int:
             # Below an Allee threshold lie only populations that do not survive.
             curve[LOGS, k] = curve[LOGS, k - side] + rise if rise < 0 else -np.inf
     count = finish(curve)
-    return _scaled(curve, count)[0] if count >= LEAST_NODES else 0
-
-
-@inner
-def _scaled(curve: Floats, count: int) -> tuple[int, float]:
-    """Scale the mass to 1. Its log before that comes second."""
-    log_mass = moments(curve, count)[0] if count >= LEAST_NODES else -np.inf
-    for k in range(count):
-        curve[LOGS, k] -= log_mass
-    return count, log_mass
+    rescale(curve, count, 0.0)
+    return count
 
 
 @inner
@@ -140,7 +133,7 @@ def _observe(
             continue
         if count >= LEAST_NODES:
             count = weigh(curve, count, seen, setting.errors[entry], setting.rule, work)
-        count, log_mass = _scaled(curve, count)
+        log_mass = rescale(curve, count, 0.0)
         total += log_mass if setting.is_scored[entry] else 0.0
     return count, total
 
@@ -180,4 +173,4 @@ def backward(setting: Setting, row: int, following: Floats, later: Floats) -> No
         count, log_chance = _observe(setting, row + 1, curve, count, work)
         for node in range(count if known >= LEAST_NODES else 0):
             curve[LOGS, node] += log_at(following, known, curve[NODES, node])
-        later[LOGS, k] = log_chance + _scaled(curve, count)[1]
+        later[LOGS, k] = log_chance + rescale(curve, count, 0.0)

@@ -16,6 +16,7 @@ from ..._support.jit import inner, kernel
 SPACING = 1 / 16  # Of a table, in x.
 LEAST_VARIANCE = 1e-10  # It stands for none, so that every law has a density.
 _MOVE, _NOISE = 0.5, 0.1  # The most that a step changes x, or the log of a gap, and its variance.
+_SKEW = 0.02  # Likewise the skewness that a bent drift gives it.
 _MOST_PARTS = 200  # Of a drift.
 
 
@@ -74,11 +75,13 @@ def flow(motion: Motion, x: float, left: float) -> tuple[float, float]:
 def noise_of(motion: Motion, x: float, left: float, effort: float) -> tuple[float, float]:
     """The length of the next step from about x, and the variance to add in its middle."""
     drift, slope = drift_at(motion, x)
-    h = min(
-        left, 1 / effort / max(abs(drift) / _MOVE, abs(slope) / _MOVE, motion.variance / _NOISE)
-    )
-    pull = abs(drift_at(motion, x + h / 2 * drift)[1]) * h + 1e-100
-    return h, motion.variance * h * math.sinh(pull) / pull
+    bend = drift_at(motion, x + 0.5)[1] - drift_at(motion, x - 0.5)[1]
+    pace = max(abs(drift) / _MOVE, abs(slope) / _MOVE, motion.variance / _NOISE)
+    h = min(left, 1 / effort / max(pace, (bend**2 * motion.variance / _SKEW**2) ** (1 / 3)))
+    # The drift stretches the early noise before the middle, and the late noise only after it.
+    early = drift_at(motion, x + h / 3 * drift)[1] * h + 1e-100
+    late = drift_at(motion, x + 2 * h / 3 * drift)[1] * h + 1e-100
+    return h, motion.variance * h / 2 * (math.expm1(early) / early - math.expm1(-late) / late)
 
 
 @kernel

@@ -45,10 +45,12 @@ class RealLikelihood(Objective):
 
     def _may_revive(self, param: Floats) -> bool:
         timeline = self._engine.timeline
-        arrivals = timeline.regimes.rates(np.zeros(1), param)[:, 0].any()
-        if not (arrivals or (timeline.rows.removed < 0).any()):
+        has_arrivals = timeline.regimes.rates(np.zeros(1), param)[:, 0].any()
+        is_released = np.roll(timeline.rows.removed[:, 0] < 0, -1)
+        if not (has_arrivals or is_released.any()):
             return False
-        return any(belief.alive < 1 for belief in self._engine.predicted(param))
+        alive = np.array([[one.alive for one in pair] for pair in self._engine.filtered(param)])
+        return bool((alive[:, 0] if has_arrivals else alive[is_released, 1]).min() < 1)
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """Raise the effort until two values agree."""

@@ -46,7 +46,7 @@ def _motion(regime: Regime, param: Floats, middle: float) -> Motion:
 
 
 def _steps(
-    motion: Motion, left: float, middle: Callable[[], float]
+    motion: Motion, left: float, middle: Callable[[], float], effort: float = _EFFORT
 ) -> Iterator[tuple[float, float]]:
     """Lengths and variances, for sizes whose `middle` moves meanwhile."""
     for _ in range(_MOST_STEPS):
@@ -54,7 +54,7 @@ def _steps(
             return
         if np.isnan(here := middle()):
             break
-        h, variance = next_step(motion, here, left, _EFFORT)
+        h, variance = next_step(motion, here, left, effort)
         left -= h
         yield h, variance
     raise UnusableParameters("The size changes too fast to follow. Shorten the time.")
@@ -83,10 +83,11 @@ class _Paths:
 class _Cloud:
     """Weighted log sizes of the paths that have stayed above a `floor`, which may be below 0."""
 
-    def __init__(self, start: RealLaw, floor: float, noises: Floats) -> None:
+    def __init__(self, start: RealLaw, floor: float, is_rough: bool) -> None:
+        noises = _NOISES[is_rough]
         (self.sizes, self.masses), self._floor, self._noises = start.points, floor, noises
         self._weights = np.exp(-(noises**2) / 2) / np.exp(-(noises**2) / 2).sum()
-        self.lost = self.time_alive = 0.0
+        self.lost, self.time_alive, self._effort = 0.0, 0.0, 1.0 if is_rough else _EFFORT
         self._keep(self.sizes > floor)
 
     def _middle(self) -> float:
@@ -97,10 +98,12 @@ class _Cloud:
         is_left = self.masses * shares > _NEGLIGIBLE
         self.sizes, self.masses = self.sizes[is_left], (self.masses * shares)[is_left]
 
-    def _pool(self, logs: Floats, gap: float) -> tuple[Floats, float]:
-        """Merge neighbours. Return their logs, and the variance that this takes away."""
+    def _pool(self, logs: Floats, variance: float) -> tuple[Floats, float]:
+        """Merge neighbours, before this much noise. Return them, and the variance that is lost."""
         is_alive = logs > -np.inf
         own, masses = logs[is_alive], self.masses[is_alive]
+        spread = masses @ (own - masses @ own / masses.sum()) ** 2 / masses.sum()
+        gap = np.sqrt(max(variance / 4, spread / 50)) * (self._noises[1] - self._noises[0])
         pools = ((own - own.min()) / max(gap, np.ptp(own) / _MOST_POOLS)).astype(np.int64)
         totals = np.bincount(pools, masses)
         means = np.bincount(pools, masses * own) / (totals + 1e-300)
@@ -112,7 +115,7 @@ class _Cloud:
     def _step(self, motion: Motion, logs: Floats, h: float, variance: float) -> None:
         noises, weights = np.zeros(1), np.ones(1)
         if variance > 0 and (logs > -np.inf).any():
-            logs, pooled = self._pool(logs, np.sqrt(variance) * np.diff(self._noises)[0] / 2)
+            logs, pooled = self._pool(logs, variance)
             noises, weights = np.sqrt(variance + pooled) * self._noises, self._weights
         ends = drifted(motion, (drifted(motion, logs, h / 2)[:, None] + noises).ravel(), h / 2)
         self.sizes, self.masses = np.exp(ends), np.outer(self.masses, weights).ravel()
@@ -135,7 +138,7 @@ class _Cloud:
                 self._keep(self.sizes > self._floor)
             self.sizes = np.maximum(self.sizes, _least(regime, param, end - begin))
             motion = _motion(regime if has_noise else regime.calm, param, self._middle())
-            for h, variance in _steps(motion, end - begin, self._middle):
+            for h, variance in _steps(motion, end - begin, self._middle, self._effort):
                 self._step(motion, _logs(self.sizes), h, variance)
 
 
@@ -169,20 +172,20 @@ class _Loss(NamedTuple):
 
     def risks(self, future: Future, rough: bool) -> Risks:
         (schedule, param, start, times), lost = future, []
-        cloud = _Cloud(start, self.threshold, _NOISES[rough])
+        cloud = _Cloud(start, self.threshold, rough)
         for span in zip([0.0, *times], times):
             cloud.carry(schedule, param, span, True)
             lost.append(cloud.lost)
         mean_time = np.nan
         if not schedule.jumps.times.size:
-            cloud = _Cloud(start, self.threshold, _NOISES[rough])
+            cloud = _Cloud(start, self.threshold, rough)
             cloud.carry(schedule, param, (0.0, schedule.times[-1]), True)
             mean_time = cloud.time_alive + _mean_time(
                 schedule.models[-1], param, cloud, self.threshold
             )
-        risks = np.minimum(lost, 1.0)
+        risks = np.minimum(lost, 1.0) * (np.array(lost) > _LEAST_RISK)
         with np.errstate(divide="ignore"):
-            return Risks(np.log(risks), (risks > 0) & (rough | (risks < _LEAST_RISK)), mean_time)
+            return Risks(np.log(risks), (risks > 0) & rough, mean_time)
 
 
 class RealSize(Population):
@@ -211,7 +214,7 @@ class RealSize(Population):
 
     def mean(self, method: str, future: Future, stop: Flags) -> Floats:
         (schedule, param, start, times), means = future, []
-        cloud = _Cloud(start, -1.0, _NOISES[1])
+        cloud = _Cloud(start, -1.0, True)
         for span in zip([0.0, *times], times):
             cloud.carry(schedule, param, span, method == "expm")
             means.append(cloud.sizes @ cloud.masses)

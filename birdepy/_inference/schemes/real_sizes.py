@@ -26,6 +26,7 @@ from .filtered import FilteredCounts
 from .guesses import guesses
 
 _SKETCHED_SERIES = 20
+_FINE = 1.5  # The effort for smoothed sizes.
 _GRAIN = 1e-9  # Of the least size.
 _STOCKS = 5.0, 2.0, 15.0, 60.0  # Plausible sizes, in largest catches, the likeliest first.
 
@@ -53,7 +54,7 @@ class RealCounts(FilteredCounts):
         return Timeline.of(model, self.series, self.spans, every_row=every_row)
 
     def engine(self, model: Model, every_row: bool = False) -> RealEngine:
-        return RealEngine(self.timeline(model, every_row))
+        return RealEngine(self.timeline(model, every_row), _FINE if every_row else 1.0)
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         model = space.model
