@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
+import birdepy as bd
 from birdepy._models.counting import factors
 from birdepy._models.counting.laws import COUNTING_LAWS, EXACT
 from birdepy._support.jit import kernel
@@ -18,9 +19,9 @@ def values_of(law):
     return np.linspace(0.3, 0.2, len(law.parameters))
 
 
-def table_of(law, counts):
+def table_of(law, counts, values=None):
     table = factors.blank_table(law, counts)
-    table[:, factors.PARAMETERS + np.arange(len(law.parameters))] = values_of(law)
+    table[:, factors.PARAMETERS + np.arange(len(law.parameters))] = values or values_of(law)
     factors.complete(table)
     return table
 
@@ -81,3 +82,19 @@ def test_the_outline_is_a_rough_bell_over_the_chance(law, count):
     assert abs(row[factors.CENTRE] - centre) < np.sqrt(variance) / 2
     assert 0.5 < row[factors.VARIANCE] / variance < 2
     assert row[factors.AREA] == pytest.approx(np.log(weights.sum()), abs=0.3)
+
+
+@pytest.mark.parametrize("label", COUNTING_LAWS)
+@pytest.mark.parametrize("ends", [(0.3, 0.2), (0.9, 0.7)])
+def test_the_filter_resolves_the_law(label, ends):
+    law, sizes, every_size = COUNTING_LAWS[label], np.arange(600.0), np.arange(1e5)
+    param, options = [0.2, 0.2, *np.linspace(*ends, len(law.parameters))], {"count_error": label}
+    drawn = bd.simulate.discrete(param, "linear", 150, range(10), seed=3, **options)
+    rates = np.diag(0.2 * sizes[:-1], 1) + np.diag(0.2 * sizes[1:], -1)
+    step, table = linalg.expm(rates - np.diag(rates.sum(1))), table_of(law, np.r_[drawn], param[2:])
+    masses = np.exp(factors.log_factor_at(table, 0, every_size)) / (1 + every_size)
+    masses = masses[: sizes.size] / masses.sum()
+    for k in range(1, len(drawn)):
+        masses = masses @ step * np.exp(factors.log_factor_at(table, k, sizes))
+    found = bd.loglikelihood(range(10), drawn, param, "linear", **options)
+    assert found == pytest.approx(np.log(masses.sum()), abs=2e-3)

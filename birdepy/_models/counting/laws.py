@@ -40,17 +40,22 @@ class CountingLaw:
     These three are compiled, so they are marked `inner` and use only `math` and one another:
 
     - ``outline(y, p)`` describes the chance of y, as a function of z, as a rough bell: its centre,
-      its variance, and one over its area. That function must have one peak. `outline` runs first,
-      and may keep what depends on y alone in ``p[-1]``, ``p[-2]`` and ``p[-3]``.
+      its variance, and one over its area, all in sizes. Kernels turn that into a bell in
+      log(1 + z). `outline` runs first, and may keep what depends on y alone in ``p[-1]``, ``p[-2]``
+      and ``p[-3]``.
     - ``log_chance(y, z, p)`` is for z above 0, which may be fractional, and as large as 1e15. An
-      empty site is always counted as 0.
+      empty site is always counted as 0. `saddlepoint.py` has terms that stay accurate there.
     - ``shortcut(y, z, log_z, p)`` may give the chance itself more quickly, or else -1.
 
-    The others take arrays of sizes, with which each ``p[k]`` broadcasts:
+    The others take arrays of sizes:
 
-    - ``draw(z, p, rng)`` gives a count of each size, 0 included.
-    - ``up_to(y, z, p)`` is the chance of a count of at most y, for z above 0.
+    - ``draw(z, p, rng)`` gives a count of each size, 0 included. Each ``p[k]`` broadcasts with z.
+    - ``up_to(y, z, p)`` is the chance of a count of at most y, for z above 0, which may be
+      fractional. Each ``p[k]`` is a number.
     - ``gain(p)`` is the mean count over the size.
+
+    The engines trust the outline. So the chance of y must have one peak in z, no cliff much
+    narrower than that bell, and a tail that falls by 50 in logs within a million sizes.
     """
 
     label: str
