@@ -74,6 +74,8 @@ def discrete(
         ``b_rate``, ``d_rate`` and ``param_names``, for a custom model. ``env_noise=True`` adds good
         and bad years, and ``count_error`` returns counts of the sizes; each adds a parameter.
         ``covariates``, with a row for each of `times` or one for all, go with ``effects``.
+        ``removed`` and ``kept``, given likewise, act after the size is reported. ``count_scale``
+        and ``demographic_noise`` are as for `estimate`; without that noise, sizes are floats.
 
     Returns
     -------

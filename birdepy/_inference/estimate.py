@@ -92,6 +92,9 @@ def estimate(
         ``count_se`` and ``initial``; see the manual's page on noisy counts.
         ``covariates``, a table with a row for each row of the data, and ``effects``, such as
         ``{"gamma": "rain"}``, make parameters depend on them; see the page on covariates.
+        ``removed`` and ``kept``, laid out as the counts are, act after each row's count.
+        ``count_scale=True`` makes the counts an index, and ``demographic_noise=False`` the size a
+        real number; see the page on harvests.
         ``z0`` gives the first sizes of types that are not counted; see the page on several types.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.

@@ -184,7 +184,7 @@ def extinction(
     **options
         ``b_rate``, ``d_rate`` and ``param_names``, or ``events``, for a custom model, and
         ``env_noise``. ``covariates``, with a row for each of `times` or one for all; the last holds
-        from then on.
+        from then on. ``removed`` and ``kept``, as for `forecast`.
 
     Returns
     -------

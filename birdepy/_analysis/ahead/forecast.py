@@ -198,7 +198,8 @@ def forecast(
     **options
         ``tau`` (by default chosen from the rates), ``max_events``, and with a label, ``env_noise``,
         ``count_error``, ``effects`` and a custom model's options. ``covariates`` has a row for
-        each of `times`, which holds until the next, or one row for all.
+        each of `times`, which holds until the next, or one row for all. ``removed`` and ``kept``,
+        given likewise, act after the size is reported; a fit that had them needs them.
 
     Returns
     -------
