@@ -156,7 +156,7 @@ def test_no_unit_changes_a_fit_or_a_posterior(posterior):
         plain.p * units, 2e-3
     )
     drawn = bd.estimate(*moved, removed=frame.catch, framework="bayes", seed=1, **options)
-    assert drawn.p == pytest.approx(posterior.p * units, rel=0.02)
+    assert (np.abs(drawn.p / units - posterior.p) < 0.3 * np.array(posterior.se)).all()
 
 
 def test_a_start_that_empties_the_stock_does_not_derail_the_search():
