@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 from noisy_truth import LAW_PARAMETERS, count_chance
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 SIR = {"S -> I": "beta*S*I", "I ->": "alpha*I"}
@@ -63,7 +63,18 @@ class Box:
             jumps = sparse.diags_array(1.0 - absorbing) @ jumps
         return expm_multiply(jumps.T * t, law)
 
-    def forward_backward(self, t, y, params, law, count_error=None):
+    def jump(self, row, removed=None, kept=None):
+        """The matrix of one row's jump. Each argument has a list for each type that it names."""
+        matrix = sparse.eye_array(1)
+        for kind, top in zip(self.types, self.states[-1]):
+            sizes = np.arange(top + 1)
+            left = np.maximum(sizes - (removed[kind][row] if kind in (removed or {}) else 0), 0)
+            share = kept[kind][row] if kind in (kept or {}) else 1.0
+            own = sparse.csr_array(stats.binom.pmf(sizes, left[:, None], share))
+            matrix = sparse.kron(matrix, own, format="csr")
+        return matrix
+
+    def forward_backward(self, t, y, params, law, count_error=None, **jumps):
         """The log-likelihood after the first time, and each row's law given all counts.
 
         `params` has a dict for each row, and `law` is the first, before its counts.
@@ -72,6 +83,7 @@ class Box:
         for (key, counts), row in itertools.product(y.items(), range(len(t))):
             if (count := counts[row]) is not None:
                 value, z = params[row].get(LAW_PARAMETERS.get(count_error)), self.sizes(key)
+                z = z * params[row].get("count_scale", 1)
                 evidence[row] *= (
                     count_chance(count_error, count, z, value) if count_error else z == count
                 )
@@ -79,12 +91,13 @@ class Box:
         made = {key: self.generator(dict(key)) for key in made}
         steps = [made[tuple(p.items())] * gap for p, gap in zip(params, np.diff(t))]
         laws, total = [law * evidence[0] / (law @ evidence[0])], 0.0
-        for step, seen in zip(steps, evidence[1:]):
-            law = expm_multiply(step.T, laws[-1]) * seen
+        jumps = [self.jump(row, **jumps) for row in range(len(steps))]
+        for jump, step, seen in zip(jumps, steps, evidence[1:]):
+            law = expm_multiply(step.T, laws[-1] @ jump) * seen
             total += np.log(law.sum())
             laws.append(law / law.sum())
         later = np.ones(len(self.states))
         for row in reversed(range(len(steps))):
-            later = expm_multiply(steps[row], evidence[row + 1] * later)
+            later = jumps[row] @ expm_multiply(steps[row], evidence[row + 1] * later)
             laws[row] = laws[row] * later / (laws[row] @ later)
         return total, np.array(laws)

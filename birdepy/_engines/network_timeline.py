@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from .._data.jumps import Jump
 from .._data.series import Series
 from .._models.events.algebra import evaluate
 from .._models.events.network import Network
 from .._models.events.program import System
-from .._support.arrays import Floats
+from .._support.arrays import Flags, Floats
 from .outset import Outset
 from .timeline import Timeline
 
@@ -35,6 +36,21 @@ class NetworkTimeline(Timeline):
     def inputs(self, param: Floats) -> Floats:
         """What the rates read, with a row for each regime."""
         return np.array([network.inputs(param) for network in self._networks])
+
+    @cached_property
+    def is_jumped(self) -> Flags:
+        """By row and type, whether the step to that row begins with a jump."""
+        return (self.rows.removed != 0) | (self.rows.kept != 1)
+
+    @cached_property
+    def jumps(self) -> dict[int, Jump]:
+        """Those jumps, by row."""
+        rows = np.flatnonzero(self.is_jumped.any(axis=1)).tolist()
+        return {row: Jump(self.rows.removed[row], self.rows.kept[row]) for row in rows}
+
+    def thins(self, row: int) -> bool:
+        """Whether that jump is left to chance."""
+        return row in self.jumps and bool((self.rows.kept[row] < 1).any())
 
     @cached_property
     def _first_columns(self) -> dict[str, np.ndarray]:

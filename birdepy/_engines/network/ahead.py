@@ -4,27 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.jumps import Jump
 from ..._models.events.program import System
-from ..._models.regimes import Schedule
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import UnusableParameters
 from ..._transitions.network.bounds import Bounds
 from ..._transitions.network.explore import explore
 from ..._transitions.network.state_law import Normal, StateLaw
-from ..normal.linear_noise import along, carry, lattice_cost
+from ..normal.linear_noise import along, carry, lattice_cost, normal_after
 from ..population import Future
+from .joint import law_after
 
 _MEAN_THRESHOLD = 1e-13
 _PARTS = 16
+_CLOSE = 3.0  # A removal within so many standard deviations of a size may or may not empty it.
 _MOST_EVENTS = 3e8  # In all paths together; more are simulated by leaps.
 _LEAP_ERROR, _MOST_LEAPS, _EVENTS_A_LEAP = 0.02, 20_000, 15
 
 
-def pieces(schedule: Schedule, param: Floats, times: Floats) -> list[list[tuple[Floats, float]]]:
-    """For each of `times`, the inputs and the lengths of the stretches since the one before."""
+def pieces(system: System, future: Future) -> list[list[tuple[Jump | None, Floats, float]]]:
+    """For each time, the stretches since the one before: any jump, the inputs and the length."""
+    schedule, param, _, times = future
     return [
         [
-            (model.inputs(param), end - begin)
+            (schedule.jumps.at(begin, system.types), model.inputs(param), end - begin)
             for model, begin, end in schedule.stretches(*pair)
             if end > begin
         ]
@@ -32,22 +35,29 @@ def pieces(schedule: Schedule, param: Floats, times: Floats) -> list[list[tuple[
     ]
 
 
+def is_linear(system: System, future: Future) -> bool:
+    """Whether the means follow the deterministic path. A removal bends it, as it stops at 0."""
+    jumps = future.schedule.jumps
+    removed = jumps.laid_out(jumps.times[jumps.times < future.times[-1]], system.types)[0]
+    return system.is_linear and not (removed > 0).any()
+
+
 def fluid_paths(system: System, future: Future) -> Floats:
     """The deterministic path from the mean of the start: a row a time."""
-    schedule, param, start, times = future
-    law, means = Normal(start.mean, np.zeros((len(system.types),) * 2)), []
-    for stretches in pieces(schedule, param, times):
-        for inputs, length in stretches:
+    law, means = Normal(future.start.mean, np.zeros((len(system.types),) * 2)), []
+    for stretches in pieces(system, future):
+        for jump, inputs, length in stretches:
+            law = law._replace(mean=jump.mean(law.mean)) if jump else law
             law = carry(system, inputs, law, length)[0]
         means.append(law.mean)
     return np.array(means)
 
 
 def true_means(system: System, future: Future, stop: Flags) -> Floats:
-    schedule, param, law, times = future
-    means, anywhere = [], Bounds.none(len(system.types))
-    for stretches in pieces(schedule, param, times):
-        for inputs, length in stretches:
+    law, means, anywhere = future.start, [], Bounds.none(len(system.types))
+    for stretches in pieces(system, future):
+        for jump, inputs, length in stretches:
+            law = law_after(jump, law, _MEAN_THRESHOLD)
             seen = explore(system, inputs, law, length, _MEAN_THRESHOLD, anywhere, stop)
             law = StateLaw.of_masses(seen.states, seen.end)
         means.append(law.mean)
@@ -65,11 +75,15 @@ class Prospect(NamedTuple):
 
     @classmethod
     def of(cls, system: System, future: Future) -> "Prospect":
-        (schedule, param, start, _), horizon = future, future.times[-1]
-        law, totals, pace = start.as_normal(), np.zeros(3), 0.0
+        horizon, is_close = future.times[-1], False
+        law, totals, pace = future.start.as_normal(), np.zeros(3), 0.0
         laws: list[Normal] = []
         try:
-            for inputs, length in pieces(schedule, param, np.array([horizon]))[0]:
+            for jump, inputs, length in pieces(system, future._replace(times=future.times[-1:]))[0]:
+                if jump:
+                    is_near = (law.mean - jump.removed) ** 2 < _CLOSE**2 * np.diag(law.covariance)
+                    is_close |= bool((is_near & (jump.removed > 0)).any())
+                law = normal_after(jump, law)
                 own = list(
                     along(system, inputs, law, length, max(round(_PARTS * length / horizon), 2))
                 )
@@ -98,7 +112,13 @@ class Prospect(NamedTuple):
         peaks = np.max([one.mean for one in laws or [law]], axis=0) + 1
         spread = np.max([np.diag(one.covariance) for one in laws or [law]], axis=0)
         events, most_states, work = totals
-        return cls(events, most_states, work, pace, float(np.max(spread / peaks**2)))
+        return cls(
+            events,
+            most_states,
+            work,
+            pace,
+            np.inf if is_close else float(np.max(spread / peaks**2)),
+        )
 
     def leap(self, horizon: float) -> float:
         return (

@@ -87,10 +87,13 @@ class TypeLoss:
         label, tau = choose_simulation(passage.system, whole, 30 * paths)
         system, rng = _frozen(passage), np.random.default_rng(0)  # The same paths rank draws best.
         sampler = scheduled_sampler(label, system, schedule, param, tau)
-        grid = np.union1d(times, length * _GRID)
+        jumps = schedule.jumps.times  # A release must not undo a loss, so those are seen first.
+        grid = np.union1d(times, np.append(length * _GRID, jumps[jumps < length]))
         states = sampler.sample(law.draw(paths, rng), grid, rng, stop)
-        alive, inputs = passage.is_above(states).mean(axis=0), schedule.models[-1].inputs(param)
-        risks = 1 - alive[np.searchsorted(grid, times)]
+        alive = np.logical_and.accumulate(passage.is_above(states), axis=1).mean(axis=0)
+        risks, inputs = 1 - alive[np.searchsorted(grid, times)], schedule.models[-1].inputs(param)
+        if jumps.size:
+            return risks, np.nan
         spent = np.diff(grid) @ (alive[1:] + alive[:-1]) / 2
         for _ in range(_MOST_DOUBLINGS):
             if not len(left := states[passage.is_above(states[:, -1]), -1]):

@@ -12,6 +12,7 @@ from ..._transitions.network.explore import LEAST_THRESHOLD, OutOfReach, explore
 from ..._transitions.network.state_law import Normal, StateLaw
 from ..normal.linear_noise import carry
 from ..population import Future
+from .joint import law_after
 
 _FIRST_THRESHOLD, _TOLERANCE, _ROUGH_TOLERANCE = 1e-16, 1e-6, 1e-2
 _TAIL_FACTOR, _LEAST_WORK = 10, 2e7  # Tails, and the mean time, may take so much more work.
@@ -34,6 +35,18 @@ class Passage:
     @property
     def _can_fall(self) -> bool:
         return bool((self.system.program.changes @ self.weights < 0).any())
+
+    def _may_have_fallen(self, future: Future) -> Flags:
+        """By each time, through events or jumps."""
+        jumps = future.schedule.jumps
+        removed, kept = jumps.laid_out(jumps.times, self.system.types)
+        lowers = ((removed > 0) | (kept < 1)) @ self.weights > 0
+        return future.times > (0 if self._can_fall else jumps.times[lowers].min(initial=np.inf))
+
+    def _split(self, law: StateLaw) -> tuple[float, StateLaw]:
+        """The mass that has fallen, and the rest."""
+        is_above = self.is_above(law.states)
+        return law.masses[~is_above].sum(), StateLaw(law.states[is_above], law.masses[is_above])
 
     def _over(
         self,
@@ -112,11 +125,13 @@ class Passage:
     ) -> tuple[Floats, float, StateLaw, float, float]:
         """As `_over`, up to the last time or change of rates."""
         schedule, param, law, times = future
-        is_above = self.is_above(law.states)
-        fallen, totals = np.full(times.size, law.masses[~is_above].sum()), np.zeros(3)
-        law = StateLaw(law.states[is_above], law.masses[is_above])
+        at_once, law = self._split(law)
+        fallen, totals = np.full(times.size, at_once), np.zeros(3)
         for model, begin, end in schedule.stretches(0.0, times[-1]):
             own = np.clip(times, begin, end) - begin
+            if jump := schedule.jumps.at(begin, self.system.types):
+                at_once, law = self._split(law_after(jump, law, least))
+                fallen = fallen + at_once * (own > 0)
             more, spent, law, lost, work = self._over(
                 model.inputs(param), law, own, least, stop, most_work
             )
@@ -131,10 +146,10 @@ class Passage:
         fallen, spent, law, lost, work = self._through(future, least, stop, most_work)
         most_work = _LEAST_WORK * (1 if rough else 30) + _TAIL_FACTOR * work
         tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
-        later = self._time_left(
-            schedule.models[-1].inputs(param), law, times[-1] or 1.0, stop, most_work
-        )
-        while (doubtful := (lost > tolerance * fallen) & (times > 0) & self._can_fall).any():
+        later, inputs = np.nan, schedule.models[-1].inputs(param)
+        if not schedule.jumps.times.size:  # Those after the last time are not known.
+            later = self._time_left(inputs, law, times[-1] or 1.0, stop, most_work)
+        while (doubtful := (lost > tolerance * fallen) & self._may_have_fallen(future)).any():
             if rough or least == LEAST_THRESHOLD:
                 break
             least = lowered(least, tolerance * fallen[doubtful].min() / lost)

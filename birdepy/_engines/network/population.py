@@ -15,7 +15,7 @@ from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import AccuracyWarning, warn
 from ..._transitions.network.state_law import StateLaw
 from ..population import Future, Loss, Population, Request
-from .ahead import Prospect, choose_simulation, fluid_paths, true_means
+from .ahead import Prospect, choose_simulation, fluid_paths, is_linear, true_means
 from .loss import TypeLoss
 
 _MOST_WORK = 1e9  # Updates of states, for all the means of a forecast.
@@ -52,13 +52,14 @@ class SeveralTypes(Population):
         """By default, the truest method that is affordable."""
         system, prospect = self.system, Prospect.of(self.system, future)
         method, is_default, tau, per_mean, _ = request
-        if is_default and per_mean and (system.is_linear or prospect.work * curves < _MOST_WORK):
+        is_fluid = is_linear(system, future)
+        if is_default and per_mean and (is_fluid or prospect.work * curves < _MOST_WORK):
             method = "expm"
         elif is_default and per_mean and prospect.unsteadiness < _STEADY:
             method = "fm"
         elif is_default:
             method = choose_simulation(system, future, curves * (per_mean or 1))[0]
-        elif method == "fm" and prospect.unsteadiness > _UNSTEADY and not system.is_linear:
+        elif method == "fm" and prospect.unsteadiness > _UNSTEADY and not is_fluid:
             warn(
                 AccuracyWarning,
                 'Method "fm" ignores chance, which matters at these sizes, so it may be far from '
@@ -68,7 +69,7 @@ class SeveralTypes(Population):
         return request._replace(method=method, tau=tau)
 
     def mean(self, method: str, future: Future, stop: Flags) -> Floats:
-        if method == "fm" or self.system.is_linear:
+        if method == "fm" or is_linear(self.system, future):
             return fluid_paths(self.system, future)
         return true_means(self.system, future, stop)
 

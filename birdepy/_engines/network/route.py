@@ -18,6 +18,7 @@ from ..._transitions.network.state_law import StateLaw
 from ..._transitions.network.window import Flow, Window
 from ..network_timeline import NetworkTimeline
 from ..outset import Outset
+from .joint import Joint
 
 _NO_VISITS = np.empty(0)
 
@@ -99,16 +100,10 @@ class Pass(NamedTuple):
     terms: Floats
     start: StateLaw
     flows: list[Flow]
-    starts: list[Floats]
+    starts: list[Floats]  # After any jump.
     ends: list[Floats]  # Given the counts so far.
     chances: list[Floats]
     visits: list[Floats]
-
-
-def _moved(values: Floats, sources: Ints | Flags, targets: Ints, size: int) -> Floats:
-    moved = np.zeros(size)
-    moved[targets] = values[sources]
-    return moved
 
 
 class Route:
@@ -116,10 +111,15 @@ class Route:
         self, timeline: NetworkTimeline, outset: Outset, intervals: list[Interval]
     ) -> None:
         self.timeline, self.outset, self.intervals = timeline, outset, intervals
-        self._joints = []  # The states that each window shares with the next.
-        for interval, following in pairwise(intervals):
-            places = interval.window.locate(following.window.states)
-            self._joints.append((places[places >= 0], np.flatnonzero(places >= 0)))
+        self._joints = [self._joint(one.window.states, to) for one, to in pairwise(intervals)]
+
+    def _joint(self, states: Ints, to: Interval) -> Joint:
+        return Joint(self.timeline.jumps.get(to.row), states, to.window, to.threshold)
+
+    @property
+    def holds_start(self) -> bool:
+        """Whether the first window must hold every start. If they are spread, its shell tells."""
+        return not (self.outset.diffuse or self.timeline.thins(self.intervals[0].row))
 
     def flow(self, interval: Interval, evaluated: Evaluated) -> Flow:
         rows, system = self.timeline.rows, self.timeline.system
@@ -128,9 +128,8 @@ class Route:
             system, inputs, rows.intervals[interval.row], interval.threshold
         )
 
-    def _entering(self, law: StateLaw) -> Floats:
-        places = self.intervals[0].window.locate(law.states)
-        return _moved(law.masses, places >= 0, places[places >= 0], len(self.intervals[0].window))
+    def _entrance(self, law: StateLaw) -> Joint:
+        return self._joint(law.states, self.intervals[0])
 
     def forward(
         self, evaluated: Evaluated, stop: Flags, keep: bool = False, most_work: float = np.inf
@@ -140,7 +139,10 @@ class Route:
         start, terms[0] = first_law(
             self.timeline, self.outset, self.intervals[0].row - 1, evaluated
         )
-        met, masses = Pass(terms, start, [], [], [], [], []), self._entering(start)
+        met = Pass(terms, start, [], [], [], [], [])
+        if terms[0] == np.inf:
+            return met
+        masses = self._entrance(start).forward(start.masses)
         for k, interval in enumerate(self.intervals):
             flow = self.flow(interval, evaluated)
             visits = np.zeros(masses.size) if keep else _NO_VISITS
@@ -153,7 +155,7 @@ class Route:
             for kept, value in zip(records, (flow, before, masses, chances, visits)):
                 kept[len(kept) * keep :] = [value]
             if k < len(self._joints):
-                masses = _moved(masses, *self._joints[k], len(self.intervals[k + 1].window))
+                masses = self._joints[k].forward(masses)
         return met
 
     def backward(self, met: Pass, stop: Flags) -> tuple[list[Floats], list[Floats]]:
@@ -169,9 +171,7 @@ class Route:
             occupancies.insert(0, np.nan_to_num(shares, nan=1.0, posinf=1e100))
             futures.insert(0, values)
             if k:
-                values = _moved(
-                    values, *self._joints[k - 1][::-1], len(self.intervals[k - 1].window)
-                )
+                values = self._joints[k - 1].backward(values)
         return occupancies, futures
 
     def errors(self, occupancies: list[Floats]) -> Floats:
@@ -182,8 +182,9 @@ class Route:
     def checked(self, evaluated: Evaluated, stop: Flags, most_work: float) -> tuple[Pass, float]:
         """A pass, with the error of its log-likelihood."""
         met = self.forward(evaluated, stop, True, most_work)
-        strays = self.intervals[0].window.locate(met.start.states) < 0
-        if np.isinf(met.terms).any() or (strays.any() and not self.outset.diffuse):
+        if np.isinf(met.terms).any() or (
+            self.holds_start and not self._entrance(met.start).is_whole
+        ):
             return met, np.inf
         if not any(
             visits @ interval.window.is_shell
@@ -193,8 +194,10 @@ class Route:
         return met, float(self.errors(self.backward(met, stop)[0]).sum())
 
     def smoothed(self, evaluated: Evaluated, stop: Flags) -> list[StateLaw]:
-        """At each row, given all counts."""
+        """At each row, before its jump, given all counts."""
         met = self.forward(evaluated, stop, keep=True)
-        states = [interval.window.states for interval in self.intervals]
-        weights = [start * future for start, future in zip(met.starts, self.backward(met, stop)[1])]
-        return list(map(StateLaw.of_masses, [*states, states[-1]], [*weights, met.ends[-1]]))
+        states = [met.start.states, *(interval.window.states for interval in self.intervals)]
+        joints, futures = [self._entrance(met.start), *self._joints], self.backward(met, stop)[1]
+        later = [*map(Joint.backward, joints, futures), 1.0]
+        weights = map(np.multiply, [met.start.masses, *met.ends], later)
+        return list(map(StateLaw.of_masses, states, weights))

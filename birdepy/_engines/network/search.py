@@ -20,6 +20,7 @@ from ..._transitions.network.state_law import StateLaw
 from ..._transitions.network.window import Window, in_order
 from ..network_timeline import NetworkTimeline
 from ..outset import Outset
+from .joint import law_after
 from .route import Evaluated, Evidence, Interval, Pass, Route, first_law, weigh
 
 _FIRST_THRESHOLD = 1e-6  # Times the tolerance. It suits counts that are not in a tail.
@@ -54,11 +55,13 @@ def bounds_before(timeline: NetworkTimeline, row: int) -> Bounds:
     columns = entries.columns[timeline.entries_of(counted)]
     values = entries.counts[timeline.entries_of(counted)]
     rising = _rising(timeline, tuple(columns.tolist()))
+    is_jumped = timeline.is_jumped[row + 1 : counted + 1].any(axis=0)
+    rising = rising[~(rising @ entries.sums[columns])[:, is_jumped].any(axis=1)]
     return Bounds(rising @ entries.sums[columns], rising @ values.astype(np.int64))
 
 
 class _Explored(NamedTuple):
-    """One interval, explored from `start`."""
+    """One interval, explored from `start`, which is after any jump."""
 
     interval: Interval
     start: StateLaw
@@ -100,6 +103,7 @@ class StateSearch:
     def _explore_interval(self, row: int, start: StateLaw, threshold: float) -> _Explored | None:
         """None if all of `start` is beyond what the counts allow."""
         timeline, known = self._timeline, self._known.get(row)
+        start = law_after(timeline.jumps.get(row), start, threshold)
         if (
             known
             and known.interval.threshold == threshold
@@ -143,6 +147,7 @@ class StateSearch:
             while back and not (self._is_certain(found[back - 1])):
                 back -= 1
             is_closed = all(other.is_closed for other in [*found[back:], one] if other)
+            is_closed &= not any(map(self._timeline.thins, self._later[back : k + 1]))
             if is_closed or thresholds[back : k + 1].max() == LEAST_THRESHOLD:
                 raise Impossible(self._later[k])
             thresholds[back : k + 1] = [
@@ -155,7 +160,8 @@ class StateSearch:
         """Whether a row's counts leave one state, however many were explored."""
         entries = self._timeline.entries
         sums = entries.sums[entries.columns[self._timeline.entries_of(one.interval.row)]]
-        changes = self._timeline.system.program.changes
+        is_jumped = self._timeline.is_jumped[self._first : one.interval.row + 1].any(axis=0)
+        changes = np.vstack([self._timeline.system.program.changes, np.diag(is_jumped)])
         is_exact = self._timeline.counting.is_exact and len(sums) > 0
         return is_exact and np.linalg.matrix_rank(sums @ changes.T) == np.linalg.matrix_rank(
             changes
@@ -201,13 +207,13 @@ class StateSearch:
 
     def pruned(self, tolerance: float) -> Route:
         """A route on fewer states, which also serves nearby parameters."""
-        _, found, occupancies = self.explore(tolerance, is_wide=True)
+        route, found, occupancies = self.explore(tolerance, is_wide=True)
         intervals = []
         for one, own in zip(found, occupancies):
             order, is_core = np.argsort(own), np.ones(own.size, dtype=np.bool_)
             is_core[order[np.cumsum(own[order]) < tolerance]] = False
             is_start = np.zeros(own.size, dtype=np.bool_)
-            if one is found[0] and not self._outset.diffuse:
+            if one is found[0] and route.holds_start:
                 places = one.interval.window.locate(one.start.states)
                 is_start[places[places >= 0]] = True
             window, row = one.interval.window.around(is_core, is_start), one.interval.row

@@ -5,11 +5,13 @@ the Jacobian of Sᵀa. The sensitivity to the start obeys Φ' = JΦ. They are so
 Dormand-Prince pair of orders 5 and 4.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._data.jumps import Jump
 from ..._models.events.program import Program, System, fill_rates, fill_slopes, set_inputs
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UnusableParameters
@@ -29,6 +31,7 @@ _TABLEAU = np.array(
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
 TOLERANCE, MOST_STEPS = 1e-8, 20_000
 _LOOSER = 100.0  # A variance needs fewer digits than a mean, which is set against its root.
+_AMPLE = 8.0  # A size so many standard deviations above a removal is never emptied by it.
 _LEAST_SIZE = 1e-9  # Keeps the slope of a root finite.
 # A law matters out to so many standard deviations on each side, and a chain ticks so much faster
 # than its mean rate.
@@ -146,6 +149,37 @@ def carry(system: System, inputs: Floats, law: Normal, length: float) -> tuple[N
         raise too_stiff()
     covariance, sensitivity = solver.values[types:].reshape(2, types, types)
     return Normal(np.maximum(solver.values[:types], 0.0), covariance), sensitivity
+
+
+@inner
+def jump_type(values: Floats, types: int, k: int, removed: float, kept: float) -> float:
+    """Give the law the moments that follow one type's jump. Returns the slope of its mean."""
+    own = types * (1 + k) + k
+    mean, variance, slope = values[k] - removed, max(values[own], 1e-200), 1.0
+    score = max(mean / math.sqrt(variance), -30.0)
+    if removed > 0 and score < _AMPLE:
+        slope = math.erfc(-score / math.sqrt(2)) / 2  # The chance that any are left.
+        left = score * slope + math.exp(-(score**2) / 2) / math.sqrt(2 * math.pi)
+        mean = min(left * math.sqrt(variance), values[k])
+        variance *= max(slope + score * left - left**2, 0.0)
+    for i in range(types):
+        values[types * (1 + i) + k] *= slope * kept
+        values[types * (1 + k) + i] *= slope * kept
+    values[k], values[own] = mean * kept, (variance * kept + mean * (1 - kept)) * kept
+    return slope * kept
+
+
+@kernel
+def _jump(values: Floats, removed: Floats, kept: Floats) -> None:
+    for k in range(kept.size):
+        jump_type(values, kept.size, k, removed[k], kept[k])
+
+
+def normal_after(jump: Jump | None, law: Normal) -> Normal:
+    if jump is None:
+        return law
+    _jump(values := np.append(*law), *jump)
+    return Normal(values[: law.mean.size], values[law.mean.size :].reshape(law.covariance.shape))
 
 
 def along(

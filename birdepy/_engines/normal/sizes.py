@@ -19,7 +19,15 @@ from ..._transitions.network.state_law import Normal, StateLaw
 from ..network_timeline import NetworkTimeline
 from ..timeline import Entries, Rows
 from .filter import NormalFilter
-from .linear_noise import MOST_STEPS, TOLERANCE, Solver, lattice_cost, solve
+from .linear_noise import (
+    MOST_STEPS,
+    TOLERANCE,
+    Solver,
+    jump_type,
+    lattice_cost,
+    normal_after,
+    solve,
+)
 from .update import tilt, update, update_once
 
 _VAGUE = 30.0  # The standard deviation of a diffuse size before its count, in sizes.
@@ -71,6 +79,11 @@ class Sizes(NamedTuple):
         n = self.is_vague.size
         for k in range(belief.size - n * (1 + n)):
             belief[n * (1 + n) + k] = 0.0 if k % (n + 1) else 1.0
+        for k in range(n):
+            if rows.removed[row, k] != 0 or rows.kept[row, k] != 1:
+                slope = jump_type(belief, n, k, rows.removed[row, k], rows.kept[row, k])
+                if belief.size > n * (1 + n):
+                    belief[(n + k) * (1 + n)] = slope
         set_inputs(self.program, self.solver.registers, self.inputs[member, rows.regimes[row]])
         taken = solve(self.program, self.solver, rows.intervals[row], tolerance, most_steps)
         self.steps_left[0] -= taken
@@ -165,7 +178,7 @@ class SizesFilter(NormalFilter):
         (before, after), inputs, costs = self._beliefs(param), self._network.inputs(param), []
         _, intervals, regimes, _ = self.timeline.rows[:4]
         for k in np.flatnonzero(intervals):
-            ends = [after[k - 1], before[k]]
+            ends = [normal_after(self._network.jumps.get(k), after[k - 1]), before[k]]
             costs.append(lattice_cost(self._network.system, inputs[regimes[k]], ends, intervals[k]))
         states, work = np.transpose(costs)
         return states.max(), states.sum(), work.sum()
@@ -173,7 +186,12 @@ class SizesFilter(NormalFilter):
     def doubts(self, param: Floats) -> list[Note]:
         system = self._network.system
         needed = [kind in system.network.needed for kind in system.types]
-        means = np.array([belief.mean[needed] for belief in self.predicted(param)])
-        at_ends = means[self.timeline.rows.intervals > 0]
-        share = ((at_ends > 0.01) & (at_ends < _FEW)).any(axis=1).mean()
+        before, after = self._beliefs(param)
+        means = np.array([belief.mean for belief in before])
+        is_few = (means > 0.01) & (means < _FEW)
+        for row, jump in self._network.jumps.items():  # It may leave few, or perhaps none.
+            mean, covariance = normal_after(jump, after[row - 1])
+            is_low = (mean < _FEW) | (mean**2 < 4 * np.diag(covariance))
+            is_few[row] |= self._network.is_jumped[row] & (mean > 0.01) & is_low
+        share = is_few[self.timeline.rows.intervals > 0][:, needed].any(axis=1).mean()
         return [Note(AccuracyWarning, _TOO_FEW.format(share))] if share > _MOST_FEW else []

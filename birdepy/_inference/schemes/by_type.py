@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -119,7 +119,7 @@ class CountsByType(FilteredCounts):
         if isinstance(engine := self.engine(space.model), SizesFilter):
             return NormalLikelihood(space, engine, _GRAIN)
         return LatticeLikelihood(
-            space, engine, self.sketch(space), partial(self._magnitudes, space)
+            space, engine, self.sketch(space), lambda: self._magnitudes(space)[0]
         )
 
     def sketch(self, space: ParameterSpace) -> Objective:

@@ -14,7 +14,8 @@ from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
 from .magnitudes import rough_values
 
-_OF_KIND = {Kind.ERROR: 0.1, Kind.DETECTION: 0.5, Kind.COEFFICIENT: 0.0}
+_OF_KIND = {Kind.ERROR: 0.1, Kind.DETECTION: 0.5, Kind.SHARE: 0.1, Kind.COEFFICIENT: 0.0}  # Or 1.
+_SCALES = 10.0 ** np.array([0, -1, -2, -3, -4, -5, 1, 2])  # Of counts to sizes, if that is unknown.
 _UNSEEN = 4.0  # A type of which nothing is known is taken to be so many times the largest count.
 _SCATTER, _DRAWS_EACH = 1.0, 60  # In logs, and for each unknown.
 _IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
@@ -31,7 +32,7 @@ def _typical_covariates(series: Sequence[Series], keys: list[str]) -> dict[str, 
 
 
 def _sizes(
-    timeline: NetworkTimeline, known: dict[str, float]
+    timeline: NetworkTimeline, known: dict[str, float], counts: Floats
 ) -> tuple[dict[str, float], dict[str, float]]:
     """Each type's typical size, and its first one: from its counts, its share of a sum, or z0."""
     entries, sizes, firsts = timeline.entries, {}, {}
@@ -40,14 +41,14 @@ def _sizes(
     for k, kind in enumerate(timeline.system.types):
         is_own = entries.sums[entries.columns, k] > 0
         if is_own.any():
-            shares = (entries.counts / members)[is_own & (members == members[is_own].min())]
+            shares = (counts / members)[is_own & (members == members[is_own].min())]
             sizes[kind], firsts[kind] = float(shares.mean()) + 0.5, float(shares[0]) + 0.5
         elif kind in trees and set(trees[kind].names) <= set(known):
             sizes[kind] = firsts[kind] = max(
-                float(evaluate(trees[kind], known)), float(entries.counts.mean()), 0.5
+                float(evaluate(trees[kind], known)), float(counts.mean()), 0.5
             )
         else:
-            sizes[kind] = firsts[kind] = _UNSEEN * (float(entries.counts.max()) + 1)
+            sizes[kind] = firsts[kind] = _UNSEEN * (float(counts.max()) + 1)
     return sizes, firsts
 
 
@@ -64,7 +65,7 @@ def _inside(x: Floats, space: ParameterSpace) -> Floats:
 def magnitudes(
     timeline: NetworkTimeline, series: Sequence[Series], space: ParameterSpace
 ) -> Floats:
-    """A plausible value of each unknown."""
+    """A plausible value of each unknown: one row, or one for each scale that counts may have."""
     network, lengths = timeline.system.network, timeline.rows.intervals
     known = {
         name: value
@@ -72,24 +73,31 @@ def magnitudes(
         if value == value
     }
     known |= _typical_covariates(series, network.rate_columns + network.first_columns)
-    values = rough_values(
-        network, known, *_sizes(timeline, known), float(np.median(lengths[lengths > 0]))
-    )
-    return np.array(
-        [
-            values[name] if name in values else _OF_KIND[kind]
-            for name, kind in zip(space.names, space.kinds)
-        ]
-    )
+    interval = float(np.median(lengths[lengths > 0]))
+
+    def scales(x: Floats) -> Floats:
+        return timeline.law_parameters(space.expand(x))[0]
+
+    rows = np.array([[_OF_KIND.get(kind, 1.0) for kind in space.kinds]])
+    if Kind.CATCHABILITY in space.kinds:  # An offset may have any unit.
+        k, typical = space.kinds.index(Kind.CATCHABILITY), np.median(scales(rows[0]))
+        rows = rows.repeat(_SCALES.size, axis=0)
+        rows[:, k] = np.clip(_SCALES / typical, space.lower[k], space.upper[k])
+    for x in rows:
+        sizes = _sizes(timeline, known, timeline.entries.counts / scales(x))
+        values = rough_values(network, known, *sizes, interval)
+        x[:] = [values.get(name, value) for name, value in zip(space.names, x)]
+    return rows
 
 
-def guesses(tempered: Objective, centre: Floats) -> Floats:
+def guesses(tempered: Objective, centres: Floats) -> Floats:
     """A few candidates, a row each. The tempered likelihood says nothing of counting error."""
     space, rng = tempered.space, np.random.default_rng(0)  # Fixed, so that no fit needs a seed.
-    scatter = np.exp(_SCATTER * rng.standard_normal((_DRAWS_EACH * centre.size, centre.size)))
+    size = len(space.names)
+    scatter = np.exp(_SCATTER * rng.standard_normal((_DRAWS_EACH * size, size)))
     is_error = np.array([kind is Kind.ERROR for kind in space.kinds])
     scatter[0], scatter[:, is_error] = 1.0, 1.0
-    points = _inside(centre * scatter, space)
+    points = _inside(np.vstack([centre * scatter for centre in centres]), space)
     points = points[np.argsort(tempered.many(points), kind="stable")[:_IMPROVED]]
     for index in np.flatnonzero(is_error).tolist():
         tempered = tempered.within(tempered.space.pinned(index, points[0, index]))
