@@ -198,6 +198,6 @@ class Route:
         met = self.forward(evaluated, stop, keep=True)
         states = [met.start.states, *(interval.window.states for interval in self.intervals)]
         joints, futures = [self._entrance(met.start), *self._joints], self.backward(met, stop)[1]
-        later = [*map(Joint.backward, joints, futures), 1.0]
-        weights = map(np.multiply, [met.start.masses, *met.ends], later)
-        return list(map(StateLaw.of_masses, states, weights))
+        steps = zip([met.start.masses, *met.ends], joints, futures)
+        weights = [masses * joint.backward(future) for masses, joint, future in steps]
+        return list(map(StateLaw.of_masses, states, [*weights, met.ends[-1]]))

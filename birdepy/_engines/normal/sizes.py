@@ -177,7 +177,7 @@ class SizesFilter(NormalFilter):
         """For the exact engine: the states of its largest interval, of all, and their updates."""
         (before, after), inputs, costs = self._beliefs(param), self._network.inputs(param), []
         _, intervals, regimes, _ = self.timeline.rows[:4]
-        for k in np.flatnonzero(intervals):
+        for k in np.flatnonzero(intervals).tolist():
             ends = [normal_after(self._network.jumps.get(k), after[k - 1]), before[k]]
             costs.append(lattice_cost(self._network.system, inputs[regimes[k]], ends, intervals[k]))
         states, work = np.transpose(costs)

@@ -49,8 +49,9 @@ def check_bounds_allow(timeline: NetworkTimeline, series: Sequence[Series]) -> N
         for one in series:
             values = signs[signs != 0] @ np.array(list(one.by_type.values()))[signs != 0]
             rows = np.flatnonzero(~np.isnan(values))
-            weights, least = signs @ timeline.entries.sums, np.zeros(rows[1:].size)
+            least: Floats = np.zeros(rows[1:].size)
             if one.jumps:
+                weights = signs @ timeline.entries.sums
                 least = _least_rises(one, timeline.system.types, weights, one.times[rows])
             if (falls := np.flatnonzero(np.diff(values[rows]) < least)).size:
                 pair, flip = rows[falls[0] : falls[0] + 2], 1 if signs.max() > 0 else -1

@@ -34,7 +34,7 @@ _ESS, _ESS_OF_FILTER = 2000, 500
 _SKETCH_ESS, _MOST_SKETCHES = 50, 1500  # For each dimension.
 _DRAWS_PER_ESS, _LEAST_MOST_DRAWS = 12, 2000
 _ENOUGH = 0.5  # Of the effective size that was asked for.
-_FIRST_DRAWS = 1000
+_FIRST_DRAWS, _NARROWER = 1000, 0.02
 _PER_TASK = 150  # Draws. Each task starts afresh, so no result depends on the number of workers.
 
 
@@ -80,6 +80,13 @@ def _first_proposals(prior: Prior, default: Prior, rng: np.random.Generator) -> 
     ]
 
 
+def _near(x: Floats, prior: Prior, wide: Mixture) -> Mixture:
+    """`wide`, drawn in about a point, in each coordinate that is not on a bound."""
+    is_inside = np.isfinite(w := prior.scales.from_unknowns(x[None]))
+    roots = np.where(is_inside, _NARROWER, 1.0) * wide.roots
+    return Mixture(np.ones(1), np.where(is_inside, w, wide.centres), roots)
+
+
 class Bayes(Framework):
     """Weighted draws from the posterior."""
 
@@ -120,6 +127,9 @@ class Bayes(Framework):
     def _sample(self, data: Scheme, space: ParameterSpace, priors: list[Prior], run: Run) -> Sample:
         prior, rng = priors[0], run.rng
         firsts, size = _first_proposals(prior, priors[1], rng), int(np.sum(~space.is_fixed))
+        if data.types and data.counting.is_scaled:  # A wide search may settle on a wrong scale.
+            best = starting_points(data.sketch(space), data, None)[0]
+            firsts.append(_near(best.x, prior, firsts[0]))
         sketched = partial(_log_posterior, prior, data.sketch(space).many)
         rough, proposal = explore(sketched, firsts, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng)
         make = partial(self.objective, data, space)

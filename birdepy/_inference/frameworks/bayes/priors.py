@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._models.by_name import read_names
+from ...._models.events.network import Network
 from ...._models.kinds import Kind
 from ...._models.parameters import ParameterSpace
 from ...._support.arrays import Flags, Floats
@@ -49,7 +50,8 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         effect, spread = model.effects.spreads()[space.free[index]]
         unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
         return stats.norm(0, (unit or 1.0) / spread)
-    if kind in (Kind.UNKNOWN, Kind.POSITIVE):  # Only its rough value tells its unit.
+    is_of_network = kind is Kind.CATCHABILITY and isinstance(model.dynamics, Network)
+    if kind in (Kind.UNKNOWN, Kind.POSITIVE) or is_of_network:  # Only a rough fit tells its unit.
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
     # With noise, counts say little of the rates, and absurd ones must not mimic the noise.
