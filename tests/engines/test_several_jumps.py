@@ -157,3 +157,14 @@ def test_a_forecast_of_a_fit_begins_with_the_jump_after_its_last_count():
         found = bd.forecast(fit, times=[4, 5], plot=False, k=2, **later)
     expected = ahead(BOX, EPIDEMIC, last, [4, 5], later) @ BOX.states
     np.testing.assert_allclose(found.samples[0], expected, atol=1e-4)
+
+
+def test_the_mean_of_a_large_population_that_a_removal_may_empty():
+    size, chance = 10**6, np.exp(-0.001)
+    removed, sizes = round(size * chance), np.arange(size - 1300, size)
+    expected = stats.binom.pmf(sizes, size, chance) @ np.maximum(sizes - removed, 0) * chance
+    options = {"events": {"A ->": "nu*A"}, "removed": [0, removed, 0], "plot": False, "seed": 1}
+    with pytest.warns(bd.AccuracyWarning, match="ignores chance"):
+        bd.forecast("custom", size, [0, 1, 2], [0.001], method="fm", **options)
+    found = bd.forecast("custom", size, [0, 1, 2], [0.001], k=1, **options)
+    assert found.samples[0, -1, 0] == pytest.approx(expected, rel=0.2)

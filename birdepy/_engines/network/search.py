@@ -208,15 +208,19 @@ class StateSearch:
     def pruned(self, tolerance: float) -> Route:
         """A route on fewer states, which also serves nearby parameters."""
         route, found, occupancies = self.explore(tolerance, is_wide=True)
-        intervals = []
+        intervals, is_thinned = [], False
         for one, own in zip(found, occupancies):
             order, is_core = np.argsort(own), np.ones(own.size, dtype=np.bool_)
             is_core[order[np.cumsum(own[order]) < tolerance]] = False
-            is_start = np.zeros(own.size, dtype=np.bool_)
-            if one is found[0] and route.holds_start:
-                places = one.interval.window.locate(one.start.states)
-                is_start[places[places >= 0]] = True
-            window, row = one.interval.window.around(is_core, is_start), one.interval.row
+            window, row, also = one.interval.window, one.interval.row, np.zeros_like(is_core)
+            wanted = [one.start.states] if one is found[0] and route.holds_start else []
+            # Thinning reaches states that no event links, and the shell must face those too.
+            if is_thinned := is_thinned or self._timeline.thins(row):
+                units = np.eye(window.states.shape[1], dtype=np.int64)
+                wanted += [window.states[is_core] + step for step in (*units, *-units)]
+            for places in map(window.locate, wanted):
+                also[places[places >= 0]] = True
+            window = window.around(is_core, also)
             evidence = Evidence(self._timeline, self._timeline.entries_of(row), window.states)
             intervals.append(Interval(row, window, one.interval.threshold, evidence))
         return Route(self._timeline, self._outset, intervals)
