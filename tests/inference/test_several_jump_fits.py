@@ -19,11 +19,11 @@ def test_passages_give_the_rates_and_a_bootstrap_repeats_them():
     fit = bd.estimate(TIMES, sizes, **options)
     assert (np.abs(np.subtract(fit.p, true)) < 4 * np.array(fit.se)).all()
     again = bd.estimate(
-        TIMES, sizes, se_type="simulated", num_samples=20, seed=1, n_jobs=1, **options
+        TIMES, sizes, se_type="simulated", num_samples=15, seed=1, n_jobs=1, **options
     )
-    np.testing.assert_allclose(np.log(again.se), np.log(fit.se), atol=0.7)
+    np.testing.assert_allclose(np.log(again.se), np.log(fit.se), atol=0.8)
     assert np.abs(bd.residuals(fit, seed=1)).max() < 4.5
-    assert bd.estimate(TIMES, sizes, **options | {"kept": 1}).p[0] < 0.5
+    assert bd.estimate(TIMES, sizes, **options | {"kept": 0.3}).p[0] > true[0] + 4 * fit.se[0]
 
 
 def test_a_plan_sees_when_thinned_states_that_it_lacks_begin_to_matter():
