@@ -134,7 +134,9 @@ class JumpRules(NamedTuple):
             rules = [(is_given & ~((values >= 0) & (values <= 1)), "it is a share, from 0 to 1")]
         else:
             rules = [(np.isinf(values), "it must be finite")]
-            rules += [(is_given & (values != np.rint(values)), _WHOLE)] * self.are_whole
+            if self.are_whole:
+                rules += [(is_given & (values != np.rint(values)), _WHOLE)]
+                rules += [(np.abs(values) > checks.MAX_COUNT, "counts end at 2**53")]
         none = f"every row needs a value. Where nothing was done, give {NEUTRAL[name]:g}"
         for is_bad, rule in (*rules, (is_lacking, none)):
             for row in np.flatnonzero(is_bad)[:1]:
