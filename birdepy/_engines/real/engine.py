@@ -18,7 +18,7 @@ from .filter import Setting, backward, forward
 from .law import RealLaw
 from .motion import LEAST_VARIANCE, tabulate
 
-_BELOW, _ABOVE = 12.0, 6.0  # How far the tables reach beyond the counts, in logs.
+_BELOW, _ABOVE = 10.0, 6.0  # How far the tables reach beyond the counts, in logs.
 _NANOSECONDS_A_ROW = 1.5e4
 _BINS = np.sinh(np.linspace(-2, 2, 601)) / np.sinh(2) * 10  # Their edges, in deviations.
 _UNNOTICED = 1e-3  # A smaller loss of mass may be only numerical.

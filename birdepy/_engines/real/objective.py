@@ -10,7 +10,8 @@ from ..timeline import Timeline
 from .engine import RealEngine
 
 SKETCH = 1 / 3  # An effort.
-_FINER, _TOLERANCE, _MATTERS = (2.0, 4.0), 1e-3, 0.02
+_SHARPER, _MATTERS = 1.5, 0.04  # An error that could move an estimate or its limits.
+_FINER, _TOLERANCE = (2.0, 4.0), 1e-3
 _NO_CHANCE = (
     "These parameters give the counts no chance: the catches take the whole stock, there is no "
     'long-run size for initial="stationary", or the size changes too fast to follow.'
@@ -40,7 +41,7 @@ class RealLikelihood(Objective):
     def sharpened(self, x: Floats) -> Objective:
         if self._effort != 1:
             return self
-        finer = self._at_effort(_FINER[0])
+        finer = self._at_effort(_SHARPER)
         return finer if abs(finer(x) - self(x)) > _MATTERS else self
 
     def _may_revive(self, param: Floats) -> bool:

@@ -25,7 +25,9 @@ def _about_turnover(label: str, growth: Rate) -> BirthDeath:
     """Births and deaths a head are hypot(nu, g/2) ± g/2. Real sizes have no nu."""
 
     def rate(sign: int, z: Any, p: Any) -> Any:
-        half, nu = sign * growth(z, p) / 2, p[2] if len(p) > 2 else 0.0
+        if len(p) == 2:  # A negative rate counts as 0.
+            return np.where(z > 0, sign * z * growth(z, p), 0.0)
+        half, nu = sign * growth(z, p) / 2, p[2]
         larger = np.hypot(nu, half) + np.abs(half)  # The two rates multiply to nu².
         return np.where(z > 0, z * np.where(half > 0, larger, nu * nu / (larger + 1e-300)), 0.0)
 
