@@ -13,6 +13,11 @@ from scipy import linalg, stats
 ROOT = Path(__file__).parent.parent
 REFERENCE = Path(__file__).parent / "reference"
 
+
+def _about_turnover(z, nu, growth):
+    return z * (np.hypot(nu, growth / 2) + growth / 2), z * (np.hypot(nu, growth / 2) - growth / 2)
+
+
 RATES = {
     "linear": lambda z, g, n: (g * z, n * z),
     "linear-migration": lambda z, g, n, a: (g * z + a, n * z),
@@ -23,6 +28,8 @@ RATES = {
     "Ricker": lambda z, g, n, a, c: (g * z * np.exp(-((a * z) ** c)), n * z),
     "Hassell": lambda z, g, n, a, c: (g * z / (1 + a * z) ** c, n * z),
     "MS-S": lambda z, g, n, a, c: (g * z / (1 + (a * z) ** c), n * z),
+    "Gompertz": lambda z, r, k, n: _about_turnover(z, n, r * np.log(k / np.maximum(z, 1e-300))),
+    "Schaefer": lambda z, r, k, n: _about_turnover(z, n, r * (1 - z / k)),
     "Moran": lambda z, a, b, u, v, n: (
         (z < n) * (n - z) / n * (a * z * (1 - u) + b * (n - z) * v) / n,
         z / n * (b * (n - z) * (1 - v) + a * z * u) / n,
@@ -42,6 +49,8 @@ EXAMPLES = {
     "Ricker": [0.75, 0.25, 0.05, 1.5],
     "Hassell": [0.75, 0.25, 0.04, 2],
     "MS-S": [0.9, 0.3, 0.06, 2],
+    "Gompertz": [0.4, 24.0, 0.3],
+    "Schaefer": [0.4, 20.0, 0.35],
     "Moran": [19.0, 18.0, 0.1, 0.1, 30],
     "M/M/1": [3.0, 4.0],
     "M/M/inf": [12.0, 1.0],

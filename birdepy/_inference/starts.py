@@ -104,7 +104,7 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
         rough.insert(0, (guess, typical))
     # With few guesses to choose from, two that agree are enough.
     moving = [kind for kind, is_fixed in zip(space.kinds, space.is_fixed) if not is_fixed]
-    is_simple = len(candidates) <= 2 or Kind.CROWDING not in moving
+    is_simple = len(candidates) <= 2 or not {Kind.CROWDING, Kind.CAPACITY} & {*moving}
     is_simple &= len(moving) < 4 and not space.model.is_custom
     is_simple &= not any(kind.is_spread for kind in moving)
     most, tried = (8 if space.model.is_custom else 4) + (guess is not None), 0

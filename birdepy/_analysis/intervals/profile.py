@@ -10,6 +10,7 @@ from ..._inference.delta_method import Function, depends_on
 from ..._inference.problem import Problem
 from ..._inference.search import Optimum, search, search_near
 from ..._models.constraints import Constraint
+from ..._models.kinds import Kind
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.equilibria import carrying_capacity
 from ..._optimise.feasible import move_inside
@@ -177,6 +178,12 @@ class Profile:
         """The limits of the carrying capacity, sought on a logarithmic scale."""
         space, x, steps = self.problem.space, self.estimate.x, self.problem.data.transitions
         capacity = carrying_capacity(space.model, space.expand(x))
+        if Kind.CAPACITY in (kinds := space.model.parameters).values():
+            name = next(name for name in kinds if kinds[name] is Kind.CAPACITY)
+            is_free = name in space.names and not space.is_fixed[space.names.index(name)]
+            return (
+                self.of_parameter(space.names.index(name), spread) if is_free else (capacity,) * 2
+            )
         ends = math.log(_TINY_CAPACITY), math.log(_HUGE_CAPACITY * steps.top)
         inside = float(np.clip(math.log(capacity) if capacity > 0 else -np.inf, *ends))
         nonzero: Floats = np.where(x == 0, self.estimate.typical, x)
