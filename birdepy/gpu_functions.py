@@ -33,7 +33,8 @@ class _DefaultSeed(int):
 
 
 _DEFAULT_SEED = _DefaultSeed(1)
-_CPU_OPTIONS = ("env_noise", "count_error", "covariates", "effects", "events")
+_ONLY_SIMULATED = ("count_error", "count_scale", "events", "removed", "kept")
+_CPU_OPTIONS = ("env_noise", "covariates", "effects", *_ONLY_SIMULATED)
 _unseeded_calls: set[int] = set()
 
 
@@ -54,7 +55,7 @@ def _refuse_options(function: str, options: dict[str, Any]) -> None:
     if not given:
         return
     call = "simulate.discrete(param, model, z0, [t], k=k"
-    if function == "probability" and not {"count_error", "events"} & set(given):
+    if function == "probability" and not {*_ONLY_SIMULATED} & set(given):
         call = "probability(z0, zt, t, param, model"
     keywords = "".join(f", {name}={name}" for name in given)
     raise ValueError(

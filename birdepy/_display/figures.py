@@ -11,6 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from .time_axis import Array, Calendar, are_ticks_crowded, set_time_ticks, side_by_side
 
 INK, TRUE = "#222222", "#d95f02"
+SCALED = "Count / its scale"
 _RATE_COLOURS = "#1b9e77", TRUE, "#6a51a3"
 # The range of all samples is far wider than any band, and if filled would be all that one sees.
 _OUTLINE = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0.7, "linestyle": ":"}

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 from scipy.special import betaincinv, ndtri
 
-from .figures import INK, TRUE, legend_entries, series_title, shades
+from .figures import INK, SCALED, TRUE, legend_entries, series_title, shades
 from .time_axis import Array, Calendar, are_ticks_crowded, set_time_ticks, side_by_side, usual_step
 
 _SHADE = shades(None, 3)[1]
@@ -30,6 +30,14 @@ class Counted(NamedTuple):
     counts: Array
     ranges: Array | None  # Rows of lower and upper limits, for the last so many counts.
     true_size: tuple[Array, Array] | None  # Times, and rows of lower, middle and upper values.
+    is_scaled: bool = False
+
+    def over(self, scales: Array | None) -> "Counted":
+        """With each count, and its range, divided by its scale if it has one."""
+        if scales is None or self.ranges is None:
+            return self
+        ranges = self.ranges / scales[scales.size - self.ranges.shape[1] :]
+        return self._replace(counts=self.counts / scales, ranges=ranges, is_scaled=True)
 
 
 class Residuals(NamedTuple):
@@ -115,11 +123,12 @@ def _draw_counts(
             label=None if colour else f"{share} range of a count, given earlier ones",
             **look,
         )
-    label = series_title(panel.label) if colour else "Observed"
+    label = series_title(panel.label) if colour else SCALED if panel.is_scaled else "Observed"
     size = 3 if room > 4 else 2
     ax.plot(places, panel.counts, "o", color=colour or INK, markersize=size, label=label)
     ax.yaxis.set_major_locator(_whole_ticks())
     quantity = "Population size" if panel.true_size is None else "Count or true size"
+    quantity = "Count / scale, or true size" if panel.is_scaled else quantity
     ax.set(xlabel="Time", ylabel=panel.key or quantity)
 
 

@@ -10,11 +10,13 @@ import numpy as np
 from .._data.series import Series
 from .._models.counting.counting import Counting
 from .._models.counting.factors import (
+    COUNT,
     DIFFUSE_START,
     LAW,
     PARAMETERS,
     POISSON_START,
     SCALE,
+    STATIONARY_START,
     Factors,
     blank_table,
     complete,
@@ -26,8 +28,10 @@ from .._models.model import Model
 from .._models.regimes import Regimes, Schedule
 from .._support.arrays import Flags, Floats, Ints
 from .conditions import Span, covariate_rows, last_known, schedules_of
+from .long_run import with_long_run_laws
 
 _NO_COLUMN = -1
+_STARTS = {"diffuse": DIFFUSE_START, "poisson": POISSON_START, "stationary": STATIONARY_START}
 
 
 class Rows(NamedTuple):
@@ -51,10 +55,11 @@ class Entries(NamedTuple):
     is_scored: Flags  # The likelihood is conditional on the others.
 
 
-def span_of(one: Series, starts_at_first_row: bool) -> Span:
+def span_of(one: Series, starts_at_first_row: bool, is_stationary: bool) -> Span:
     """What is known of the first size may hold at the first row, even if that has no count."""
     began = one.missed.min(initial=one.times[0]) if starts_at_first_row else one.times[0]
-    return began, one.times[-1]
+    # A stationary start reads the rates of the first row, even if there is no other.
+    return began, max(one.times[-1], np.nextafter(began, np.inf) if is_stationary else began)
 
 
 def scored_counts(one: Series, span: Span, initial: str) -> Flags:
@@ -141,7 +146,7 @@ class Timeline:
         initial law is an entry.
         """
         if every_row:
-            spans = [(span[0], last_known(one, model)) for one, span in zip(series, spans)]
+            spans = [(a, max(b, last_known(one, model))) for one, (a, b) in zip(series, spans)]
         counting, schedules = model.counting, schedules_of(model, series, spans)
         times, parts, first = list[Floats](), [], 0
         for one, (began, end), schedule in zip(series, spans, schedules):
@@ -167,8 +172,10 @@ class Timeline:
         elif sums is None:
             firsts = np.cumsum([0, *map(len, times)])[:-1]
             at, laws = np.searchsorted(rows, firsts), np.zeros((firsts.size, table.shape[1]))
-            is_poisson = counting.initial == "poisson"
-            laws[:, LAW] = POISSON_START if is_poisson else DIFFUSE_START
+            laws[:, LAW] = _STARTS[counting.initial]
+            laws[:, COUNT] = [
+                one.chosen[0] * (counting.initial == "stationary") for one in schedules
+            ]
             table, groups = np.insert(table, at, laws, axis=0), np.insert(groups, at, start_groups)
             rows, columns = np.insert(rows, at, firsts), np.insert(columns, at, _NO_COLUMN)
             counts, is_scored = np.insert(counts, at, 0), np.insert(is_scored, at, False)
@@ -219,6 +226,8 @@ class Timeline:
     def factors(self, param: Floats) -> Factors:
         if (last := self._last) is None or last[0] != param.tobytes():
             complete(table := self.table.filled(param))
+            if self.counting.initial == "stationary":
+                table = with_long_run_laws(table, self.regimes, param)
             last = self._last = param.tobytes(), Factors(table, self.places, self.rows.offsets)
         return last[1]
 

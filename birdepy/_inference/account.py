@@ -67,7 +67,7 @@ def _with_error(rate: Function, point: Point, covariance: Floats, draws: Particl
 def _growth_lines(
     problem: Problem, point: Point, covariance: Floats, draws: Particles | None
 ) -> list[str]:
-    """None for a queue or for several types, which have no one growth rate."""
+    """None for a queue or several types, which have no one growth rate, or if r stands for it."""
     space, model, param = problem.space, problem.space.model, problem.space.expand(point.x)
     if not (model.has_functions or Kind.RATE in [*model.parameters.values()][:1]):
         return []
@@ -96,6 +96,8 @@ def _noise(problem: Problem) -> str:
         return "every event seen"
     words = f"{'no' if data.counting.is_exact else data.counting.law.label} counting error"
     words += " of known size" * (data.series[0].errors is not None)
+    words += " about count_scale times the size" * data.counting.is_scaled
+    words += "; a stationary start" * (data.counting.initial == "stationary")
     return f"{words}; {'' if model.dynamics.has_environment else 'no '}environmental noise"
 
 

@@ -65,7 +65,8 @@ def _queue_misfit(data: Scheme, space: ParameterSpace, x: Floats) -> list[Note]:
 
 def _vague_turnover(space: ParameterSpace, x: Floats, covariance: Floats) -> list[Note]:
     places = [space.names.index(name) for name in ("gamma", "nu") if name in space.names]
-    if len(places) < 2 or space.is_fixed[places].any() or not covariance.size:
+    is_alone = Kind.GROWTH in space.model.parameters.values()  # Then nu is all the turnover.
+    if len(places) < 2 - is_alone or space.is_fixed[places].any() or not covariance.size:
         return []
     if (np.sqrt(np.diag(covariance)[places]) < _VAGUE * x[places]).all():
         return []
@@ -74,10 +75,26 @@ def _vague_turnover(space: ParameterSpace, x: Floats, covariance: Floats) -> lis
         if _is_queue(space.model)
         else ("births and deaths", "difference", "life span", "life_span")
     )
+    vague = f"gamma and nu say little, though their {sound}"
+    vague = "nu says little, though r and K" if is_alone else vague
     text = (
-        f"The counts cannot separate the turnover of {events} from the noise, so gamma and nu say "
-        f"little, though their {sound} may be sound. Give nu from the {source}, as "
-        f'known_p={{"nu": 1 / {span}}}.'
+        f"The counts cannot separate the turnover of {events} from the noise, so {vague} may be "
+        f'sound. Give nu from the {source}, as known_p={{"nu": 1 / {span}}}.'
+    )
+    return [Note(UncertaintyWarning, text)]
+
+
+def scale_notes(space: ParameterSpace, x: Floats, covariance: Floats) -> list[Note]:
+    """Many individuals that are seldom counted look much like a few that often are."""
+    if not (space.model.counting.is_scaled and "count_scale" in space.names and covariance.size):
+        return []
+    k = space.names.index("count_scale")
+    if space.is_fixed[k] or covariance[k, k] < (_VAGUE * x[k]) ** 2:
+        return []
+    text = (
+        "The counts can hardly tell count_scale from the size, so the true sizes, any capacity and "
+        "the risk of extinction say little, though trends may be sound. Known catches that move "
+        "the counts set the scale, as removed=. Or give count_scale in known_p, or a prior for it."
     )
     return [Note(UncertaintyWarning, text)]
 

@@ -18,7 +18,7 @@ from .bootstrap import STUCK, bootstrap, simulated_covariance, stuck_on_bound
 from .frameworks.abc.particles import Particles
 from .frameworks.framework import Fit, Run
 from .origin import Origin
-from .plausibility import plausibility_notes
+from .plausibility import plausibility_notes, scale_notes
 from .problem import Problem
 from .result import EstimationResult
 from .starts import complete_guess
@@ -94,7 +94,7 @@ def solve(
     notes = [*count_notes(data), *fit.notes, *framework.review(data, space, fit.point), *reasons]
     # A posterior's intervals already allow for a turnover that the counts leave vague.
     notes += plausibility_notes(data, space, x, fit.covariance[: 0 if fit.evidence else None])
-    notes += formula_notes(space, x)
+    notes += scale_notes(space, x, fit.covariance) + formula_notes(space, x)
     if not fit.success:
         notes.insert(0, Note(ConvergenceWarning, f"The fit did not converge. {fit.message}"))
     criteria: dict[str, Any] = {"aic": [], "aicc": [], "bic": []}

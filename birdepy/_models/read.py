@@ -119,6 +119,11 @@ def read_model(
                 rows.of_role(role).check_numbers(read, user)
     elif label in MODELS:
         dynamics = MODELS[label]
+        if counting.initial == "stationary" and not dynamics.may_settle:
+            raise ValueError(
+                f'initial="stationary" does not work with model {label!r}, which has no long-run '
+                'law. Use initial="diffuse", or a model with a capacity, such as "Gompertz".'
+            )
     else:
         extra = len(added) + sum(len(coding.terms) for coding, _ in formulas.values())
         own = [key for key in keys if key not in added and not (formulas and ":" in str(key))]

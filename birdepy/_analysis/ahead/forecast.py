@@ -1,7 +1,7 @@
 """The public function `forecast`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from ..._display.tikz import export_path, write_tikz
 from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
+from ..._inference.schemes.scaled import count_scales
 from ..._models.outlook import OUTLOOK_OPTIONS
 from ..._models.parameters import Restrictions
 from ..._simulation.methods import SIMULATORS
@@ -262,15 +263,20 @@ def forecast(
         series=scenario.series,
     )
     if plot:
-        from ..._display.figures import fan_figure, fans_by_type, series_title
+        from ..._display.figures import SCALED, fan_figure, fans_by_type, series_title
 
         draw: Any = partial(fans_by_type, types) if types else fan_figure
         counts = scenario.counts
-        past = counts and (counts.times - horizon.origin, counts.by_type or counts.counts)
         # Sizes and counts with error are two quantities on one axis.
-        if scenario.fit and not (observed or scenario.space.model.counting.is_exact):
-            draw = partial(draw, counts_label="Counts, made with error")
+        if (fit := scenario.fit) and not (observed or fit.data.counting.is_exact):
+            is_scaled = fit.data.counting.is_scaled
+            draw = partial(draw, counts_label=SCALED if is_scaled else "Counts, made with error")
             ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
+            if counts and is_scaled:
+                alone = replace(fit.data, series=(counts,))
+                [scales] = count_scales(alone, fit.space.model, fit.param)
+                counts = counts.with_table(counts.table / scales[:, None])
+        past = counts and (counts.times - horizon.origin, counts.by_type or counts.counts)
         result.figure = draw(
             scenario.times,
             curves,

@@ -5,12 +5,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..._models.counting.factors import Factors
+from ..._models.counting.factors import LAW, STATIONARY_START, Factors
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import AccuracyWarning, warn
 from ..._transitions.size_law import SizeLaw
 from ..bins import Bins
 from ..engine import Engine
+from ..long_run import bins_for
 from ..normal.log_size import FILTERED, PREDICTED, SMOOTHED, LogSizeFilter, squared_misses
 from ..timeline import Timeline
 from .beliefs import Passes
@@ -78,6 +79,8 @@ class GridEngine(Engine):
         return self._by_series(found, partial(self._normal.predicted, param))
 
     def observe(self, belief: Bins, entry: int, factors: Factors) -> Bins:
+        if factors.table[place := factors.places[entry], LAW] == STATIONARY_START:
+            belief = bins_for(factors.table, place, belief.edges)  # Its own suit only the counts.
         return belief.given(factors, [entry])
 
     def smoothed(self, param: Floats) -> Iterator[Bins]:

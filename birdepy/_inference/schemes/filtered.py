@@ -35,7 +35,8 @@ class FilteredCounts(Scheme):
 
     @cached_property
     def spans(self) -> list[Span]:
-        return [span_of(one, self.starts_at_first_row) for one in self.series]
+        is_stationary = self.counting.initial == "stationary"
+        return [span_of(one, self.starts_at_first_row, is_stationary) for one in self.series]
 
     @cached_property
     def _scored(self) -> list[Flags]:

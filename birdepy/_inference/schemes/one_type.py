@@ -1,7 +1,7 @@
 """Counts of one type that go through the filter: with error, or under covariates."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from ..._data.series import Series
 from ..._data.transitions import Transitions
 from ..._engines.bins import masses_of
+from ..._engines.long_run import bins_for
 from ..._engines.one_type.engine import GridEngine
 from ..._engines.one_type.objectives import GridLikelihood, LogSizeSketch, MeanSketch
 from ..._engines.one_type.paths import simulate_sizes
@@ -26,27 +27,62 @@ from ..._transitions.exact.method import Exact
 from ..._transitions.steps import MethodFactory
 from .censuses import Censuses
 from .filtered import FilteredCounts
-from .guesses import SEEN_SHARE
+from .guesses import SEEN_SHARE, guesses
 from .impossible import check_steps_possible
+from .scaled import count_scales, rough_scaling
 from .scheme import Scheme
 
 _SKETCHED_SERIES = 20
+_RESCALINGS = (1.0, 0.2, 5.0)  # Of a rough scale, for starts.
 
 
-def _rough_sizes(one: Series, gain: float) -> Series:
+def _rough_sizes(one: Series, gains: Floats | float) -> Series:
     times, places = np.unique(one.times, return_inverse=True)
-    means = np.bincount(places, one.counts) / np.bincount(places) / gain
+    means = np.bincount(places, one.counts) / np.bincount(places, gains + 0 * places)
     rows = one.rows[np.searchsorted(one.times, times)]
     return replace(one, times=times, counts=np.ceil(means).astype(np.int64), rows=rows)
 
 
+@dataclass(frozen=True, eq=False)
 class OneTypeCounts(FilteredCounts):
     """Counts that are made at one time are independent given the size."""
 
+    scaling: tuple[Model, Floats] | None = None  # Under which scaled counts stand for sizes.
+
     @cached_property
     def transitions(self) -> Transitions:
+        if self.scaling:  # A count of 0 may then stand for many.
+            seen = (
+                replace(one, counts=np.where(one.counts, one.counts, 0.5)) for one in self.series
+            )
+            return Transitions(tuple(map(_rough_sizes, seen, count_scales(self, *self.scaling))))
         gain = SEEN_SHARE if Kind.DETECTION in self.counting.kinds.values() else 1.0
         return Transitions(tuple(_rough_sizes(one, gain) for one in self.series))
+
+    def for_fit(
+        self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
+    ) -> Scheme:
+        if not self.counting.is_scaled:
+            return self
+        param = rough_scaling(self, space, options.given.get("priors", {}))
+        return replace(self, scaling=(space.model, param))
+
+    @property
+    def rough_scale(self) -> float:
+        return self.scaling[1][self.scaling[0].names.index("count_scale")] if self.scaling else 1.0
+
+    def guesses(self, space: ParameterSpace) -> Floats:
+        """Each rough value of an unknown scale has its own sizes, and so its own guesses."""
+        if not self.scaling:
+            return super().guesses(space)
+        (model, param), found = self.scaling, []
+        is_scale = np.array(model.names) == "count_scale"
+        is_rough = np.char.startswith(space.names, "count_scale")
+        for factor in _RESCALINGS[: None if "count_scale" in space.names else 1]:
+            own = np.where(is_scale, factor * param, param)
+            found.append(guesses(replace(self, scaling=(model, own)).transitions, space))
+            found[-1][:, is_rough] = space.clip(own[space.free])[is_rough]
+        return np.vstack(found)
 
     @property
     def _cause(self) -> str:
@@ -66,7 +102,7 @@ class OneTypeCounts(FilteredCounts):
 
     def as_if_exact(self) -> Censuses | None:
         """A zero before a later count stands for one individual, so that every step is possible."""
-        if self.counting.is_exact:
+        if self.counting.is_exact or self.counting.is_scaled:
             return None
         series = []
         for one in self.transitions.series:
@@ -124,6 +160,12 @@ class OneTypeCounts(FilteredCounts):
         if self.counting.initial == "poisson":
             laws = factors.places[factors.offsets[firsts]]
             return rng.poisson(factors.table[laws, PARAMETERS]).tolist()
+        if self.counting.initial == "stationary":
+            bins = (
+                bins_for(factors.table, factors.places[entry], np.empty(0)).given(factors, [entry])
+                for entry in factors.offsets[firsts]
+            )
+            return [int(one.law.quantiles([rng.random()])[0]) for one in bins]
         (sizes, logs), drawn = np.empty((2, MOST_POINTS)), []
         for row in firsts.tolist():
             count = fill_points(factors, row, sizes, logs)

@@ -73,6 +73,11 @@ class Scheme(ABC):
         return Transitions(self.series)
 
     @property
+    def rough_scale(self) -> float:
+        """The ``count_scale`` under which those are sizes."""
+        return 1.0
+
+    @property
     def clock(self) -> Clock:
         """How the times stand for dates. Each series carries it, so simulated data keep it."""
         return self.series[0].clock

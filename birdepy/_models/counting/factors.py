@@ -11,6 +11,7 @@ import numpy as np
 from ..._support.arrays import Floats, Ints
 from ..._support.dispatch import by_position
 from ..._support.jit import inner, kernel
+from .curves import curve_at
 from .laws import CONSTANTS, COUNTING_LAWS, EXACT, CountingLaw
 from .saddlepoint import deviance, peak
 
@@ -18,10 +19,13 @@ from .saddlepoint import deviance, peak
 # log(1 + z), with the log of its area. LEAST is the smallest size that it allows. The law is about
 # SCALE times z.
 LAW, COUNT, LEAST, CENTRE, VARIANCE, AREA, _LOG_SCALE, SCALE, PARAMETERS = range(9)
-DIFFUSE_START, POISSON_START = -1, -2  # In place of a law's position.
+# In place of a law's position. A stationary start has its regime as its COUNT, and its two
+# parameters are the range of the rows whose own two are the sizes and the logs of its curve.
+DIFFUSE_START, POISSON_START, STATIONARY_START = -1, -2, -3
 ROUNDING = 1 / 12  # The variance of a size that is known only to the nearest whole number.
 
 _LEAST_SCALE = 1e-100
+_UNSEEN = 0.3  # Under a small scale, a count of 0 suits sizes whose mean count is about this.
 
 _LAWS = [*COUNTING_LAWS.values(), EXACT]
 _outline_of_law = by_position("outline", [law.outline for law in _LAWS])
@@ -56,12 +60,14 @@ def complete(table: Floats) -> None:
         law, y, p = int(table[place, LAW]), table[place, COUNT], table[place, PARAMETERS:]
         if law == POISSON_START:
             size, variance, gain = p[0], p[0], 1 / (1 + p[0])
-        elif law == DIFFUSE_START:
+        elif law < 0:
             size, variance, gain = 0.0, np.inf, 1.0
         else:
-            size, variance, gain = _outline_of_law(law, y, p)
+            seen, spread, gain = _outline_of_law(law, y, p)
             scale = max(table[place, SCALE], _LEAST_SCALE)
-            size, variance, gain = size / scale, variance / scale**2, gain * scale
+            least = _UNSEEN * (1 - scale)
+            size, gain = max(seen, least) / scale, gain * scale
+            variance = max(spread, 4 * least**2 * (seen < least)) / scale**2
             table[place, SCALE], table[place, _LOG_SCALE] = scale, math.log(scale)
         table[place, CENTRE], table[place, AREA] = math.log1p(size), -math.log(gain * (1 + size))
         table[place, VARIANCE] = (variance + ROUNDING) / (1 + size) ** 2
@@ -75,6 +81,9 @@ def log_factor(table: Floats, place: int, z: float) -> float:
         return -math.log1p(z)
     if law == POISSON_START:
         return peak(z) - deviance(z, table[place, PARAMETERS])
+    if law == STATIONARY_START:
+        first, end = int(table[place, PARAMETERS]), int(table[place, PARAMETERS + 1])
+        return curve_at(table[first:end, PARAMETERS], table[first:end, PARAMETERS + 1], z)
     if z <= 0:
         return 0.0 if y == 0 else -np.inf
     return _log_chance(law, y, z * table[place, SCALE], table[place, PARAMETERS:])

@@ -48,6 +48,12 @@ class BirthDeath:
         is_free = has_both and Kind.LIMIT not in self.own.values()
         return self.label == "custom" or self.has_capacity or is_free
 
+    @property
+    def may_settle(self) -> bool:
+        """Whether crowding, or arrivals against departures, can hold the size for long."""
+        has_arrivals = Kind.FLOW in self.own.values() and len(self.own) > 1
+        return self.label == "custom" or self.has_capacity or has_arrivals
+
     @cached_property
     def calm(self) -> "BirthDeath":
         """The real births and deaths. Their difference is the drift, free of rounding."""

@@ -113,7 +113,7 @@ class Bayes(Framework):
             x = felt_magnitudes(data.sketch(space), x)
             return x if guess is None else np.where(guess != 0, guess, x)
 
-        units = Units.of(data.transitions)
+        units = Units.of(data.transitions, data.rough_scale)
         prior = Prior(space, units, self._given, rough)
         return [prior, Prior(space, units, {}, rough) if self._given else prior]
 

@@ -61,7 +61,7 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         Kind.GROWTH: (_DEATHS / units.interval, 1.2),
         Kind.CROWDING: (1 / units.size, 1.5),
         Kind.CAPACITY: (units.size, 1.5),
-        Kind.CATCHABILITY: (1.0, 2.0),
+        Kind.CATCHABILITY: (units.scale, 2.0),
         Kind.EXPONENT: (1.0, 0.7),
         Kind.SIZE: (2 * units.top, 1.0),
         Kind.LIMIT: (units.top, 1.0),

@@ -20,11 +20,13 @@ class Units:
     interval: float  # The median time between counts.
     size: float  # The geometric mean of one more than the size.
     top: float
+    scale: float = 1.0  # The `count_scale` under which those are sizes.
 
     @classmethod
-    def of(cls, steps: Transitions) -> "Units":
+    def of(cls, steps: Transitions, scale: float = 1.0) -> "Units":
         size = np.exp(np.log1p(np.append(steps.starts, steps.ends)).mean())
-        return cls(float(np.median(steps.intervals[steps.intervals > 0])), float(size), steps.top)
+        interval = np.median(steps.intervals[steps.intervals > 0])
+        return cls(float(interval), float(size), steps.top, scale)
 
 
 class Balance:
