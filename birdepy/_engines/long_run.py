@@ -62,8 +62,8 @@ class _Cells(NamedTuple):
 
 def _log_odds(model: BirthDeath, param: Floats, sizes: Floats) -> Floats:
     """Rows of log λ/μ, of log μ and of λ. At size 0, λ stands in for μ."""
-    calm = model.calm.rates(sizes, param)
-    birth, death = model.rates(sizes, param) if model.has_environment else calm
+    calm = np.array(model.calm.rates(sizes, param))
+    birth, death = calm + model.environment(param) / 2 * sizes * np.maximum(sizes - 1, 0.0)
     log_birth, log_death = np.log(np.maximum([birth, np.where(sizes, death, birth)], _LEAST_RATE))
     excess = np.subtract(*calm) / death  # The environment's events would drown it in rounding.
     odds = np.where(np.abs(excess) < 0.5, np.log1p(excess), log_birth - log_death)

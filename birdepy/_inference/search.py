@@ -183,8 +183,23 @@ class _Search:
                 best = other if other.success >= best.success else best
         return best
 
+    def _without_turnover(self, best: Optimum) -> Optimum:
+        """Where only the square of nu matters, a search that drives it to 0 stalls on the way."""
+        space, point = self.objective.space, best.point
+        if best.success or Kind.GROWTH not in space.model.parameters.values():
+            return best
+        if "nu" not in space.names or space.lower[index := space.names.index("nu")] > 0:
+            return best
+        held = replace(self, objective=self.objective.within(space.pinned(index, 0.0)))
+        if not np.isfinite((start := held._moves(point, index, [0.0])[0]).value):
+            return best
+        other = held.settle_spreads(held._descend(start))
+        is_as_good = other.point.value < point.value + _unnoticed(self.objective)
+        return other if other.success and is_as_good else best
+
     def _improved(self, starts: list[Point], found: Optimum | None) -> Optimum:
-        return self._off_plateau(self.settle_spreads(self._from_starts(starts, found)))
+        best = self.settle_spreads(self._from_starts(starts, found))
+        return self._off_plateau(self._without_turnover(best))
 
     def run(
         self, guess: Floats | None, optimiser: Optimiser | None, rng: np.random.Generator

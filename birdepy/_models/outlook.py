@@ -79,6 +79,8 @@ class Outlook:
         if not (keys := model.effects.keys(RATES, COUNTS)):
             return cls(model, times, None, jumps)
         columns = options.get("covariates")
+        if columns is None and not (is_counted or model.rates_vary):  # True sizes need no effort.
+            return cls(model, times, None, jumps)
         if series is not None:
             needed = keys if is_counted else model.effects.keys(RATES)
             columns = _with_constants(columns, series, keys, needed)

@@ -126,3 +126,17 @@ def test_values_with_no_long_run_law_are_only_unusable():
     fit = bd.estimate(*data, model="linear-migration", known_p=known, **options, **STATIONARY)
     assert fit.success
     assert fit.p[0] < 0.5
+
+
+def test_a_bootstrap_draws_each_first_size_from_the_law():
+    """With one count a site, the spread of the estimate comes from those draws alone."""
+    law, z = long_run(generator("Schaefer", [0.2, 30, 0.5], 0, 200)), np.arange(201)
+    counts = np.random.default_rng(1).choice(z, 12, p=law)
+    options = {"series": [*range(12), 0], "count_error": "binomial", **STATIONARY}
+    options |= {"model": "Schaefer", "known_p": {"r": 0.2, "nu": 0.5, "detection": 0.99}}
+    times, counts = [*[0] * 12, 50], [*counts, 25]
+    fit = bd.estimate(times, counts, **options)
+    again = bd.estimate(
+        times, counts, se_type="simulated", num_samples=20, seed=1, n_jobs=1, **options
+    )
+    assert again.se[0] == pytest.approx(fit.se[0], rel=0.5)
