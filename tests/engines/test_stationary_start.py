@@ -140,3 +140,14 @@ def test_a_bootstrap_draws_each_first_size_from_the_law():
         times, counts, se_type="simulated", num_samples=20, seed=1, n_jobs=1, **options
     )
     assert again.se[0] == pytest.approx(fit.se[0], rel=0.5)
+
+
+def test_the_first_residual_sees_sizes_far_from_every_count():
+    size, variance = 10**8, 0.01**2 / (2 * 0.001)
+    known = {"r": 0.001, "nu": 0.3, "sigma": 0.01, "count_sd": 0.003}
+    bounds = {"K": [size, size]}
+    options = {"count_error": "lognormal", "env_noise": True, **STATIONARY}
+    counts = size * np.array([1.2, 1.21, 1.19])
+    fit = bd.estimate(range(3), counts, p_bounds=bounds, model="Gompertz", known_p=known, **options)
+    expected = (np.log(1.2) + variance) / np.sqrt(variance)
+    assert bd.residuals(fit, seed=1)[0] == pytest.approx(expected, abs=0.01)
