@@ -16,7 +16,6 @@ class Transitions:
 
     series: tuple[Series, ...]
     grain: float = 1.0  # The least size that matters: one individual, unless sizes are real.
-    scale: float = 1.0  # If these are rough sizes, the counts over them.
 
     @cached_property
     def starts(self) -> Ints:

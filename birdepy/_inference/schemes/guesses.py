@@ -63,7 +63,7 @@ def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
         Kind.ENVIRONMENT: list(_NOISE_SHARES * spread / math.sqrt(interval)),
         Kind.ERROR: list(_NOISE_SHARES * spread / math.sqrt(2)),
         Kind.DETECTION: [SEEN_SHARE],
-        Kind.CATCHABILITY: [data.scale],
+        Kind.CATCHABILITY: [1.0],
         Kind.MEAN_SIZE: [size],
     }
 

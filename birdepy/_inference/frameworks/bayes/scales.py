@@ -20,13 +20,14 @@ class Units:
     interval: float  # The median time between counts.
     size: float  # The geometric mean of one more than the size.
     top: float
-    scale: float  # A count over the size.
+    scale: float = 1.0  # The `count_scale` under which those are sizes.
 
     @classmethod
-    def of(cls, steps: Transitions) -> "Units":
-        logs = np.log1p(np.append(steps.starts, steps.ends) / steps.grain)
-        interval = float(np.median(steps.intervals[steps.intervals > 0]))
-        return cls(interval, float(np.exp(logs.mean())) * steps.grain, steps.top, steps.scale)
+    def of(cls, steps: Transitions, scale: float = 1.0) -> "Units":
+        sizes = np.append(steps.starts, steps.ends) / steps.grain
+        size = np.exp(np.log1p(sizes).mean()) * steps.grain
+        interval = np.median(steps.intervals[steps.intervals > 0])
+        return cls(float(interval), float(size), steps.top, scale)
 
 
 class Balance:
