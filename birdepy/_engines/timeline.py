@@ -123,6 +123,8 @@ class Timeline:
     entries: Entries
     places: Ints  # Of each entry's factor in the table.
     table: _FactorTable
+    # If at least 0, sizes count from this one, and no release revives those that have fallen to it.
+    threshold: float = field(default=-1.0, init=False)
     _last: tuple[bytes, Factors] | None = field(default=None, init=False)
 
     @classmethod
@@ -201,10 +203,19 @@ class Timeline:
 
     @cached_property
     def is_seen_later(self) -> Flags:
-        """For each row, whether some later count of its series is above 0."""
+        """For each row, whether some later count of its series is above 0, before any release."""
         seen, rows = np.append(0, np.cumsum(self.entries.counts > 0)), self.rows
-        ends = np.repeat(rows.offsets[rows.firsts[1:]], np.diff(rows.firsts))
-        return seen[ends] > seen[rows.offsets[1:]]
+        cuts = np.union1d(rows.firsts, np.flatnonzero((rows.removed < 0).any(axis=1)))
+        return seen[np.repeat(rows.offsets[cuts[1:]], np.diff(cuts))] > seen[rows.offsets[1:]]
+
+    @cached_property
+    def has_jumps(self) -> bool:
+        return bool(self.rows.removed.any() or (self.rows.kept < 1).any())
+
+    def jumps(self, steps: Flags | bool) -> tuple[Floats, Floats]:
+        """For one type, `removed` and `kept` after each row, where they begin one of `steps`."""
+        removed, kept = self.rows.removed[:, 0] * steps, np.where(steps, self.rows.kept[:, 0], 1.0)
+        return np.append(removed[1:], 0.0), np.append(kept[1:], 1.0)
 
     def of_series(self, index: int) -> range:
         return range(*self.rows.firsts[index : index + 2])

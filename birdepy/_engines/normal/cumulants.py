@@ -17,6 +17,7 @@ from ..._transitions.large.table import local_rates
 _State = tuple[float, float, float, float]  # m, V, S, and the slope of m with respect to its start.
 _ROUGH_MOVE, _FINE_MOVE = 0.3, 0.1  # The most by which y, or the log of that slope, changes a step.
 _MOST_STEPS = 2000
+_LARGEST_LOG = 300.0
 
 
 class Process(NamedTuple):
@@ -26,6 +27,23 @@ class Process(NamedTuple):
     top: float  # The largest y in them.
     environments: Floats  # σ², for each regime.
     regimes: Ints  # Of the step that ends at each row.
+    removed: Floats  # With which that step begins, as in `Rows`,
+    kept: Floats  # and likewise.
+    floor: float  # The size from which z counts.
+
+
+@inner
+def _jump(process: Process, row: int, y: float) -> _State:
+    """The state with which a step from `y` begins."""
+    removed, kept = process.removed[row, 0], process.kept[row, 0]
+    if removed == 0 and kept == 1:
+        return y, 0.0, 0.0, 1.0
+    size = math.expm1(min(y, _LARGEST_LOG))
+    mean = max(size + process.floor - removed, 0.0) * kept
+    w = 1 + max(mean - process.floor, 0.0)
+    variance = min(mean * (1 - kept) / (w * w), 1.0)
+    third = variance * ((1 - 2 * kept) / w - 3 * variance)
+    return max(math.log(w) - variance / 2, 0.0), variance, third, kept * (1 + size) / w * (w > 1)
 
 
 @inner
@@ -47,7 +65,7 @@ def _local(process: Process, row: int, y: float) -> tuple[float, float, float, f
 @inner
 def rough_move(process: Process, row: int, y: float, left: float) -> _State:
     """By local linearisation, which is stable at any rates. It leaves out the third cumulant."""
-    variance, gain = 0.0, 1.0
+    y, variance, _, gain = _jump(process, row, y)
     for step in range(30):
         drift, slope, _, noise, _, _ = _local(process, row, y)
         slope = min(slope, 3 / left) if 0 < y < process.top else 0.0
@@ -80,7 +98,7 @@ def _ahead(state: _State, change: _State, h: float) -> _State:
 @inner
 def fine_move(process: Process, row: int, y: float, left: float) -> _State:
     """By the Runge-Kutta method, for a large population. The mean is NaN if that is too stiff."""
-    state = y, 0.0, 0.0, 1.0
+    state = _jump(process, row, y)
     for _ in range(_MOST_STEPS):
         first, pace = _change(process, row, state)
         h = min(left, _FINE_MOVE / pace, 3 * _FINE_MOVE / abs(first[0]))

@@ -70,6 +70,8 @@ class LogSize(NamedTuple):
     rates: Floats  # For each member, as in a `Process`,
     environments: Floats  # and likewise.
     top: float
+    floor: float
+    is_seen_later: Flags
     flows: Flags
     track: Floats  # Empty if it is not wanted.
 
@@ -79,14 +81,23 @@ class LogSize(NamedTuple):
 
     @inner
     def advance(self, member: int, rows: Rows, row: int, sweep: int) -> bool:
-        process = Process(self.rates[member], self.top, self.environments[member], rows.regimes)
-        belief = self.belief
-        y = self.track[SMOOTHED, row - 1] if sweep else belief[0]
+        rates, belief, removed = self.rates[member], self.belief, rows.removed[row, 0]
+        steps = rows.regimes, rows.removed, rows.kept
+        process = Process(rates, self.top, self.environments[member], *steps, self.floor)
+        y, least = self.track[SMOOTHED, row - 1] if sweep else belief[0], -np.inf
         if sweep and self.flows[row]:
             moved, noise, _, gain = fine_move(process, row, y, rows.intervals[row])
         else:
+            if removed > 0:
+                # Linearise about the sizes that outlast the catch. Where a later count shows that
+                # some did, a belief below the catch then pays for the chance of that, smoothly.
+                excess, reach = y - math.log1p(removed), 2 * math.sqrt(belief[1])
+                survives = self.is_seen_later[row - 1] and rates[rows.regimes[row], 0, 0] == 0
+                if survives or excess > -reach:
+                    y += (math.hypot(excess, reach) - excess) / 2
+                    least = -np.inf if survives else 0.0
             moved, noise, _, gain = rough_move(process, row, y, rows.intervals[row])
-        belief[0], belief[2] = moved + gain * (belief[0] - y), gain
+        belief[0], belief[2] = max(moved + gain * (belief[0] - y), least), gain
         belief[1] = gain * gain * belief[1] + noise + 1e-300
         if self.track.size:
             self.track[NOISE, row] = noise
@@ -143,15 +154,18 @@ class LogSizeFilter(NormalFilter):
     def __init__(self, timeline: Timeline) -> None:
         super().__init__(timeline)
         self.batch = max(self.batch // len(timeline.regimes), 1)
+        self._moved = float(np.abs(timeline.rows.removed).max())
 
     def state_space(self, params: Sequence[Floats], tables: Floats) -> LogSize:
-        # The tables of rates go well above any size that the counts allow.
-        sizes, top = table_sizes(100 * float(np.exp(tables[..., CENTRE].max())) + 1000)
+        # The tables of rates go well above any size that the counts and the jumps allow.
+        largest = float(np.exp(tables[..., CENTRE].max())) + self._moved
+        sizes, top = table_sizes(100 * largest + 1000)
         regimes = self.timeline.regimes
         rates = [regimes.rates(sizes, param, calm=True) for param in params]
         environments = np.array([regimes.environments(param) for param in params])
         stacked = np.array(rates) if rates[1:] else rates[0][None]
-        return LogSize(np.empty(3), stacked, environments, float(top), _NO_FLOWS, _NO_TRACK)
+        known = float(top), max(self.timeline.threshold, 0.0), self.timeline.is_seen_later
+        return LogSize(np.empty(3), stacked, environments, *known, _NO_FLOWS, _NO_TRACK)
 
     def follow(self, param: Floats, flows: Flags | None = None) -> tuple[Floats, Process]:
         """The track, and the process that it is of."""
@@ -160,8 +174,9 @@ class LogSizeFilter(NormalFilter):
         track = np.zeros((_HEIGHT, size))
         space = self.state_space([param], tables)._replace(flows=flows, track=track)
         self.run(space, tables, track[:NOISE].reshape(3, 3, size), never_stop())
-        regimes = self.timeline.rows.regimes
-        return track, Process(space.rates[0], space.top, space.environments[0], regimes)
+        rows = self.timeline.rows
+        steps = rows.regimes, rows.removed, rows.kept
+        return track, Process(space.rates[0], space.top, space.environments[0], *steps, space.floor)
 
     def _bins(self, track: Floats, row: int) -> Bins:
         """The prediction, on bins that also suit what the counts make of it."""

@@ -13,6 +13,7 @@ from ..normal.log_size import PREDICTED, SMOOTHED
 from ..timeline import Timeline
 from .beliefs import Passes
 from .filter import GridFilter, Setting
+from .steps import may_be_emptied
 
 _NEAR_ZERO = 1 / 14  # With a smaller deviation of log size, size 0 is out of reach.
 
@@ -54,14 +55,20 @@ def look_ahead(
     start: SizeLaw,
     times: Floats,
     effort: float,
-    wants_zero: bool,
+    threshold: int | None = None,
 ) -> Ahead:
-    """`start` is on whole sizes, and `times` count from it. The last time is above 0."""
+    """`start` is on whole sizes, and `times` count from it. The last time is above 0.
+
+    For a risk, the sizes and the rates count from a `threshold`, which no release leaves.
+    """
     timeline = Timeline.ahead(schedule, start.sizes, times)
     grids = GridFilter(timeline, effort, may_blur=False)
-    if wants_zero:
-        variances = grids.normal.follow(param)[0][PREDICTED + 1, timeline.rows.intervals > 0]
-        is_far = np.sqrt(variances).max() < _NEAR_ZERO
+    if threshold is not None:
+        timeline.threshold = float(threshold)
+        track = grids.normal.follow(param)[0]
+        # After a jump that may empty it, the grid reaches size 0 in any case.
+        before = (timeline.rows.intervals > 0) & ~may_be_emptied(timeline, track)
+        is_far = np.sqrt(track[PREDICTED + 1, before].max(initial=0.0)) < _NEAR_ZERO
         grids = GridFilter(timeline, effort, may_blur=False, reaches_zero=not is_far)
     if not np.isfinite(grids.terms(param)[0]).all():
         raise UnusableParameters(

@@ -26,7 +26,8 @@ from .chain import (
 )
 from .filter import Setting
 from .flow import LOG_DENSITY, Rule, polynomial_at, to_polynomial
-from .forward import Course, Record
+from .forward import CUT, Course, Record
+from .jumps import before_removal, thin
 from .quadrature import MOST_POINTS, SHARP
 
 _UNBLURRED = 0.9  # A law that owes more of its variance than this to the model needs no repair.
@@ -37,7 +38,10 @@ _THIRDS = np.arange(3) / 3
 def _fill_later(
     chain: Chain, factors: Factors, course: Course, record: Record, track: Floats, later: Floats
 ) -> None:
-    """Fill each recorded row's slot with the chance of the later counts, times cell widths."""
+    """Fill each recorded row's slot with the chance of the later counts, times cell widths.
+
+    It is a function of the size after the row's removal, in which it varies least abruptly.
+    """
     room, size = np.empty((3, MOST_POINTS)), chain.nodes.size
     values, widths = np.zeros(size), chain.rates[WIDTHS]
     for slot in range(len(later) - 1, -1, -1):
@@ -51,16 +55,25 @@ def _fill_later(
         step = record.steps[slot + 1, 0], record.steps[slot + 1, 1], record.steps[slot + 1, 2]
         for node in range(size):
             values[node] = later[slot + 1, node]
+        removed = course.removed[k + 1]
         if course.narrow[k + 1]:
-            low, high = weigh_narrow(chain, factors, k + 1, values, step[:2], room)[1:]
+            span = (0, size - 1) if removed != 0 else step[:2]
+            low, high = weigh_narrow(chain, factors, k + 1, values, span, (removed, 0.0), room)[1:]
         else:
+            if removed != 0:
+                before_removal(chain, values, removed, room[2])
             centre = node_at(chain.rates, outline(factors, k + 1)[0])
             low, high = weigh(chain, factors, k + 1, values, step[:2], centre, 0.0)[1:]
         for node in range(size):
             values[node] = values[node] / widths[node] if low <= node <= high else 0.0
         use_regime(chain, course.regimes[k + 1])
         carry_back(chain, values, step, course.intervals[k + 1])
-        for node in range(step[0], step[1] + 1):
+        low, high = step[:2]
+        if course.kept[k] < 1:
+            for node in range(size):
+                values[node] = values[node] if low <= node <= high else 0.0
+            low, high = thin(chain, values, (0, size - 1), course.kept[k], 0.0, CUT, True, room[2])
+        for node in range(low, high + 1):
             later[slot, node] = values[node] * widths[node]
 
 
@@ -190,5 +203,6 @@ class Passes:
             if setting.course.flows[row + 1]:
                 yield bins.times(log_later(self._track, row, np.log1p(sizes)))
             else:
-                yield bins.times(self._on_grids([later[slot] for later in laters], sizes))
+                left = np.maximum(sizes - setting.course.removed[row], 0.0)
+                yield bins.times(self._on_grids([later[slot] for later in laters], left))
         yield self._after(self.rows[-1])

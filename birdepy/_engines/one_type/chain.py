@@ -10,7 +10,7 @@ from ..._support.arrays import Floats
 from ..._support.jit import inner, kernel
 from ..._support.lanes import WIDTH
 from ..._transitions.large.advance import advance, factorise
-from ..._transitions.large.grid import STENCIL, cell_width, fill_chain
+from ..._transitions.large.grid import EXACT_BELOW, STENCIL, cell_width, fill_chain
 from .quadrature import bell_points, log_sum
 
 _FACTORISATIONS = 4  # Kept at once, for different substeps.
@@ -19,7 +19,7 @@ _DEPTH = 18.0  # A range loses about exp(-_DEPTH) of what starts there.
 _SQUARED_MOVE = 16.0  # A substep moves mass by at most four deviations.
 _RIPPLES, _MOST_ATTEMPTS = 1e-8, 3
 # The rows of `Chain.rates`. RISE and FALL are the costs, in logs, of passing a node.
-_UP, _DOWN, WIDTHS, LOGS, _PLAIN_LOGS, _RISE, _FALL, _MOVE, _SAVED = range(9)
+_UP, _DOWN, WIDTHS, LOGS, _PLAIN_LOGS, _RISE, _FALL, _MOVE, SAVED = range(9)
 
 
 class Chain(NamedTuple):
@@ -37,7 +37,7 @@ class Chain(NamedTuple):
 @kernel
 def new_chain(nodes: Floats, regimes: Floats, factors: Factors) -> Chain:
     size, table = nodes.size, factors.table
-    rates = np.empty((_SAVED + 1, size))
+    rates = np.empty((SAVED + 1, size))
     fill_chain(nodes, regimes[0, 0], regimes[0, 1], rates[_UP], rates[_DOWN])
     for k in range(size):
         rates[WIDTHS, k], rates[LOGS, k] = cell_width(nodes, k), math.log1p(nodes[k])
@@ -85,6 +85,17 @@ def weights_at(rates: Floats, y: float, weights: Floats) -> int:
 
 
 @inner
+def share_out(chain: Chain, size: float, weights: Floats) -> int:
+    """As `weights_at`, for a mass that has jumped. It stops at 0, and is lost beyond the grid."""
+    nodes, size = chain.nodes, max(size, 0.0)
+    first = weights_at(chain.rates, math.log1p(size), weights)
+    is_on_grid = nodes[0] <= size <= nodes[-1]
+    for k in range(STENCIL if size < EXACT_BELOW or not is_on_grid else 0):
+        weights[k] = max(1 - abs(nodes[first + k] - size), 0.0) * is_on_grid
+    return first
+
+
+@inner
 def density_at(
     rates: Floats, law: Floats, span: tuple[int, int], y: float, weights: Floats
 ) -> tuple[float, int]:
@@ -97,23 +108,33 @@ def density_at(
 
 @inner
 def weigh_narrow(
-    chain: Chain, factors: Factors, row: int, law: Floats, span: tuple[int, int], room: Floats
+    chain: Chain,
+    factors: Factors,
+    row: int,
+    law: Floats,
+    span: tuple[int, int],
+    removed: tuple[float, float],
+    room: Floats,
 ) -> tuple[float, int, int]:
     """As `weigh`, for a factor narrower than the gaps.
 
     The density is interpolated at the factor's own points, and their mass is handed back to the
-    nodes with the same weights. That stays right as the error shrinks to nothing.
+    nodes with the same weights. That stays right as the error shrinks to nothing. A removal is
+    made at those points too: `removed` lowers the sizes that are read, and those that are handed.
     """
     sizes, logs, weights, handed = room[0], room[1], room[2], chain.work
-    count = bell_points(factors, row, sizes, logs)
+    count = bell_points(factors, row, sizes, logs, max(removed[0], removed[1]))
     area, total = log_sum(logs, count), 0.0
-    low = weights_at(chain.rates, math.log1p(sizes[0]), weights)
-    high = weights_at(chain.rates, math.log1p(sizes[count - 1]), weights) + STENCIL - 1
+    low = weights_at(chain.rates, math.log1p(max(sizes[0] - removed[1], 0.0)), weights)
+    high = share_out(chain, sizes[count - 1] - removed[1], weights) + STENCIL - 1
     for k in range(low, high + 1):
         handed[k, 0] = 0.0
     for point in range(count):
         if logs[point] > area - 28 and chain.nodes[0] <= sizes[point] <= chain.nodes[-1]:
-            density, first = density_at(chain.rates, law, span, math.log1p(sizes[point]), weights)
+            y = math.log1p(max(sizes[point] - removed[0], 0.0))
+            density, first = density_at(chain.rates, law, span, y, weights)
+            if removed[0] != removed[1]:
+                first = share_out(chain, sizes[point] - removed[1], weights)
             mass = density * math.exp(logs[point] - area)
             total += mass
             for k in range(STENCIL):
@@ -269,7 +290,7 @@ def carry(
     The law becomes NaN if the substeps times the nodes would exceed `budget`.
     """
     low, high, passes = step
-    up, down, saved = chain.rates[_UP], chain.rates[_DOWN], chain.rates[_SAVED]
+    up, down, saved = chain.rates[_UP], chain.rates[_DOWN], chain.rates[SAVED]
     before = _size(law, span[0], span[1])
     for k in range(span[0], high + 1):
         saved[k] = law[k] if k <= span[1] else 0.0

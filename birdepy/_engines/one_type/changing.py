@@ -1,6 +1,7 @@
-"""Means and risks under a schedule of rates. A constant one goes to the engines for one model."""
+"""Means and risks under a schedule of rates and jumps. A constant one goes to the engines for one model."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,8 @@ def _in_stretches(
     means = np.full(times.size, size, dtype=float)
     for model, begin, end in schedule.stretches(0.0, times[-1]):
         inside = (begin < times) & (times <= end)
+        if jump := schedule.jumps.at(begin):
+            size = jump.mean(size)
         if (found := mean(model.calm, param, size, np.append(times[inside], end) - begin)) is None:
             return None
         means[inside], size = found[:-1], found[-1]
@@ -39,16 +42,22 @@ def _in_stretches(
 
 def true_means(future: Future) -> Floats:
     schedule, param, start, times = future
-    if len(schedule.models) == 1:
+    if schedule.is_constant or not times[-1] > 0:
         return mean_sizes(schedule.models[0], param, start, times)
-    if (linear := _in_stretches(linear_mean, schedule, param, start.mean, times)) is not None:
-        return linear
-    return look_ahead(schedule, param, start.on_whole_sizes(), times, 1.0, False).means
+    # A catch stops at size 0, and so is not linear.
+    if not any(
+        (caught[schedule.jumps.times < times[-1]] > 0).any()
+        for caught in schedule.jumps.removed.values()
+    ):
+        linear = _in_stretches(linear_mean, schedule, param, start.mean, times)
+        if linear is not None:
+            return linear
+    return look_ahead(schedule, param, start.on_whole_sizes(), times, 1.0).means
 
 
 def fluid_paths(future: Future) -> Floats:
     schedule, param, start, times = future
-    if len(schedule.models) == 1:
+    if schedule.is_constant:
         return fluid_means(schedule.models[0], param, start, times)
 
     def path(model: BirthDeath, param: Floats, size: float, times: Floats) -> Floats:
@@ -65,7 +74,7 @@ def _time_alive(
     """The integral of survival up to the last change of rates, and the law of the size then."""
     edges = np.append(0.0, schedule.times[1:])
     times = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, parts + 1)
-    ahead = look_ahead(schedule, param, start, times.ravel(), effort, True)
+    ahead = look_ahead(schedule, param, start, times.ravel(), effort, 0)
     alive, simpson = 1 - ahead.at_zero.reshape(times.shape), np.array([1, *[4, 2] * (parts // 2)])
     simpson[-1] = 1
     is_steep = parts == _PARTS and np.abs(np.diff(alive)).max() > _STEEP * alive[0, 0]
@@ -76,17 +85,22 @@ def _time_alive(
 def risks(future: Future, threshold: int, rough: bool) -> Risks:
     """Of having fallen to `threshold`."""
     schedule, param, start, times = future
-    if len(models := schedule.models) == 1:
-        answer = passage_probabilities(models[0], param, start, threshold, times, rough)
-        return Risks(*answer, mean_passage_time(models[0], param, start, threshold))
+    has_jumps, first = bool(schedule.jumps.times.size), schedule.models[0]
+    if schedule.is_constant or (has_jumps and not times[-1] > 0):
+        answer = passage_probabilities(first, param, start, threshold, times, rough)
+        return Risks(
+            *answer, np.nan if has_jumps else mean_passage_time(first, param, start, threshold)
+        )
     models = [from_threshold(model, threshold) for model in schedule.models]
-    lowered = Schedule(Regimes(models), schedule.times, np.arange(len(models)))
+    lowered = replace(schedule, regimes=Regimes(models), chosen=np.arange(len(models)))
     above = SizeLaw(np.maximum(start.sizes - threshold, 0), start.masses)
     parts, effort = (_ROUGH_PARTS, 1.0) if rough else (_PARTS, _FINE)
-    ahead = look_ahead(lowered, param, above, times, effort, True)
+    ahead = look_ahead(lowered, param, above, times, effort, threshold)
     is_sound = (ahead.at_zero > _LEAST_RISK) & (ahead.errors < _RISK_ERROR * ahead.at_zero)
     with np.errstate(divide="ignore"):
         log_p = np.log(np.minimum(ahead.at_zero, 1.0))
+    if has_jumps:  # The mean time would depend on what is done after the last time.
+        return Risks(log_p, (times > 0) & ~is_sound, np.nan)
     so_far, last = _time_alive(lowered, param, above, parts, effort)
     last = SizeLaw(last.sizes + threshold, last.masses)
     later = mean_passage_time(schedule.models[-1], param, last, threshold)

@@ -30,7 +30,9 @@ _STEP_NANOSECONDS, _NODE_NANOSECONDS = 1000.0, 20.0
 _LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
 _NOTHING = np.empty((0, 0))
 _NO_RECORD = Record(0, _NOTHING, np.empty((0, 3), dtype=np.int64), _NOTHING, _NOTHING)
-_NO_PROCESS = Process(np.empty((0, 0, 0)), 0.0, np.empty(0), np.empty(0, dtype=np.int64))
+_NO_PROCESS = Process(
+    np.empty((0, 0, 0)), 0.0, np.empty(0), np.empty(0, dtype=np.int64), _NOTHING, _NOTHING, 0.0
+)
 
 
 class Setting(NamedTuple):
@@ -160,7 +162,9 @@ class GridFilter:
             part, start = slice(start, start + nodes.size), start + nodes.size
             grids.append((nodes, rates[:, :, part] + plan.added[part]))
         flags = plan.flows, narrow, timeline.is_seen_later & (is_closed and centred_on == SMOOTHED)
-        course = Course(*timeline.rows[:3], *flags, windows, self.effort)
+        course = Course(
+            *timeline.rows[:3], *flags, windows, self.effort, *plan.jumps, timeline.threshold
+        )
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)
 

@@ -87,7 +87,7 @@ def sharp_bell(
     factors: Factors, row: int, sizes: Floats, logs: Floats
 ) -> tuple[float, float, float]:
     """The centre, the deviation and the log area, in y, of a bell like a factor of a few sizes."""
-    count = bell_points(factors, row, sizes, logs)
+    count = bell_points(factors, row, sizes, logs, 0.0)
     area, mean, square = log_sum(logs, count), 0.0, 0.0
     for k in range(count):
         mass = math.exp(logs[k] - area)

@@ -37,11 +37,12 @@ from .flow import (
     log_predicted,
     prepare,
 )
+from .jumps import remove, thin
 from .quadrature import MOST_POINTS
 
 _HANDOVER = 6.5  # The deviations of a window that are handed to the grid.
 _BUDGET, _BUDGET_A_STEP = 3e6, 1e4  # Of a series, in nodes times substeps, each about 10 ns.
-_CUT = 1e-13  # Of the mass, at the first effort.
+CUT = 1e-13  # Of the mass, at the first effort.
 
 
 class Course(NamedTuple):
@@ -57,6 +58,9 @@ class Course(NamedTuple):
     )
     windows: Floats  # Rows: the centre and the deviation, in log(1 + z), of a window that flows.
     effort: float
+    removed: Floats  # After the row's counts, unless the next step flows,
+    kept: Floats  # and likewise.
+    threshold: float  # As in the timeline.
 
 
 class Record(NamedTuple):
@@ -111,7 +115,7 @@ def _run_series(
     first, end = course.firsts[series], course.firsts[series + 1]
     values, last, edge = polynomials[POLYNOMIALS], law.size - 1, 0.0
     low, high, passes, before = 0, last, 0, 0.0
-    cut, budget = _CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.effort**4
+    cut, budget = CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.effort**4
     for k in range(first, end):
         window, t = (course.windows[0, k], course.windows[1, k]), course.intervals[k]
         centre, variance = outline(factors, k)
@@ -156,13 +160,22 @@ def _run_series(
         else:
             if course.alive[k] and low == 0 and chain.nodes[0] == 0:
                 law[0] = 0.0  # After many zeros it would swamp the sizes that matter.
+            removed, kept, absorbs = course.removed[k], course.kept[k], course.threshold >= 0
             if course.narrow[k]:
-                terms[k], low, high = weigh_narrow(chain, factors, k, law, (low, high), room)
+                terms[k], low, high = weigh_narrow(
+                    chain, factors, k, law, (low, high), (0.0, removed), room
+                )
             else:
                 terms[k], low, high = weigh(chain, factors, k, law, (low, high), target, cut)
-            if high == last and (target >= 0 or k + 1 == end):
+                if removed != 0:
+                    low, high = remove(chain, law, (low, high), removed, absorbs, room[2])
+            if kept < 1:
+                floor = max(course.threshold, 0.0)
+                low, high = thin(chain, law, (low, high), kept, floor, cut / 100, False, room[2])
+            is_checked = target >= 0 or k + 1 == end or removed != 0 or kept < 1
+            if high == last and is_checked:
                 edge = max(edge, abs(law[last]))
-            if low == 0 and chain.nodes[0] > 0 and (target >= 0 or k + 1 == end):
+            if low == 0 and chain.nodes[0] > 0 and is_checked:
                 edge = max(edge, abs(law[0]))
         if not math.isfinite(terms[k]):
             break

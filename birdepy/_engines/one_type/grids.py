@@ -20,7 +20,7 @@ from ..._transitions.large.table import LARGEST, tabulate
 from ..normal.log_size import FILTERED, NOISE, PREDICTED, SMOOTHED, LogSizeFilter
 from ..timeline import Timeline
 from .quadrature import SHARP
-from .steps import GAP, MOST_TILT, Blur, choose_flows
+from .steps import GAP, MOST_TILT, Blur, choose_flows, sizes_left
 
 _LEVELS = np.array([1, 2 / 3, 1 / 2])
 _GRADING = 0.35  # The largest gap of the coarsest level, as a share of the size.
@@ -97,6 +97,7 @@ class GridPlan:
                     self._models, param, process, timeline, self._track, self._blur.least, effort
                 )
             on_grid = ~self.flows & (timeline.rows.intervals > 0)
+            self.jumps = timeline.jumps(on_grid)
             is_lone = np.zeros(on_grid.size, dtype=np.bool_)
             is_lone[timeline.rows.firsts[:-1]] = np.diff(timeline.rows.firsts) == 1
             self._typical_interval = (
@@ -128,8 +129,12 @@ class GridPlan:
         environment = max(self._blur.least, *(one.environment(self._param) for one in self._models))
         factor = np.exp(np.minimum(bridge * np.sqrt(environment * t), 25))
         centres = np.array([track[SMOOTHED], track[FILTERED]])
-        low = np.maximum(np.sqrt(np.exp(centres.min(axis=0) - spread * deviation)) - roots, 0) ** 2
-        high = (np.sqrt(np.exp(centres.max(axis=0) + reach)) + roots) ** 2 * factor + 2 * spread
+        low, high = np.exp([centres.min(axis=0) - spread * deviation, centres.max(axis=0) + reach])
+        if self._timeline.has_jumps:
+            low = np.minimum(low, sizes_left(self._timeline, low - 1, -spread, on_grid) + 1)
+            high = np.maximum(high, sizes_left(self._timeline, high - 1, spread, on_grid) + 1)
+        low = np.maximum(np.sqrt(low) - roots, 0) ** 2
+        high = (np.sqrt(high) + roots) ** 2 * factor + 2 * spread
         top = min(max(_HIGHEST, 1e3 * sizes.max()), LARGEST / 10)
         return np.fmin(np.fmax(low / factor - 2 * spread, 0.0), top / 10), np.fmin(high, top)
 
@@ -144,10 +149,8 @@ class GridPlan:
         )
         t = min(broadened[on_grid].min(), 2 * self._typical_interval) if on_grid.any() else 1e300
         sizes, gaps = scaled_gaps(tabulate(model, param, 2 * span[1]), span, t, GAP)
-        reach = 2.5 * np.sqrt(track[SMOOTHED + 1, touched])
-        core = np.expm1(
-            np.append(track[SMOOTHED, touched] - reach, track[SMOOTHED, touched] + reach)
-        )
+        core = np.expm1(track[SMOOTHED] + np.outer([-2.5, 2.5], np.sqrt(track[SMOOTHED + 1])))
+        core = np.vstack([core, sizes_left(self._timeline, core, 0.0, on_grid)])[:, touched]
         birth, death = model.rates(sizes, param)
         tilts = (
             np.nan_to_num(np.abs(birth - death) / (birth + death), posinf=0.0) * gaps / MOST_TILT

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._data.jumps import Jump
 from ..._models.rates.birth_death import BirthDeath
 from ..._models.regimes import Schedule
 from ..._simulation.methods import leap_length, make_sampler
@@ -17,16 +18,19 @@ _MOST_EVENTS, _MOST_EVENTS_WITH_NOISE = 2e7, 1e5
 _EVENTS_PER_LEAP = 5000  # That cost as much.
 
 
-def _sampler(model: BirthDeath, param: Floats, elapsed: Floats, typical: Ints) -> Sampler:
-    sizes, intervals = typical.astype(float), np.diff(elapsed)
+def _sampler(
+    model: BirthDeath, param: Floats, elapsed: Floats, typical: Ints, jump: Jump
+) -> Sampler:
+    origins, intervals = np.rint(jump.mean(typical[:-1])).astype(np.int64), np.diff(elapsed)
+    sizes = np.append(origins, typical).astype(float)
     label, tau = "exact", np.inf
-    events = np.add(*model.rates(sizes[:-1], param)) @ intervals
+    events = np.add(*model.rates(np.maximum(origins, typical[:-1]) * 1.0, param)) @ intervals
     if model.environment(param) > 0 and events > _MOST_EVENTS_WITH_NOISE:
         tau = min(leap_length("gwa", model, param, sizes), elapsed[-1])
-        label, tau = unbiased_leaps(model, param, typical[:-1], intervals, tau)
+        label, tau = unbiased_leaps(model, param, origins, intervals, tau)
     elif events > _MOST_EVENTS:
         tau = min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
-        label, tau = unbiased_leaps(model, param, typical[:-1], intervals, tau)
+        label, tau = unbiased_leaps(model, param, origins, intervals, tau)
         label = label if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
     return make_sampler(label, model, param, tau)
 
@@ -41,5 +45,6 @@ def simulate_sizes(
 ) -> Ints:
     """One path from `start` at the first time. `typical` holds a likely size at each time."""
     elapsed, ahead = times - times[0], schedule.since(times[0])
-    sampler = scheduled(ahead, lambda model: _sampler(model, param, elapsed, typical))
+    jump = Jump(*(one[:, 0] for one in schedule.jumps.laid_out(times[:-1], ())))
+    sampler = scheduled(ahead, lambda model: _sampler(model, param, elapsed, typical, jump))
     return sampler.sample(np.array([start]), elapsed, rng, never_stop())[0]

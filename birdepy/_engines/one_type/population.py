@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._data.jumps import Jump
 from ..._models.rates.birth_death import BirthDeath
 from ..._models.regimes import Regime, Regimes, Schedule
 from ..._simulation.exact import EventSampler
@@ -45,6 +46,18 @@ class _Loss(NamedTuple):
         )
 
 
+def _legs(future: Future) -> tuple[Ints, Floats]:
+    """Sizes from which paths set out, at the start or after a jump, and some times from then."""
+    jumps, horizon = future.schedule.jumps, future.times[-1] or 1.0
+    begins = np.union1d(0.0, jumps.times[jumps.times < horizon])
+    jump, legs = Jump(*(one[:, 0] for one in jumps.laid_out(begins, ()))), []
+    times = np.outer(np.diff(begins, append=horizon), np.linspace(0, 1, 9) ** 2)
+    for size in np.unique(np.rint(future.start.compressed(3).sizes[[0, -1]])):
+        own = future._replace(start=SizeLaw.certain(size), times=begins)
+        legs.append(np.rint(jump.mean(fluid_paths(own) if begins[-1] else size)))
+    return np.repeat(legs, times.shape[1]).astype(np.int64), np.tile(times.ravel(), len(legs))
+
+
 def _leaps_for(
     model: BirthDeath, future: Future, others: Sequence[Floats], request: Request
 ) -> tuple[str, float]:
@@ -53,10 +66,7 @@ def _leaps_for(
     By default, exact simulation replaces leaps so short that they would outnumber events, and
     midpoint leaps replace those whose bias would show.
     """
-    param, horizon = future.param, future.times[-1] or 1.0
-    times = horizon * np.linspace(0, 1, 9) ** 2
-    extremes = np.unique(np.rint(future.start.compressed(3).sizes[[0, -1]]).astype(np.int64))
-    rows = extremes.repeat(times.size), np.tile(times, extremes.size)
+    param, horizon, rows = future.param, future.times[-1] or 1.0, _legs(future)
     mean, variance = fluid_moments(model, param, *rows)
     spread = 2 * np.sqrt(np.maximum(variance, 0.0))
     sizes = np.concatenate([np.maximum(mean - spread, 0.0), mean + spread])

@@ -11,6 +11,7 @@ from ..._support.jit import inner, kernel
 MOST_POINTS = 1200
 SHARP = 5.0  # A factor whose deviation is at most this many sizes is summed size by size.
 _STEP, _STEPS = 0.75, 9  # The trapezoid rule for a bell: in deviations, and to either side.
+_MOST_PARTS = 32  # Of such a step.
 _BLEND, _BLEND_WIDTH = 32.0, 6.0  # Where a sum over whole sizes gives way to an integral.
 _NEGLIGIBLE = 24.0  # In logs.
 
@@ -21,16 +22,22 @@ def is_sharp(centre: float, variance: float) -> bool:
 
 
 @inner
-def bell_points(factors: Factors, row: int, sizes: Floats, logs: Floats) -> int:
-    """Fill sizes and log weights that stand for a narrow factor, and return their number."""
+def bell_points(factors: Factors, row: int, sizes: Floats, logs: Floats, removed: float) -> int:
+    """Fill sizes and log weights that stand for a narrow factor, and return their number.
+
+    They lie closer if so many are then `removed` that the rest is known only vaguely.
+    """
     centre, variance = outline(factors, row)
     deviation = math.sqrt(variance)
     if not is_sharp(centre, variance):
-        for k in range(2 * _STEPS + 1):
-            y = centre + (k - _STEPS) * _STEP * deviation
+        left = 1 - removed * math.exp(3 * deviation - centre)
+        parts = int(1 / min(max(left, 1 / _MOST_PARTS), 1.0))
+        step = _STEP * deviation / parts
+        for k in range(2 * _STEPS * parts + 1):
+            y = centre + (k - _STEPS * parts) * step
             sizes[k] = max(math.expm1(y), 0.0)
-            logs[k] = log_factors(factors, row, sizes[k]) + y + math.log(_STEP * deviation)
-        return 2 * _STEPS + 1
+            logs[k] = log_factors(factors, row, sizes[k]) + y + math.log(step)
+        return 2 * _STEPS * parts + 1
     middle, reach, least = math.expm1(centre), 8 * deviation * math.exp(centre), 0.0
     for position in range(factors.offsets[row], factors.offsets[row + 1]):
         least = max(least, factors.table[factors.places[position], LEAST])
@@ -48,7 +55,7 @@ def all_points(factors: Factors, row: int, sizes: Floats, logs: Floats) -> int:
     centre, variance = outline(factors, row)
     deviation = math.sqrt(variance)
     if deviation < 0.15 and is_sharp(centre, variance):
-        return bell_points(factors, row, sizes, logs)
+        return bell_points(factors, row, sizes, logs, 0.0)
     count, highest = 0, -np.inf
     if centre - 10 * deviation < math.log(2 * _BLEND):
         for count in range(1, int(2 * _BLEND) + 1):

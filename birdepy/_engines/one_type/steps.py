@@ -11,7 +11,7 @@ import numpy as np
 from ..._models.rates.birth_death import BirthDeath
 from ..._support.arrays import Flags, Floats
 from ..._support.jit import kernel
-from ..._transitions.large.table import RateTable, is_smooth, tabulate
+from ..._transitions.large.table import LARGEST, RateTable, is_smooth, tabulate
 from ..normal.cumulants import Process
 from ..normal.log_size import FILTERED, GAIN, LATER, NOISE, PREDICTED, SEEN, SMOOTHED, fill_bends
 from ..timeline import Timeline
@@ -27,8 +27,35 @@ _MOST_STEPS = 200  # That shape the blur.
 # a grid would be slow. A check of a result tries harder to use the grid.
 _STEADY, _STEADY_IN_CHECK, _FLOWABLE = 3e-4, 2e-5, 4e-3
 _SLOW, _SLOW_IF_BENT, _SLOW_CHECK = 1.5e5, 2e6, 2e8  # Nanoseconds: of one step, twice, and of all.
+_THINNING = 100  # Substeps that cost as much.
 _LEAST_FLOWING_SIZE, _LEAST_FLOWING_DEVIATION = 40.0, 12.0
 _MOST_BEND, _WIDEST_WINDOW = 0.12, 0.3
+_SURELY = 6.0  # In deviations.
+_LEAST_LEFT = 0.3  # Of a window's low end after a jump, over what it would be in proportion.
+
+
+def sizes_left(timeline: Timeline, sizes: Floats, spread: float, steps: Flags | bool) -> Floats:
+    """Of these sizes at each row, after its jump, so many deviations of that from the mean.
+
+    Only the jumps that begin one of `steps` count.
+    """
+    if not timeline.has_jumps:
+        return sizes
+    (removed, kept), floor = timeline.jumps(steps), max(timeline.threshold, 0.0)
+    mean = np.maximum(np.minimum(sizes, LARGEST) + floor - removed, 0.0) * kept
+    return np.maximum(mean + spread * np.sqrt(mean * (1 - kept)) - floor, 0.0)
+
+
+def may_be_emptied(timeline: Timeline, track: Floats) -> Flags:
+    """The rows after a jump that may have left next to none, if no later count says otherwise."""
+    if not timeline.has_jumps:
+        return np.zeros(len(timeline), dtype=np.bool_)
+    lows = np.expm1(track[SMOOTHED] - _SURELY * np.sqrt(track[SMOOTHED + 1]))
+    left = sizes_left(timeline, lows, -_SURELY, True)
+    is_low = (left < np.minimum(lows, _LEAST_FLOWING_SIZE)) & ~timeline.is_seen_later
+    before, firsts = np.cumsum(is_low) - is_low, timeline.rows.firsts
+    is_after = before > np.repeat(before[firsts[:-1]], np.diff(firsts))
+    return is_after & (np.diff(timeline.rows.offsets) == 0)
 
 
 def _tolerable_blurs(timeline: Timeline, track: Floats, effort: float) -> Floats:
@@ -66,9 +93,12 @@ class Blur:
             return
         steps = steps[np.argsort(blurs[steps])[:: 1 + steps.size // _MOST_STEPS], None]
         starts, ends = track[SMOOTHED, steps - 1], track[SMOOTHED, steps]
+        if timeline.has_jumps:
+            starts = np.log1p(sizes_left(timeline, np.expm1(track[SMOOTHED]), 0.0, True))[steps - 1]
         at_end = _PATHS * np.sqrt(track[SMOOTHED + 1, steps])
         on_way = np.maximum(_PATHS * np.sqrt(track[SMOOTHED + 1, steps - 1]), at_end)
-        logs = np.linspace(max((starts - 4 * on_way).min(), 0.0), (starts + 4 * on_way).max(), 150)
+        both = np.array([starts, track[SMOOTHED, steps - 1]])
+        logs = np.linspace(max((both - 4 * on_way).min(), 0.0), (both + 4 * on_way).max(), 150)
         # A step limits the blur where its paths go, and less and less with the distance from them.
         # Early in a step that forgets its start, it hardly limits the blur at all.
         distances = np.abs(logs - (starts + ends) / 2) - np.abs(ends - starts) / 2
@@ -113,8 +143,12 @@ def _able_to_flow(
     able = (timeline.rows.intervals > 0) & (noise < _FLOWABLE)
     if not able.any():
         return able
-    lows, highs = (np.expm1(track[SMOOTHED] + side * 6 * deviation) for side in (-1, 1))
-    lows, highs = np.minimum(lows, np.roll(lows, 1)), np.maximum(highs, np.roll(highs, 1))
+    ends = np.expm1(track[SMOOTHED] + np.outer([-_SURELY, _SURELY], deviation))
+    left, middles = (sizes_left(timeline, one, 0.0, True) for one in (ends, sizes))
+    able &= np.roll(left[0] * sizes >= _LEAST_LEFT * ends[0] * middles, 1)
+    able &= ~may_be_emptied(timeline, track)
+    ends = np.vstack([ends, np.roll(np.vstack([ends, left]), 1, axis=1)])
+    lows, highs = ends.min(axis=0), ends.max(axis=0)
     # Whole numbers must not show: the step, or both counts, must hide them.
     vagueness = np.sqrt(track[SEEN + 1]) * (1 + sizes)
     is_hidden = np.minimum(vagueness, np.roll(vagueness, 1)) > SHARP
@@ -139,13 +173,17 @@ def choose_flows(
     if not (able := _able_to_flow(timeline, track, sizes, models, param)).any():
         return able
     noise = track[NOISE] + blur / 2 * timeline.rows.intervals
-    move = np.abs(track[PREDICTED] - np.roll(track[FILTERED], 1))
+    starts = track[FILTERED]
+    if timeline.has_jumps:
+        starts = np.log1p(sizes_left(timeline, np.expm1(starts), 0.0, True))
+    move = np.abs(track[PREDICTED] - np.roll(starts, 1))
     birth, death = np.swapaxes([model.rates(sizes, param) for model in models], 0, 1)
     tilts = np.abs(birth - death) / (birth + death + blur / 2 * sizes**2)
     tilt = tilts.max(axis=0) / MOST_TILT * (1 + sizes)
     density = np.fmax(1 / (GAP * np.sqrt(noise)), np.fmax(tilt, np.roll(tilt, 1)))
     nodes = (move + 15 * np.sqrt(track[PREDICTED + 1])) * np.minimum(4.5 * density, sizes)
-    cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10), 0.0)
+    thinning = _THINNING * (timeline.rows.kept[:, 0] < 1)
+    cost = np.where(able, 20.0 * nodes * (1 + move**2 / noise / 10 + thinning), 0.0)
     steady, slow = (_STEADY, _SLOW) if effort == 1 else (_STEADY_IN_CHECK, _SLOW_CHECK / able.sum())
     bends = np.empty(sizes.size)
     firsts = timeline.rows.firsts[:-1]

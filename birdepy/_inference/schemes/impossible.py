@@ -1,15 +1,47 @@
 """Observed steps that a model cannot make, and the error that names them."""
 
+from functools import cached_property
+
 import numpy as np
 
+from ..._data.jumps import NO_JUMPS
 from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.built_in import MODELS
-from ..._support.arrays import Flags, Floats
+from ..._support.arrays import Flags, Floats, Ints
 from .guesses import guesses, values_by_kind
 
 _COUNT_ERROR = 'count_error, such as count_error="negative-binomial"'
+
+
+class NearestStarts(Transitions):
+    """Each step starts from the size nearest to its end that its jumps may leave."""
+
+    @cached_property
+    def starts(self) -> Ints:
+        found = []
+        for one in self.series:
+            jumps, starts, ends = one.jumps or NO_JUMPS, one.counts[:-1].copy(), one.counts[1:]
+            steps = np.searchsorted(one.times, jumps.times, side="right") - 1
+            for time, k, [removed], [kept] in zip(
+                jumps.times, steps, *jumps.laid_out(jumps.times, ())
+            ):
+                if not 0 <= k < starts.size:
+                    continue
+                if time == one.times[k]:
+                    starts[k] = min(
+                        max(starts[k] - removed, 0), np.inf if kept == 1 else ends[k] * (kept > 0)
+                    )
+                elif removed < 0 or starts[k] > 0:  # The size is unknown by then.
+                    starts[k] = ends[k]
+            found.append(starts)
+        return np.concatenate(found)
+
+    def describe(self, transition: int) -> str:
+        text, start = super().describe(transition), self.starts[transition]
+        is_moved = start != Transitions(self.series).starts[transition]
+        return text + f", from the {start} that removed and kept leave" * bool(is_moved)
 
 
 def blocked_steps(model: BirthDeath, param: Floats, data: Transitions) -> Flags:

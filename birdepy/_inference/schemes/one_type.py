@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._data.jumps import NO_JUMPS
 from ..._data.series import Series
 from ..._data.transitions import Transitions
 from ..._engines.bins import masses_of
@@ -27,10 +28,11 @@ from ..._transitions.steps import MethodFactory
 from .censuses import Censuses
 from .filtered import FilteredCounts
 from .guesses import SEEN_SHARE
-from .impossible import check_steps_possible
+from .impossible import NearestStarts, check_steps_possible
 from .scheme import Scheme
 
 _SKETCHED_SERIES = 20
+_LEAST_LEFT = 0.1
 
 
 def _rough_sizes(one: Series, gain: float) -> Series:
@@ -40,13 +42,33 @@ def _rough_sizes(one: Series, gain: float) -> Series:
     return replace(one, times=times, counts=np.ceil(means).astype(np.int64), rows=rows)
 
 
+class _NetSteps(Transitions):
+    """Each step starts from what its jumps would leave, so that guesses see the true growth."""
+
+    @cached_property
+    def starts(self) -> Ints:
+        found = []
+        for one in self.series:
+            jumps, starts = one.jumps or NO_JUMPS, one.counts[:-1] * 1.0
+            steps = np.searchsorted(one.times, jumps.times, side="right") - 1
+            for k, [removed], [kept] in zip(steps, *jumps.laid_out(jumps.times, ())):
+                if 0 <= k < starts.size:  # A count with error may well be below the catch.
+                    starts[k] = max(starts[k] - removed, _LEAST_LEFT * starts[k]) * kept
+            found.append(np.ceil(starts).astype(np.int64))
+        return np.concatenate(found)
+
+    @cached_property
+    def top(self) -> float:
+        return max(Transitions(self.series).top, float(self.starts.max()))
+
+
 class OneTypeCounts(FilteredCounts):
     """Counts that are made at one time are independent given the size."""
 
     @cached_property
     def transitions(self) -> Transitions:
         gain = SEEN_SHARE if Kind.DETECTION in self.counting.kinds.values() else 1.0
-        return Transitions(tuple(_rough_sizes(one, gain) for one in self.series))
+        return _NetSteps(tuple(_rough_sizes(one, gain) for one in self.series))
 
     @property
     def _cause(self) -> str:
@@ -66,7 +88,7 @@ class OneTypeCounts(FilteredCounts):
 
     def as_if_exact(self) -> Censuses | None:
         """A zero before a later count stands for one individual, so that every step is possible."""
-        if self.counting.is_exact:
+        if self.counting.is_exact or any(one.jumps for one in self.series):
             return None
         series = []
         for one in self.transitions.series:
@@ -77,7 +99,7 @@ class OneTypeCounts(FilteredCounts):
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         """With error, only an exact start can rule counts out: by being 0 where none can arrive."""
         if self.counting.is_exact:
-            return super().check_possible(space, guess)
+            return check_steps_possible(NearestStarts(self.transitions.series), space, guess)
         for one in self.series if self.counting.initial == "exact" else ():
             if one.counts[0] % 1:
                 raise ValueError(
@@ -87,7 +109,7 @@ class OneTypeCounts(FilteredCounts):
             if one.counts[0] == 0 and one.counts.any():
                 ends = [0, int(np.argmax(one.counts > 0))]
                 step = replace(one, times=one.times[ends], counts=np.arange(2), rows=one.rows[ends])
-                check_steps_possible(Transitions((step,)), space, guess, 'initial="diffuse"')
+                check_steps_possible(NearestStarts((step,)), space, guess, 'initial="diffuse"')
         return None
 
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
