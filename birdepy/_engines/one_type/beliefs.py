@@ -149,6 +149,8 @@ class Passes:
         own = np.expm1(centre + math.sqrt(min(variance, 1.0)) * BELL)
         if math.sqrt(variance) * math.exp(centre) <= SHARP:
             own = np.arange(own[0] - 1, own[-1] + 2)
+        if (removed := setting.course.removed[row]) > 0:  # Each of the last few left matters.
+            own = np.append(own, removed + np.arange(EXACT_BELOW + 1))
         inside = own[(own > edges[0] - 2) & (own < edges[-1])]
         return np.unique(np.floor(np.maximum(np.append(edges, inside), 0.0)))
 

@@ -96,14 +96,30 @@ def share_out(chain: Chain, size: float, weights: Floats) -> int:
 
 
 @inner
+def _density(
+    rates: Floats, law: Floats, span: tuple[int, int], first: int, weights: Floats
+) -> float:
+    density = 0.0
+    for k in range(max(first, span[0]), min(first + STENCIL, span[1] + 1)):
+        density += weights[k - first] * law[k] / rates[WIDTHS, k]
+    return density
+
+
+@inner
+def density_after(
+    chain: Chain, law: Floats, span: tuple[int, int], size: float, weights: Floats
+) -> float:
+    """The mass per size at one that a jump leaves."""
+    return _density(chain.rates, law, span, share_out(chain, size, weights), weights)
+
+
+@inner
 def density_at(
     rates: Floats, law: Floats, span: tuple[int, int], y: float, weights: Floats
 ) -> tuple[float, int]:
     """The mass per size at `y`, and the first node of `weights`, which it fills."""
-    first, density = weights_at(rates, y, weights), 0.0
-    for k in range(max(first, span[0]), min(first + STENCIL, span[1] + 1)):
-        density += weights[k - first] * law[k] / rates[WIDTHS, k]
-    return density, first
+    first = weights_at(rates, y, weights)
+    return _density(rates, law, span, first, weights), first
 
 
 @inner
@@ -125,14 +141,14 @@ def weigh_narrow(
     sizes, logs, weights, handed = room[0], room[1], room[2], chain.work
     count = bell_points(factors, row, sizes, logs, max(removed[0], removed[1]))
     area, total = log_sum(logs, count), 0.0
-    low = weights_at(chain.rates, math.log1p(max(sizes[0] - removed[1], 0.0)), weights)
+    low = share_out(chain, sizes[0] - removed[1], weights)
     high = share_out(chain, sizes[count - 1] - removed[1], weights) + STENCIL - 1
     for k in range(low, high + 1):
         handed[k, 0] = 0.0
     for point in range(count):
         if logs[point] > area - 28 and chain.nodes[0] <= sizes[point] <= chain.nodes[-1]:
-            y = math.log1p(max(sizes[point] - removed[0], 0.0))
-            density, first = density_at(chain.rates, law, span, y, weights)
+            first = share_out(chain, sizes[point] - removed[0], weights)
+            density = _density(chain.rates, law, span, first, weights)
             if removed[0] != removed[1]:
                 first = share_out(chain, sizes[point] - removed[1], weights)
             mass = density * math.exp(logs[point] - area)

@@ -8,7 +8,7 @@ from ..._models.counting.saddlepoint import deviance, peak
 from ..._support.arrays import Floats
 from ..._support.jit import inner
 from ..._transitions.large.grid import STENCIL
-from .chain import SAVED, WIDTHS, Chain, density_at, node_at, share_out, weights_at
+from .chain import SAVED, WIDTHS, Chain, density_after, node_at, share_out, weights_at
 
 _REACH = 9.0  # In deviations: the part of a binomial law whose points must suit the gaps.
 _FINEST = 200  # Points to a deviation.
@@ -78,9 +78,7 @@ def before_removal(chain: Chain, law: Floats, removed: float, weights: Floats) -
     """From a function of the size after it, times cell widths, to that of the size before."""
     rates, whole = chain.rates, (0, law.size - 1)
     for k in range(law.size):
-        size, rates[SAVED, k] = max(chain.nodes[k] - removed, 0.0), 0.0
-        if chain.nodes[0] <= size <= chain.nodes[-1]:
-            rates[SAVED, k] = density_at(rates, law, whole, math.log1p(size), weights)[0]
+        rates[SAVED, k] = density_after(chain, law, whole, chain.nodes[k] - removed, weights)
     for k in range(law.size):
         law[k] = rates[SAVED, k] * rates[WIDTHS, k]
 

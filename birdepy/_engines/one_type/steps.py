@@ -93,12 +93,15 @@ class Blur:
             return
         steps = steps[np.argsort(blurs[steps])[:: 1 + steps.size // _MOST_STEPS], None]
         starts, ends = track[SMOOTHED, steps - 1], track[SMOOTHED, steps]
-        if timeline.has_jumps:
-            starts = np.log1p(sizes_left(timeline, np.expm1(track[SMOOTHED]), 0.0, True))[steps - 1]
         at_end = _PATHS * np.sqrt(track[SMOOTHED + 1, steps])
         on_way = np.maximum(_PATHS * np.sqrt(track[SMOOTHED + 1, steps - 1]), at_end)
-        both = np.array([starts, track[SMOOTHED, steps - 1]])
-        logs = np.linspace(max((both - 4 * on_way).min(), 0.0), (both + 4 * on_way).max(), 150)
+        logs = np.linspace(max((starts - 4 * on_way).min(), 0.0), (starts + 4 * on_way).max(), 150)
+        if timeline.has_jumps:  # Steps then lie far apart, and each must be seen among the `logs`.
+            starts = np.log1p(sizes_left(timeline, np.expm1(track[SMOOTHED]), 0.0, True))[steps - 1]
+            both = np.array([starts - 4 * on_way, starts + 4 * on_way, ends])
+            logs = np.linspace(max(min(both.min(), logs[0]), 0.0), max(both.max(), logs[-1]), 150)
+            least = np.maximum(_PATHS * np.sqrt(track[NOISE, steps]) / 2, logs[1] - logs[0])
+            at_end, on_way = np.maximum(at_end, least), np.maximum(on_way, least)
         # A step limits the blur where its paths go, and less and less with the distance from them.
         # Early in a step that forgets its start, it hardly limits the blur at all.
         distances = np.abs(logs - (starts + ends) / 2) - np.abs(ends - starts) / 2
