@@ -13,13 +13,16 @@ _LARGE = 1000  # Poisson leaps need a population that stays above this size.
 
 
 def unbiased_leaps(
-    model: BirthDeath, param: Floats, origins: Ints, intervals: Floats, tau: float
+    model: BirthDeath, param: Floats, origins: Ints, intervals: Floats, tau: float, has_jumps: bool
 ) -> tuple[str, float]:
     """Galton-Watson leaps of length `tau`, or midpoint leaps where those would lag visibly.
 
     Galton-Watson leaps freeze the rates per individual, and so run up to half a leap behind. The
     midpoint's error is of second order, and its leaps are shortened until that too is hidden.
+    Where jumps make a population small for a time, its large sizes decide.
     """
+    if has_jumps and (is_large := origins >= 2 * _LARGE).any():
+        origins, intervals = origins[is_large], intervals[is_large]
     if tau >= intervals.max() or origins.min() < _LARGE:
         return "gwa", tau
     try:

@@ -1,4 +1,4 @@
-"""Means and risks under a schedule of rates and jumps. A constant one goes to the engines for one model."""
+"""Means and risks under a schedule. A constant one goes to the engines for one model."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,10 +11,10 @@ from ..._support.arrays import Floats
 from ..._transitions.size_law import SizeLaw
 from ..population import Future, Risks
 from .ahead import look_ahead
+from .engine import FINE
 from .mean import fluid_means, linear_mean, mean_sizes
 from .passage import from_threshold, mean_passage_time, passage_probabilities
 
-_FINE = 1.5  # The filter's effort, where a value is reported.
 _LEAST_RISK, _RISK_ERROR = 1e-9, 0.01  # Smaller risks, and larger relative errors, are rough.
 _PARTS, _ROUGH_PARTS = 16, 4  # Of each stretch, for Simpson's rule.
 _STEEP = 0.5  # A larger fall in survival within one part is beyond that rule.
@@ -94,7 +94,7 @@ def risks(future: Future, threshold: int, rough: bool) -> Risks:
     models = [from_threshold(model, threshold) for model in schedule.models]
     lowered = replace(schedule, regimes=Regimes(models), chosen=np.arange(len(models)))
     above = SizeLaw(np.maximum(start.sizes - threshold, 0), start.masses)
-    parts, effort = (_ROUGH_PARTS, 1.0) if rough else (_PARTS, _FINE)
+    parts, effort = (_ROUGH_PARTS, 1.0) if rough else (_PARTS, FINE)
     ahead = look_ahead(lowered, param, above, times, effort, threshold)
     is_sound = (ahead.at_zero > _LEAST_RISK) & (ahead.errors < _RISK_ERROR * ahead.at_zero)
     with np.errstate(divide="ignore"):

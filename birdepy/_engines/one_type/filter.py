@@ -25,6 +25,7 @@ _TRIAL_ERROR = 0.03
 _MOST_CORRECTION = 0.5  # Of one term, beyond the finest level.
 _EDGE_OF_DRAW = 3e-4  # Later counts make such a tail matter less still.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
+_UNSETTLED = 8.0  # Jumps keep the drift strong, so a check may take so many times the work.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS, _NODE_NANOSECONDS = 1000.0, 20.0
 _LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
@@ -69,8 +70,8 @@ class Setting(NamedTuple):
 class GridFilter:
     """The filter for one timeline. It keeps its plan while that serves.
 
-    With `reaches_zero`, every step is on a grid that goes down to size 0. Many draws of the
-    parameters need less accuracy each.
+    With `reaches_zero`, every step is on a grid that goes down to size 0, but for those of a large
+    population that jumps. Many draws of the parameters need less accuracy each.
     """
 
     def __init__(
@@ -102,7 +103,8 @@ class GridFilter:
     def _replan(
         self, param: Floats, factors: Factors, spread: float, may_flow: bool = True
     ) -> None:
-        freedoms = self._may_blur, may_flow and not self._reaches_zero, self._reaches_zero
+        may_flow &= self.timeline.has_jumps or not self._reaches_zero
+        freedoms = self._may_blur, may_flow, self._reaches_zero
         self._plan = GridPlan(param, self.normal, factors, self.effort, spread, *freedoms)
 
     @contextmanager
@@ -162,8 +164,15 @@ class GridFilter:
             part, start = slice(start, start + nodes.size), start + nodes.size
             grids.append((nodes, rates[:, :, part] + plan.added[part]))
         flags = plan.flows, narrow, timeline.is_seen_later & (is_closed and centred_on == SMOOTHED)
+        budget = self.effort**4 * (_UNSETTLED if timeline.has_jumps and self.effort > 1 else 1.0)
         course = Course(
-            *timeline.rows[:3], *flags, windows, self.effort, *plan.jumps, timeline.threshold
+            *timeline.rows[:3],
+            *flags,
+            windows,
+            self.effort,
+            budget,
+            *plan.jumps,
+            timeline.threshold,
         )
         rule = hermite_rule(11 if self.effort == 1 else 15)
         return Setting(plan, grids, process, factors, course, rule, track)

@@ -58,6 +58,7 @@ class Course(NamedTuple):
     )
     windows: Floats  # Rows: the centre and the deviation, in log(1 + z), of a window that flows.
     effort: float
+    budget: float  # As a multiple of the usual one.
     removed: Floats  # After the row's counts, unless the next step flows,
     kept: Floats  # and likewise.
     threshold: float  # As in the timeline.
@@ -115,7 +116,7 @@ def _run_series(
     first, end = course.firsts[series], course.firsts[series + 1]
     values, last, edge = polynomials[POLYNOMIALS], law.size - 1, 0.0
     low, high, passes, before = 0, last, 0, 0.0
-    cut, budget = CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.effort**4
+    cut, budget = CUT**course.effort, (_BUDGET + _BUDGET_A_STEP * (end - first)) * course.budget
     for k in range(first, end):
         window, t = (course.windows[0, k], course.windows[1, k]), course.intervals[k]
         centre, variance = outline(factors, k)

@@ -17,7 +17,7 @@ from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import kernel
 from ..._transitions.large.grid import EXACT_BELOW, lay_nodes, limit_weights, scaled_gaps
 from ..._transitions.large.table import LARGEST, tabulate
-from ..normal.log_size import FILTERED, NOISE, PREDICTED, SMOOTHED, LogSizeFilter
+from ..normal.log_size import FILTERED, NOISE, PREDICTED, SEEN, SMOOTHED, LogSizeFilter
 from ..timeline import Timeline
 from .quadrature import SHARP
 from .steps import GAP, MOST_TILT, Blur, choose_flows, sizes_left
@@ -129,6 +129,8 @@ class GridPlan:
         environment = max(self._blur.least, *(one.environment(self._param) for one in self._models))
         factor = np.exp(np.minimum(bridge * np.sqrt(environment * t), 25))
         centres = np.array([track[SMOOTHED], track[FILTERED]])
+        if environment == 0 and (self._timeline.rows.removed > 0).any():  # Catches skew it down.
+            reach = np.where(track[SEEN + 1] < np.inf, reach, np.fmin(reach, np.log1p(2 * reach)))
         low, high = np.exp([centres.min(axis=0) - spread * deviation, centres.max(axis=0) + reach])
         if self._timeline.has_jumps:
             low = np.minimum(low, sizes_left(self._timeline, low - 1, -spread, on_grid) + 1)

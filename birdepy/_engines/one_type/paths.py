@@ -24,13 +24,14 @@ def _sampler(
     origins, intervals = np.rint(jump.mean(typical[:-1])).astype(np.int64), np.diff(elapsed)
     sizes = np.append(origins, typical).astype(float)
     label, tau = "exact", np.inf
+    has_jumps = not np.array_equal(origins, typical[:-1])
     events = np.add(*model.rates(np.maximum(origins, typical[:-1]) * 1.0, param)) @ intervals
     if model.environment(param) > 0 and events > _MOST_EVENTS_WITH_NOISE:
         tau = min(leap_length("gwa", model, param, sizes), elapsed[-1])
-        label, tau = unbiased_leaps(model, param, origins, intervals, tau)
+        label, tau = unbiased_leaps(model, param, origins, intervals, tau, has_jumps)
     elif events > _MOST_EVENTS:
         tau = min(leap_length("gwa", model, param, sizes) / 4, elapsed[-1])
-        label, tau = unbiased_leaps(model, param, origins, intervals, tau)
+        label, tau = unbiased_leaps(model, param, origins, intervals, tau, has_jumps)
         label = label if elapsed[-1] / tau * _EVENTS_PER_LEAP < events else "exact"
     return make_sampler(label, model, param, tau)
 

@@ -77,7 +77,7 @@ def _leaps_for(
     is_calm = not any(model.environment(p) for p in [param, *others])
     if is_calm and tau < horizon and tau * np.add(*model.rates(np.ceil(mean), param)).max() < 1:
         return "exact", tau
-    return unbiased_leaps(model, param, *rows, tau)
+    return unbiased_leaps(model, param, *rows, tau, bool(future.schedule.jumps.times.size))
 
 
 class OneType(Population):

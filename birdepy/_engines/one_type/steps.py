@@ -46,14 +46,15 @@ def sizes_left(timeline: Timeline, sizes: Floats, spread: float, steps: Flags | 
     return np.maximum(mean + spread * np.sqrt(mean * (1 - kept)) - floor, 0.0)
 
 
-def may_be_emptied(timeline: Timeline, track: Floats) -> Flags:
-    """The rows after a jump that may have left next to none, if no later count says otherwise."""
+def _may_be_emptied(timeline: Timeline, track: Floats) -> Flags:
+    """The rows after a catch that may have left next to none, if no later count says otherwise."""
     if not timeline.has_jumps:
         return np.zeros(len(timeline), dtype=np.bool_)
-    lows = np.expm1(track[SMOOTHED] - _SURELY * np.sqrt(track[SMOOTHED + 1]))
-    left = sizes_left(timeline, lows, -_SURELY, True)
-    is_low = (left < np.minimum(lows, _LEAST_FLOWING_SIZE)) & ~timeline.is_seen_later
-    before, firsts = np.cumsum(is_low) - is_low, timeline.rows.firsts
+    # Under catches a law is nearer to normal in the size than in its log.
+    lows = np.expm1(track[SMOOTHED]) * (1 - _SURELY * np.sqrt(track[SMOOTHED + 1]))
+    is_low = sizes_left(timeline, lows, -_SURELY, True) < _LEAST_FLOWING_SIZE
+    is_low &= (timeline.jumps(True)[0] > 0) & ~timeline.is_seen_later
+    before, firsts = np.append(0, np.cumsum(is_low))[:-1], timeline.rows.firsts
     is_after = before > np.repeat(before[firsts[:-1]], np.diff(firsts))
     return is_after & (np.diff(timeline.rows.offsets) == 0)
 
@@ -149,7 +150,7 @@ def _able_to_flow(
     ends = np.expm1(track[SMOOTHED] + np.outer([-_SURELY, _SURELY], deviation))
     left, middles = (sizes_left(timeline, one, 0.0, True) for one in (ends, sizes))
     able &= np.roll(left[0] * sizes >= _LEAST_LEFT * ends[0] * middles, 1)
-    able &= ~may_be_emptied(timeline, track)
+    able &= ~_may_be_emptied(timeline, track)
     ends = np.vstack([ends, np.roll(np.vstack([ends, left]), 1, axis=1)])
     lows, highs = ends.min(axis=0), ends.max(axis=0)
     # Whole numbers must not show: the step, or both counts, must hide them.
