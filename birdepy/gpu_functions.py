@@ -33,7 +33,7 @@ class _DefaultSeed(int):
 
 
 _DEFAULT_SEED = _DefaultSeed(1)
-_ONLY_SIMULATED = ("count_error", "count_scale", "events", "removed", "kept")
+_ONLY_SIMULATED = ("count_error", "count_scale", "demographic_noise", "events", "removed", "kept")
 _CPU_OPTIONS = ("env_noise", "covariates", "effects", *_ONLY_SIMULATED)
 _unseeded_calls: set[int] = set()
 

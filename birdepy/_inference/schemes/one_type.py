@@ -1,13 +1,13 @@
 """Counts of one type that go through the filter: with error, or under covariates."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._data.series import Series
+from ..._data.jumps import NO_JUMPS
 from ..._data.transitions import Transitions
 from ..._engines.bins import masses_of
 from ..._engines.long_run import bins_for
@@ -17,72 +17,49 @@ from ..._engines.one_type.paths import simulate_sizes
 from ..._engines.one_type.quadrature import MOST_POINTS, fill_points
 from ..._engines.timeline import Timeline
 from ..._models.counting.factors import PARAMETERS
-from ..._models.kinds import Kind
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats, Ints
-from ..._support.options import Options
-from ..._transitions.exact.method import Exact
 from ..._transitions.steps import MethodFactory
 from .censuses import Censuses
 from .filtered import FilteredCounts
-from .guesses import SEEN_SHARE, guesses
-from .impossible import check_steps_possible
-from .scaled import count_scales, rough_scaling
+from .impossible import NearestStarts, check_steps_possible
 from .scheme import Scheme
+from .single_size import SingleSize
 
-_SKETCHED_SERIES = 20
-_RESCALINGS = (1.0, 0.2, 5.0)  # Of a rough scale, for starts.
-
-
-def _rough_sizes(one: Series, gains: Floats | float) -> Series:
-    times, places = np.unique(one.times, return_inverse=True)
-    means = np.bincount(places, one.counts) / np.bincount(places, gains + 0 * places)
-    rows = one.rows[np.searchsorted(one.times, times)]
-    return replace(one, times=times, counts=np.ceil(means).astype(np.int64), rows=rows)
+_LEAST_LEFT = 0.1
 
 
-@dataclass(frozen=True, eq=False)
-class OneTypeCounts(FilteredCounts):
-    """Counts that are made at one time are independent given the size."""
+class _NetSteps(Transitions):
+    """Each step starts from what its jumps would leave, so that guesses see the true growth."""
 
-    scaling: tuple[Model, Floats] | None = None  # Under which scaled counts stand for sizes.
+    @cached_property
+    def starts(self) -> Ints:
+        found = []
+        for one in self.series:
+            jumps, starts = one.jumps or NO_JUMPS, one.counts[:-1] * 1.0
+            steps = np.searchsorted(one.times, jumps.times, side="right") - 1
+            for k, [removed], [kept] in zip(steps, *jumps.laid_out(jumps.times, ())):
+                if 0 <= k < starts.size:  # A count with error may well be below the catch.
+                    starts[k] = max(starts[k] - removed, _LEAST_LEFT * starts[k]) * kept
+            found.append(np.ceil(starts).astype(np.int64))
+        return np.concatenate(found)
+
+    @cached_property
+    def top(self) -> float:
+        return max(Transitions(self.series).top, float(self.starts.max()))
+
+
+class OneTypeCounts(SingleSize):
+    """Of whole individuals."""
 
     @cached_property
     def transitions(self) -> Transitions:
-        if self.scaling:  # A count of 0 may then stand for many.
-            seen = (
-                replace(one, counts=np.where(one.counts, one.counts, 0.5)) for one in self.series
-            )
-            return Transitions(tuple(map(_rough_sizes, seen, count_scales(self, *self.scaling))))
-        gain = SEEN_SHARE if Kind.DETECTION in self.counting.kinds.values() else 1.0
-        return Transitions(tuple(_rough_sizes(one, gain) for one in self.series))
-
-    def for_fit(
-        self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
-    ) -> Scheme:
-        if not self.counting.is_scaled:
-            return self
-        param = rough_scaling(self, space, options.given.get("priors", {}))
-        return replace(self, scaling=(space.model, param))
-
-    @property
-    def rough_scale(self) -> float:
-        return self.scaling[1][self.scaling[0].names.index("count_scale")] if self.scaling else 1.0
-
-    def guesses(self, space: ParameterSpace) -> Floats:
-        """Each rough value of an unknown scale has its own sizes, and so its own guesses."""
-        if not self.scaling:
-            return super().guesses(space)
-        (model, param), found = self.scaling, []
-        is_scale = np.array(model.names) == "count_scale"
-        is_rough = np.char.startswith(space.names, "count_scale")
-        for factor in _RESCALINGS[: None if "count_scale" in space.names else 1]:
-            own = np.where(is_scale, factor * param, param)
-            found.append(guesses(replace(self, scaling=(model, own)).transitions, space))
-            found[-1][:, is_rough] = space.clip(own[space.free])[is_rough]
-        return np.vstack(found)
+        whole = (
+            replace(one, counts=np.ceil(one.counts).astype(np.int64)) for one in self._rough_sizes
+        )
+        return _NetSteps(tuple(whole))
 
     @property
     def _cause(self) -> str:
@@ -90,19 +67,12 @@ class OneTypeCounts(FilteredCounts):
             return "count_error"
         return "removed or kept" if self.series[0].jumps else "covariates"
 
-    @property
-    def unlike_censuses(self) -> str:
-        return f"does not work with {self._cause}"
-
-    def _lay_out(self, model: Model, every_row: bool) -> Timeline:
-        return Timeline.of(model, self.series, self.spans, every_row=every_row)
-
     def engine(self, model: Model, every_row: bool = False) -> GridEngine:
         return GridEngine(self.timeline(model, every_row))
 
     def as_if_exact(self) -> Censuses | None:
         """A zero before a later count stands for one individual, so that every step is possible."""
-        if self.counting.is_exact or self.counting.is_scaled:
+        if self.counting.is_exact or self.counting.is_scaled or self.series[0].jumps:
             return None
         series = []
         for one in self.transitions.series:
@@ -113,7 +83,7 @@ class OneTypeCounts(FilteredCounts):
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         """With error, only an exact start can rule counts out: by being 0 where none can arrive."""
         if self.counting.is_exact:
-            return super().check_possible(space, guess)
+            return check_steps_possible(NearestStarts(self.transitions.series), space, guess)
         for one in self.series if self.counting.initial == "exact" else ():
             if one.counts[0] % 1:
                 raise ValueError(
@@ -123,27 +93,14 @@ class OneTypeCounts(FilteredCounts):
             if one.counts[0] == 0 and one.counts.any():
                 ends = [0, int(np.argmax(one.counts > 0))]
                 step = replace(one, times=one.times[ends], counts=np.arange(2), rows=one.rows[ends])
-                check_steps_possible(Transitions((step,)), space, guess, 'initial="diffuse"')
+                check_steps_possible(NearestStarts((step,)), space, guess, 'initial="diffuse"')
         return None
-
-    def read_method(self, options: Options) -> tuple[str, MethodFactory]:
-        if (label := options.get("likelihood", "expm")) != "expm":
-            raise ValueError(
-                f"likelihood={label!r} does not work with {self._cause}. Leave it out."
-            )
-        if "z_trunc" in options.given:
-            raise ValueError(
-                f"z_trunc does not work with {self._cause}, as the range is chosen. Leave it out."
-            )
-        return "filter", Exact
 
     def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
         return GridLikelihood(space, self.timeline(space.model), self.transitions.exposure)
 
     def sketch(self, space: ParameterSpace) -> Objective:
-        # A few series may lack some level or some range of the covariates that the rates read.
-        some = self if space.model.rates_vary else self.thinned(_SKETCHED_SERIES)
-        return LogSizeSketch(space, some.timeline(space.model), self.transitions.exposure)
+        return LogSizeSketch(space, self._sketched(space.model), self.transitions.exposure)
 
     def sketch_of_means(self, space: ParameterSpace) -> MeanSketch | None:
         if not space.model.rates_vary:

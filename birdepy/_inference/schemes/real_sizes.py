@@ -1,8 +1,8 @@
 """Counts of a real size, such as a weight or an index, under ``demographic_noise=False``."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,17 @@ _FINE = 1.5  # The effort for smoothed sizes.
 _GRAIN = 1e-9  # Of the least size.
 
 
+@dataclass(frozen=True, eq=False)
 class RealCounts(SingleSize):
+    def __post_init__(self) -> None:
+        for one in self.series:
+            for row in one.rows[one.counts == 0][:1]:
+                raise ValueError(
+                    f"p_data, {one.place.cells(row)}: got 0, but with demographic_noise=False a "
+                    "count is above 0. If nothing was measured then, make it missing (NaN). For "
+                    'counts of individuals, leave that out and use count_error="negative-binomial".'
+                )
+
     @cached_property
     def transitions(self) -> Transitions:
         series = self._rough_sizes
