@@ -51,7 +51,10 @@ def _refuse_options(function: str, options: dict[str, Any]) -> None:
     for name in options:
         if name not in _CPU_OPTIONS:
             raise TypeError(f"{function}() got an unexpected keyword argument {name!r}")
-    given = [name for name, value in options.items() if value is not None and value is not False]
+    off = dict.fromkeys(options, False) | {"demographic_noise": True}
+    given = [
+        name for name, value in options.items() if value is not None and value is not off[name]
+    ]
     if not given:
         return
     call = "simulate.discrete(param, model, z0, [t], k=k"

@@ -219,7 +219,7 @@ class Timeline:
     def has_jumps(self) -> bool:
         return bool(self.rows.removed.any() or (self.rows.kept < 1).any())
 
-    def jumps(self, steps: Flags | bool) -> tuple[Floats, Floats]:
+    def jumps_after(self, steps: Flags | bool) -> tuple[Floats, Floats]:
         """For one type, `removed` and `kept` after each row, where they begin one of `steps`."""
         removed, kept = self.rows.removed[:, 0] * steps, np.where(steps, self.rows.kept[:, 0], 1.0)
         return np.append(removed[1:], 0.0), np.append(kept[1:], 1.0)

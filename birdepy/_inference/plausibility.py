@@ -93,8 +93,8 @@ def scale_notes(space: ParameterSpace, x: Floats, covariance: Floats) -> list[No
         return []
     text = (
         "The counts can hardly tell count_scale from the size, so the true sizes, any capacity and "
-        "the risk of extinction say little, though trends may be sound. Known catches that move "
-        "the counts set the scale, as removed=. Or give count_scale in known_p, or a prior for it."
+        "the risk of extinction say little, though trends may be sound. Only catches that move the "
+        "counts (removed=) set the scale. Failing those, give count_scale in known_p, or a prior."
     )
     return [Note(UncertaintyWarning, text)]
 

@@ -241,7 +241,7 @@ def test_the_bootstrap_spreads_as_the_curvature_says():
         ({"model": "M/M/1"}, "whole individuals"),
         ({"model": "SIR"}, "several types"),
         ({"framework": "lse"}, "does not work with demographic_noise"),
-        ({"likelihood": "da"}, "likelihood does not work"),
+        ({"likelihood": "da"}, "does not work with demographic_noise"),
         ({"model": "linear", "initial": "stationary"}, "stationary"),
         ({"p_data": np.where(TIMES == 4, 0, COUNTS)}, "row 3: got 0"),
     ],

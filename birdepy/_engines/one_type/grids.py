@@ -97,7 +97,7 @@ class GridPlan:
                     self._models, param, process, timeline, self._track, self._blur.least, effort
                 )
             on_grid = ~self.flows & (timeline.rows.intervals > 0)
-            self.jumps = timeline.jumps(on_grid)
+            self.jumps = timeline.jumps_after(on_grid)
             is_lone = np.zeros(on_grid.size, dtype=np.bool_)
             is_lone[timeline.rows.firsts[:-1]] = np.diff(timeline.rows.firsts) == 1
             self._typical_interval = (

@@ -41,7 +41,7 @@ def sizes_left(timeline: Timeline, sizes: Floats, spread: float, steps: Flags | 
     """
     if not timeline.has_jumps:
         return sizes
-    (removed, kept), floor = timeline.jumps(steps), max(timeline.threshold, 0.0)
+    (removed, kept), floor = timeline.jumps_after(steps), max(timeline.threshold, 0.0)
     mean = np.maximum(np.minimum(sizes, LARGEST) + floor - removed, 0.0) * kept
     return np.maximum(mean + spread * np.sqrt(mean * (1 - kept)) - floor, 0.0)
 
@@ -53,7 +53,7 @@ def _may_be_emptied(timeline: Timeline, track: Floats) -> Flags:
     # Under catches a law is nearer to normal in the size than in its log.
     lows = np.expm1(track[SMOOTHED]) * (1 - _SURELY * np.sqrt(track[SMOOTHED + 1]))
     is_low = sizes_left(timeline, lows, -_SURELY, True) < _LEAST_FLOWING_SIZE
-    is_low &= (timeline.jumps(True)[0] > 0) & ~timeline.is_seen_later
+    is_low &= (timeline.jumps_after(True)[0] > 0) & ~timeline.is_seen_later
     before, firsts = np.append(0, np.cumsum(is_low))[:-1], timeline.rows.firsts
     is_after = before > np.repeat(before[firsts[:-1]], np.diff(firsts))
     return is_after & (np.diff(timeline.rows.offsets) == 0)

@@ -19,7 +19,7 @@ from .law import RealLaw
 from .motion import LEAST_VARIANCE, tabulate
 
 _BELOW, _ABOVE = 10.0, 6.0  # How far the tables reach beyond the counts, in logs.
-_NANOSECONDS_A_ROW = 1.5e4
+_NANOSECONDS_A_ROW, _MOST_NARROWINGS = 1.5e4, 6
 _BINS = np.sinh(np.linspace(-2, 2, 601)) / np.sinh(2) * 10  # Their edges, in deviations.
 _UNNOTICED = 1e-3  # A smaller loss of mass may be only numerical.
 _NO_RECORD = np.empty((0, 2, HEIGHT, 0))
@@ -168,9 +168,13 @@ class RealEngine(Engine):
     def smoothed(self, param: Floats) -> Iterator[Density]:
         setting, beliefs = self._setting(param), [after for _, after in self.filtered(param)]
         following = np.full((HEIGHT, self._rule.nodes.size), np.nan)
+        rows = self.timeline.rows
+        is_counted_later = rows.offsets[1:] < rows.offsets[rows.firsts[1:]].repeat(
+            np.diff(rows.firsts)
+        )
         for row in reversed(range(len(beliefs))):
             later, found = np.full_like(following, np.nan), beliefs[row]
-            for _ in range(6 if self.timeline.is_seen_later[row] else 0):
+            for _ in range(_MOST_NARROWINGS if is_counted_later[row] else 0):
                 # Later counts may leave a far narrower law, which then needs nodes of its own.
                 later[NODES] = found.mean + found.deviation * self._rule.nodes
                 backward(setting, row, following, later)
