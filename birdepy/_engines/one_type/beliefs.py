@@ -20,6 +20,7 @@ from .chain import (
     density_at,
     new_chain,
     node_at,
+    share_out,
     use_regime,
     weigh,
     weigh_narrow,
@@ -72,7 +73,10 @@ def _fill_later(
         if course.kept[k] < 1:
             for node in range(size):
                 values[node] = values[node] if low <= node <= high else 0.0
-            low, high = thin(chain, values, (0, size - 1), course.kept[k], 0.0, CUT, True, room[2])
+            low, high = record.steps[slot, 0], record.steps[slot, 1]
+            low = share_out(chain, chain.nodes[low] - course.removed[k], room[2])
+            high = share_out(chain, chain.nodes[high] - course.removed[k], room[2]) + STENCIL - 1
+            low, high = thin(chain, values, (low, high), course.kept[k], 0.0, CUT, True, room[2])
         for node in range(low, high + 1):
             later[slot, node] = values[node] * widths[node]
 

@@ -107,7 +107,8 @@ class GridPlan:
                 self._lay_out(factors, on_grid, touched)
         self.nodes = np.concatenate(self.grids)
         levels = np.repeat(_LEVELS if len(self.grids) > 1 else [0.0], list(map(len, self.grids)))
-        self.added = levels**2 * self._blur.rates(self.nodes)  # To both rates at each node.
+        with np.errstate(invalid="ignore"):  # A search may try rates that overflow.
+            self.added = levels**2 * self._blur.rates(self.nodes)  # To both rates at each node.
         self.is_blurred = bool(self.added.any())
         self._unfelt = _UNFELT * self._track[NOISE, timeline.rows.intervals > 0].min(initial=1.0)
         self.on_grid = np.logical_or.reduceat(touched, timeline.rows.firsts[:-1])  # By series.

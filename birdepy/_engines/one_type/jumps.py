@@ -127,10 +127,12 @@ def thin(
                 if not chance > cut:
                     break
                 left, stay = max(stay - floor, 0.0), stay + step
-                first, count, weights[0] = int(left - nodes[0]), 1, 1.0
-                if not (0 <= first < law.size and nodes[first] == left):
-                    first, count = share_out(chain, left, weights), STENCIL
-                for node in range(count):
-                    source, target = (first + node, k) if is_back else (k, first + node)
-                    moved[target] += chance * weights[node] * law[source]
+                node = int(left - nodes[0])
+                if 0 <= node < law.size and nodes[node] == left:
+                    moved[k if is_back else node] += chance * law[node if is_back else k]
+                    continue
+                first = share_out(chain, left, weights)
+                for node in range(first, first + STENCIL):
+                    share = chance * weights[node - first]
+                    moved[k if is_back else node] += share * law[node if is_back else k]
     return _take_saved(chain, law)
