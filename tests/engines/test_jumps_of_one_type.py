@@ -89,6 +89,11 @@ def test_large_populations(z0, rates, jumps):
     assert bd.loglikelihood(t, y, rates, "linear", **jumps) == pytest.approx(expected, abs=1e-3)
 
 
+def test_a_release_that_no_grid_can_follow_gets_a_warning():
+    with pytest.warns(bd.AccuracyWarning, match="could not be checked"):
+        bd.loglikelihood([0, 1], [0, 1_350_000], [0.6, 0.3], "linear", removed=[-(10**6), 0])
+
+
 def test_steps_that_jumps_make_possible_or_not():
     found = bd.loglikelihood([0, 1], [5, 8], [0.2], "pure-death", removed=[-5, 0])
     assert found == pytest.approx(stats.binom.logpmf(8, 10, np.exp(-0.2)))

@@ -26,6 +26,7 @@ _MOST_CORRECTION = 0.5  # Of one term, beyond the finest level.
 _EDGE_OF_DRAW = 3e-4  # Later counts make such a tail matter less still.
 _USABLE, _SETTLED = 1.0, 0.5  # The strains up to which a plan serves a value, and a whole stencil.
 _UNSETTLED = 8.0  # Jumps keep the drift strong, so a check may take so many times the work.
+_SMEAR = 0.01  # Of a count's variance.
 _HOPELESS_MISS = 6.0  # In deviations, as a root mean square.
 _STEP_NANOSECONDS, _NODE_NANOSECONDS = 1000.0, 20.0
 _LONG_GRID = 3000  # A pass on more nodes may be slow, so it runs where Ctrl-C can stop it.
@@ -245,6 +246,18 @@ class GridFilter:
     def is_on_lattice(self) -> bool:
         """Whether the last value came from every whole size, and so from no approximation."""
         return self._plan is not None and len(self._plan.grids) == 1 and not self._plan.flows.any()
+
+    def is_smeared(self, param: Floats) -> bool:
+        """Whether a jump leads to where even the finest grid adds noise that no effort removes."""
+        if not self.timeline.has_jumps or len((setting := self.setting(param)).grids) == 1:
+            return False
+        (nodes, rates), rows = setting.grids[-1], self.timeline.rows
+        track = self.normal.follow(param)[0]
+        at = np.clip(nodes.searchsorted(np.expm1(track[SMOOTHED])), 1, nodes.size - 1)
+        birth, death = rates[rows.regimes, :, at].T
+        added = np.abs(birth - death) * (nodes[at] - nodes[at - 1]) - (birth + death)
+        added *= rows.intervals * ~setting.plan.flows / (1 + nodes[at]) ** 2
+        return bool((added > _SMEAR * (track[PREDICTED + 1] + track[SEEN + 1])).any())
 
     def flow_error(self, param: Floats) -> float:
         """Roughly the error of the steps that flow, which no finer rule would reveal."""

@@ -123,6 +123,7 @@ class GridLikelihood(LogSizeSketch):
             if np.isfinite(finer := float(terms.sum())):
                 value, change = finer, max(abs(finer - value) / 3, grids.flow_error(param) / 10)
                 change = 0.0 if grids.is_on_lattice and terms.min() > _RESOLVED * effort else change
+                change = np.inf if grids.is_smeared(param) else change
                 tolerance = _TOLERANCE + 1e-6 * abs(value)
             if change < tolerance / 3 or (np.isfinite(value) and not np.isfinite(finer)):
                 break
