@@ -72,7 +72,8 @@ def check_same_counts(schemes: Sequence[Scheme], subject: str) -> None:
         sizes = ", ".join(str(one.n_obs) for one in schemes)
         raise ValueError(
             f"{subject} have likelihoods of different data ({sizes} counts), which cannot be "
-            "compared. Fit all to the same counts, and with count_error, under the same initial."
+            "compared. Fit all to the same counts, and with count_error, under the same initial. "
+            "Give demographic_noise=False to all or to none."
         )
 
 

@@ -118,7 +118,7 @@ def plausibility_notes(
     if not (model.dynamics.is_population or _is_queue(model)):
         return []
     if model.counting.is_real:
-        return _needless_turnover(space)
+        return _needless_turnover(space) if covariance.size else []
     if data.counting.is_exact and not model.dynamics.has_environment:
         rates_are_known = "nu" in model.names and "nu" not in space.names
         misfit = _queue_misfit if _is_queue(model) else _misfit

@@ -38,8 +38,10 @@ def _index(data: Scheme) -> list[Note]:
         return []
     # Chance births and deaths give a change in log size a variance of about 1/size.
     enough = np.clip(1 / (_SHARE * _usual_change(data) ** 2 + 1e-300), _FEW, _MANY)
-    # A diffusion, and estimates of abundance with their errors, are fractional by design.
-    is_meant = data.counting.is_exact or data.series[0].errors is not None
+    # A diffusion, a scaled count and an estimate with its error are fractional by design.
+    is_meant = (
+        data.counting.is_exact or data.counting.is_scaled or data.series[0].errors is not None
+    )
     matters = counts < (_VERY_FEW if is_meant else enough)
     if np.mean(is_fraction & matters) < _SHARE:
         return []

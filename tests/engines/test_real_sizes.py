@@ -120,6 +120,23 @@ def test_a_stock_that_may_be_lost_and_restored_gives_a_warning():
         bd.loglikelihood(range(3), [100, None, 60], [0.8, 100, 0.25, 0.3], "Schaefer", **options)
 
 
+@pytest.mark.parametrize("r", [0.08, 0.3, 1.0])
+def test_a_vague_start_far_above_capacity_stays_skewed_without_noise(r):
+    counts = np.r_[18, np.random.default_rng(1).lognormal(np.log(6), 0.6, YEARS.size - 1)]
+    starts = 18 * np.exp(np.linspace(-7, 7, 4001))[:, None]
+    sizes = 5 / (1 + (5 / starts - 1) * np.exp(-r * YEARS))
+    densities = stats.lognorm.pdf(counts, 0.6, scale=sizes)
+    truth = np.log(densities.prod(axis=1).sum() / densities[:, 0].sum())
+    found = bd.loglikelihood(YEARS, counts, [r, 5, 0, 0.6], "Schaefer", **NOISY)
+    assert found == pytest.approx(truth, abs=1e-3)
+
+
+def test_a_density_is_not_ranked_against_a_probability():
+    whole = {"model": "linear", "count_error": "lognormal", "known_p": {"nu": 0.3}}
+    with pytest.raises(ValueError, match="to all or to none"):
+        bd.compare(TIMES, 100 * COUNTS.round(), {"whole": whole, "real": whole | NOISY})
+
+
 def test_without_noise_the_stock_follows_the_logistic_curve():
     sizes, counts = [500.0], index(sigma=0)
     for catch in CATCH[:-1]:

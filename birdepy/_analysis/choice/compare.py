@@ -95,7 +95,8 @@ def _fit(framework: str, task: _Task) -> _Outcome:
 def _wild_laws(shared: dict[str, Any], given: Options, reader: SharedReader) -> list[str]:
     """Lognormal and negative-binomial counts, unless the options or the counts rule one out."""
     is_chosen = "count_error" in given.given or "count_se" in given.given
-    if is_chosen or any((one.counts % 1).any() for one in reader.read(shared).data.series):
+    data = reader.read(shared).data
+    if is_chosen or data.counting.is_real or any((one.counts % 1).any() for one in data.series):
         return [shared["count_error"]]
     return ["lognormal", "negative-binomial"]
 

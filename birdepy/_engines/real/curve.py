@@ -19,6 +19,8 @@ LEAST_NODES = 4
 _STRETCH, _REACH = 0.25, 6.6  # Gaps widen outward, to 10 deviations, as a tail may be heavy.
 _FAINT = 300.0  # A node so far below the peak, in logs, would only spoil the cubics.
 _MOST_BULGE = 0.5  # Of a log between two nodes.
+_SLIGHT = 1e-3  # Noise with a smaller share of the variance only stretches a law.
+_ROOM = 4.5  # In deviations.
 
 
 class Rule(NamedTuple):
@@ -34,8 +36,8 @@ class Rule(NamedTuple):
 @cache
 def rule_of(effort: float) -> Rule:
     half = round(12 * effort)
-    even = np.arange(-half, half + 1) * (gap := min(_REACH / half, 1.1))
-    hermite, weights = np.polynomial.hermite_e.hermegauss(2 * round(3 * effort) + 1)
+    even = np.arange(-half, half + 1) * (gap := min(_REACH / half, 0.8))
+    hermite, weights = np.polynomial.hermite_e.hermegauss(2 * int(3 * effort) + 1)
     nodes, widths = np.sinh(_STRETCH * even) / _STRETCH, gap * np.cosh(_STRETCH * even)
     return Rule(nodes, widths, hermite, np.log(weights) + hermite**2 / 2, effort)
 
@@ -128,6 +130,13 @@ def convolve(curve: Floats, count: int, added: float, rule: Rule, work: Floats) 
     """Add normal noise of this variance."""
     log_mass, mean, variance = moments(curve, count)
     share = added / (added + variance)
+    if share < _SLIGHT:
+        stretch = 1 / math.sqrt(1 - share)
+        for k in range(count):
+            curve[NODES, k] = mean + stretch * (curve[NODES, k] - mean)
+            curve[LOGS, k] -= math.log(stretch)
+            curve[WIDTHS, k] *= stretch
+        return finish(curve)
     spread = math.sqrt(variance * share)
     lay(work, rule, mean, variance + added)
     for k in range(rule.nodes.size):
@@ -143,15 +152,28 @@ def convolve(curve: Floats, count: int, added: float, rule: Rule, work: Floats) 
 
 
 @inner
+def _log_normal(miss: float, variance: float) -> float:
+    return -(miss**2 / variance + math.log(2 * math.pi * variance)) / 2
+
+
+@inner
 def weigh(curve: Floats, count: int, seen: float, error: float, rule: Rule, work: Floats) -> int:
     """Multiply by the density of a log that was `seen` with this variance."""
     _, mean, variance = moments(curve, count)
     share = variance / (variance + error)
-    lay(work, rule, mean + share * (seen - mean), share * error)
+    mean, variance, near = mean + share * (seen - mean), share * error, 0
+    while near < count - 1 and curve[NODES, near] < mean:
+        near += 1
+    # While the nodes still resolve the law, new ones would only blur what the drift has skewed.
+    is_inside = curve[NODES, 0] < mean - _ROOM * math.sqrt(variance) and near < count - 3
+    if is_inside and curve[WIDTHS, near] ** 2 < variance:
+        for k in range(count):
+            curve[LOGS, k] += _log_normal(curve[NODES, k] - seen, error)
+        return finish(curve)
+    lay(work, rule, mean, variance)
     for k in range(rule.nodes.size):
         x = work[NODES, k]
-        own = ((x - seen) ** 2 / error + math.log(2 * math.pi * error)) / 2
-        work[LOGS, k] = log_at(curve, count, x) - own
+        work[LOGS, k] = log_at(curve, count, x) + _log_normal(x - seen, error)
     return replace_by(curve, work)
 
 

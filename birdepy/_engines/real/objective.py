@@ -9,7 +9,7 @@ from ..._support.diagnostics import AccuracyWarning, Note
 from ..timeline import Timeline
 from .engine import RealEngine
 
-SKETCH = 1 / 3  # An effort.
+SKETCH = 0.5  # An effort.
 _SHARPER, _MATTERS = 1.5, 0.04  # An error that could move an estimate or its limits.
 _FINER, _TOLERANCE = (2.0, 4.0), 1e-3
 _NO_CHANCE = (

@@ -99,7 +99,9 @@ class Scheme(ABC):
 
     def is_same_as(self, other: "Scheme") -> bool:
         """Whether both likelihoods are of the same observations."""
-        sizes = [(one.label, one.n_obs, len(one.series)) for one in (self, other)]
+        sizes = [
+            (one.label, one.counting.is_real, one.n_obs, len(one.series)) for one in (self, other)
+        ]
         return sizes[0] == sizes[1] and all(map(Series.has_counts_of, self.series, other.series))
 
     def only(self: Self, chosen: Iterable[int]) -> Self:
