@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from .._models.counting.counting import FILTER_OPTIONS
+from .._data.jumps import JUMP_OPTIONS
+from .._models.counting.counting import COUNT_OPTIONS, FILTER_OPTIONS
 from .._models.effects.effects import COVARIATE_OPTIONS
 from .._models.events.built_in import FIRST_SIZE_OPTIONS, read_network
 from .._models.read import LABELS, reads_covariates
@@ -14,7 +15,7 @@ from .problem import FIT_OPTIONS
 from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 
-_SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS]
+_SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS, *JUMP_OPTIONS]
 SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 
 
@@ -37,7 +38,8 @@ class SharedReader:
         network = read_network(checks.label("model", model, LABELS), options)
         covariates = own["covariates"] if reads_covariates(options, network) else None
         likelihood = settings.get("likelihood") if network else None
-        counting = own["count_error"], own["initial"], id(own["count_se"])
+        jumps = (id(options.given.get(name)) for name in JUMP_OPTIONS)
+        counting = *(own[name] for name in (*COUNT_OPTIONS, "initial")), id(own["count_se"]), *jumps
         if (key := (counting, covariates, network, likelihood)) not in self.readings:
             options = Options(SharedReader, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
             t_data, p_data = self._data

@@ -20,7 +20,7 @@ _STRETCH, _REACH = 0.25, 6.6  # Gaps widen outward, to 10 deviations, as a tail 
 _FAINT = 300.0  # A node so far below the peak, in logs, would only spoil the cubics.
 _MOST_BULGE = 0.5  # Of a log between two nodes.
 _SLIGHT = 1e-3  # Noise with a smaller share of the variance only stretches a law.
-_ROOM = 4.5  # In deviations.
+_VAGUE, _ROOM = 0.25, 4.5  # The share of the variance that a count takes away, and deviations.
 
 
 class Rule(NamedTuple):
@@ -166,7 +166,7 @@ def weigh(curve: Floats, count: int, seen: float, error: float, rule: Rule, work
         near += 1
     # While the nodes still resolve the law, new ones would only blur what the drift has skewed.
     is_inside = curve[NODES, 0] < mean - _ROOM * math.sqrt(variance) and near < count - 3
-    if is_inside and curve[WIDTHS, near] ** 2 < variance:
+    if share < _VAGUE and is_inside and curve[WIDTHS, near] ** 2 < variance:
         for k in range(count):
             curve[LOGS, k] += _log_normal(curve[NODES, k] - seen, error)
         return finish(curve)
