@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).resolve().parent.parent
-SLOWER, SECONDS_EACH, MOST_ROUNDS = 1.15, 3.0, 12
+SLOWER, SECONDS_EACH, MOST_ROUNDS = 1.15, 3.0, 200
 RICKER = {"model": "Ricker", "known_p": {"c": 1}}
 NOISY = {"model": "linear", "env_noise": True, "count_error": "lognormal"}
 
@@ -91,7 +91,9 @@ def jobs(folder):
         "noisy whales": lambda: [fit(whales, **NOISY, **known).val],
         "noisy whales x 50,000": lambda: [fit(whales, 50_000, **NOISY, **known).val],
         "repeat visits": lambda: [fit(visits, series=visits.series, **mixture).val],
-        "plain series": lambda: [fit(rows, model="linear").val for rows in gpdd[:60:12]],
+        "plain series": lambda: [
+            fit(rows, model="linear").val for rows in gpdd[:60:12] if rows["count"].all()
+        ],
         "noisy series": lambda: [fit(rows, **NOISY).val for rows in gpdd[::21]],
         "averaged forecast": lambda: averaged(gpdd[0]),
         **{job.__name__: partial(with_covariates, job) for job in covariates.JOBS},

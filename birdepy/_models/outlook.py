@@ -43,6 +43,8 @@ def _with_constants(
 
 
 def _read_jumps(model: Model, options: Options, times: Floats) -> Jumps:
+    if not options.given.keys() & JUMP_OPTIONS:
+        return NO_JUMPS
     rules, columns = model.jump_rules, {}
     for key, given in rules.given(options).items():
         values = read_numbers(argument_of(key), given if is_collection(given) else [given], Place())
@@ -53,7 +55,7 @@ def _read_jumps(model: Model, options: Options, times: Floats) -> Jumps:
             )
         columns[key] = np.resize(values, times.size)
         rules.check(key, columns[key], times, times[-1], Place().cells)
-    return Jumps.of(times, columns) if columns else NO_JUMPS
+    return Jumps.of(times, columns)
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ class Outlook:
 
     def schedule(self, for_ever: bool = False) -> Schedule:
         """The rates up to the last time, which need no last row, or `for_ever`."""
+        if not self.model.rates_vary:
+            return Schedule.constant(self.model.dynamics, self.jumps)
         count = self.times.size if for_ever else max(self.times.size - 1, 1)
         regimes, chosen = regimes_of(self.model, self._rows(count), count)
         return replace(Schedule.of(regimes, self.times[:count], chosen), jumps=self.jumps)

@@ -119,8 +119,8 @@ class Schedule:
         return cls(regimes, times[changes], chosen[changes])
 
     @classmethod
-    def constant(cls, model: Regime) -> "Schedule":
-        return cls(Regimes([model]), np.zeros(1), np.zeros(1, dtype=np.int64))
+    def constant(cls, model: Regime, jumps: Jumps = NO_JUMPS) -> "Schedule":
+        return cls(Regimes([model]), np.zeros(1), np.zeros(1, dtype=np.int64), jumps)
 
     @property
     def is_constant(self) -> bool:

@@ -1,4 +1,3 @@
-import re
 import warnings
 
 import numpy as np
@@ -18,11 +17,10 @@ def fit(counts, **options):
 
 @pytest.mark.parametrize("scale", [1, 23.3])
 def test_an_index_warns_and_its_remedy_works(scale):
-    with pytest.warns(bd.UsageWarning, match="index") as caught:
+    with pytest.warns(bd.UsageWarning, match="index.*demographic_noise=False"):
         assert "index" in fit(INDEX * scale).notes[0]
-    factor = int(re.search(r"by (\d+)", str(caught[0].message))[1])
     slope = np.polyfit(range(15), np.log(INDEX), 1)[0]
-    assert fit(INDEX * scale * factor).p[0] - 0.3 == pytest.approx(slope, abs=0.002)
+    assert fit(INDEX * scale, demographic_noise=False).p[0] - 0.3 == pytest.approx(slope, abs=0.002)
     with pytest.warns(bd.UsageWarning, match="index"):
         bd.loglikelihood(range(15), INDEX * scale, [0.25, 0.01, 0.1], **NOISY)
 

@@ -95,8 +95,10 @@ def _summary(laws: Sequence[Any], weights: Floats, chances: Floats) -> list[floa
     """The mean and some quantiles of a mixture of laws."""
     if any(law is None for law in laws):
         return [np.nan] * (chances.size + 1)
-    edges = np.unique(np.concatenate([law.edges for law in laws]))
-    mixed = type(laws[0])(edges, weights @ [np.interp(edges, *law) for law in laws])
+    mixed = laws[0]
+    if laws[1:]:
+        edges = np.unique(np.concatenate([law.edges for law in laws]))
+        mixed = type(mixed)(edges, weights @ [np.interp(edges, *law) for law in laws])
     return [mixed.mean, *mixed.quantiles(chances)]
 
 
