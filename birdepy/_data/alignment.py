@@ -59,6 +59,7 @@ class Aligner:
 
     def __init__(self, layout: Layout) -> None:
         self._layout, self._slots, self._has_warned = layout, layout.slots, False
+        self._checked: dict[int | None, list[Any]] = {}  # A frame's columns share their labels.
         self._lengths = [slot.rows.size for slot in layout.slots]
         self._ends = np.cumsum(self._lengths)[:-1]
         self._series = [slot.label for slot in layout.slots]
@@ -87,12 +88,13 @@ class Aligner:
 
     def _check_rows(self, argument: str, own: list[Any] | None, part: int | None) -> None:
         """Against the labels and the times of one series, or with no `part`, of all rows."""
-        if own is None:
+        if own is None or labels.are_equal(own, self._checked.get(part, ())):
             return
+        self._checked[part] = own
         for other, theirs in self._layout.labelled.get(part, {}).items():
             self._check(argument, own, other, theirs)
         times = self._in_rows(self._times) if part is None else self._times[part]
-        if not labels.is_numbering(own) and labels.is_reordering(own, times):
+        if labels.is_reordering(own, times) and not labels.is_numbering(own):
             self._check(argument, own, "t_data", times)
 
     def _by_series_label(self, choices: Sequence[list[Any] | None]) -> list[int] | None:

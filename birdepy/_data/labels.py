@@ -34,7 +34,15 @@ def _text(label: Any) -> str:
 
 
 def texts(labels: Iterable[Any] | None) -> list[str]:
-    return [] if labels is None else list(map(_text, labels))
+    labels = [] if labels is None else list(labels)
+    return list(map(str if set(map(type, labels)) == {int} else _text, labels))
+
+
+def are_equal(first: Sequence[Any], second: Sequence[Any]) -> bool:
+    """The usual case, told without spelling out every row of every column."""
+    with suppress(TypeError, ValueError):  # A missing value may be neither equal nor unequal.
+        return list(first) == list(second)
+    return False
 
 
 def spellings(label: Any) -> set[str]:
@@ -54,7 +62,7 @@ def as_typed(label: Any) -> str:
 def is_numbering(labels: Iterable[Any]) -> bool:
     """Whether the labels are 0, 1, 2... or 1, 2, 3... in some order, as any rows' could be."""
     given = set(texts(labels))
-    return any(given == {str(k + first) for k in range(len(given))} for first in (0, 1))
+    return any(given == set(map(str, range(first, len(given) + first))) for first in (0, 1))
 
 
 def positions_of(wanted: Sequence[Any] | None, given: Sequence[Any] | None) -> list[int] | None:
@@ -75,13 +83,15 @@ def positions_by_name(
 
 def is_reordering(first: Sequence[Any], second: Sequence[Any]) -> bool:
     """Whether these are the same labels in another order."""
+    if len(first) != len(second) or are_equal(first, second):
+        return False
     ours, theirs = texts(first), texts(second)
     return ours != theirs and Counter(ours) == Counter(theirs)
 
 
 def disagree(first: Sequence[Any] | None, second: Sequence[Any] | None) -> bool:
     """Whether matching by label would pair other rows than matching by position does."""
-    if first is None or second is None or len(first) != len(second):
+    if first is None or second is None or len(first) != len(second) or are_equal(first, second):
         return False
     ours, theirs = texts(first), texts(second)
     if list(map(str, range(len(ours)))) in (ours, theirs):  # Fresh row numbers, as after a filter.
