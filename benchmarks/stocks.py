@@ -75,6 +75,7 @@ def fishery(seed):
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", bd.BirdepyWarning)
     real_stocks(sys.argv[1])
     if count := int(sys.argv[2]) if sys.argv[2:] else 200:
         shares = np.mean(Parallel(-1)(map(delayed(fishery), range(count))), axis=0)

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
 from ._engines.populations import read_start
-from ._models.outlook import OUTLOOK_OPTIONS, Outlook
+from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
 from ._models.read import read_model_and_param, refuse_environment
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
@@ -169,7 +168,7 @@ def continuous(
     if checks.number("t_max", t_max) < origin:
         raise ValueError(f"t_max is {t_max:g}, before t0={origin:g}, the time of z0.")
     checks.output_size(2 * paths, "Ask for fewer paths at once.")
-    [regime] = Outlook.read(process, given, np.zeros(1)).schedule().models
+    regime = lone_regime(process, given)
     sampler = population.recorder(regime, values, checks.whole("max_events", max_events))
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
     given.warn_unused(f"model {process.label!r}")

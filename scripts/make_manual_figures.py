@@ -8,3 +8,5 @@ bd.plot_fit(fit, seed=1).savefig("docs/images/robin_fit.png", dpi=90)
 ranking = bd.compare(*data, noise=True, framework="bayes", seed=1)
 ahead = bd.forecast(ranking, times=range(2015, 2026), interval="prediction", seed=1)
 ahead.figure.savefig("docs/images/robin_forecast.png", dpi=100)
+
+# The figure of docs/harvests.md is that of examples/stock_assessment.py.

@@ -17,7 +17,7 @@ from .counting.counting import COUNT_OPTIONS
 from .effects.effects import COUNTS, RATES, CovariateRows
 from .model import Model
 from .read import MODEL_OPTIONS
-from .regimes import Schedule, regimes_of
+from .regimes import Regime, Schedule, regimes_of
 
 OUTLOOK_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | JUMP_OPTIONS
 
@@ -123,3 +123,10 @@ class Outlook:
     def mean_counts(self, sizes: Floats, params: Floats) -> Floats:
         """Likewise, from mean sizes."""
         return sizes * self.model.counting.gain(self._counting_values(params, sizes))
+
+
+def lone_regime(model: Model, options: Options) -> Regime:
+    """The dynamics under the one row of covariates that a call gives, if they read any."""
+    if not model.rates_vary:
+        return model.dynamics
+    return Outlook.read(model, options, np.zeros(1)).schedule().models[0]

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from .._models.events.network import Network
-from .._models.outlook import Outlook
+from .._models.outlook import lone_regime
 from .._models.read import MODEL_OPTIONS, read_model_and_param
 from .._support import checks
 from .._support.arrays import Floats
@@ -73,7 +72,7 @@ def probability(
     """
     given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
-    [regime] = Outlook.read(process, given, np.zeros(1)).schedule().models
+    regime = lone_regime(process, given)
     label = checks.label("method", method, METHODS)
     if isinstance(regime, Network):
         if label != "expm" or "z_trunc" in given.given:
