@@ -51,11 +51,11 @@ class Jumps(NamedTuple):
         until, found = np.inf, {name: dict[str, Floats]() for name in NEUTRAL}
         for (name, _), values in columns.items():
             acts |= ~np.isnan(values) & (values != NEUTRAL[name])
-        moments = np.unique(times[acts & ~np.isnan(times)])
+        moments = np.unique(times[acts])
         for (name, key), values in columns.items():
             is_given = ~np.isnan(values)
             until = np.nanmin(np.setdiff1d(times, times[is_given]), initial=until)
-            own = is_given & (values != NEUTRAL[name]) & ~np.isnan(times)
+            own = is_given & (values != NEUTRAL[name])
             found[name][key] = np.full(moments.size, NEUTRAL[name])
             found[name][key][np.searchsorted(moments, times[own])] = values[own]
         return cls(moments, found["removed"], found["kept"], float(until))
@@ -138,11 +138,12 @@ class JumpRules(NamedTuple):
                 rules += [(is_given & (values != np.rint(values)), _WHOLE)]
                 rules += [(np.abs(values) > checks.MAX_COUNT, "counts end at 2**53")]
         none = f"every row needs a value. Where nothing was done, give {NEUTRAL[name]:g}"
-        for is_bad, rule in (*rules, (is_lacking, none)):
+        acts = is_given & (values != NEUTRAL[name])
+        rules += [(is_lacking, none), (acts & ~np.isfinite(times), "its row has no time")]
+        for is_bad, rule in rules:
             for row in np.flatnonzero(is_bad)[:1]:
                 raise ValueError(f"{argument}, {where(row)}: got {values[row]:.15g}, but {rule}.")
-        acting = np.flatnonzero(is_given & (values != NEUTRAL[name]) & ~np.isnan(times))
-        acting = acting[np.argsort(times[acting], kind="stable")]
+        acting = np.flatnonzero(acts)[np.argsort(times[acts], kind="stable")]
         for place in np.flatnonzero(np.diff(times[acting]) == 0)[:1]:
             raise ValueError(
                 f"{argument}, {where(*acting[place : place + 2])}: both are for one time, and "

@@ -52,6 +52,7 @@ def test_no_jumps_are_the_plain_model():
         (changed("catch", 2, np.nan), {}, "removed, .*'a', row 2: got nan.* give 0"),
         (changed("catch", 7, 1.5), {}, "row 7: got 1.5.*demographic_noise=False"),
         (changed("catch", 7, np.inf), {}, "row 7: got inf"),
+        (changed("year", 2, np.nan), {}, "row 2: got 12, but its row has no time"),
         (FRAME, {"kept": [1, 1, 1, 1, 1, 1, 1.2, 1, 1]}, "kept, .*'b', row 6: got 1.2.*0 to 1"),
         (FRAME, {"kept": -0.1}, "kept, .*row 0: got -0.1"),
         (FRAME, {"removed": [1, 2, 3]}, "removed has 3 rows"),
