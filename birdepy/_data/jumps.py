@@ -1,6 +1,6 @@
 """What is done to a population after a row's counts: harvests, releases and dilutions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,6 +70,17 @@ class Jumps(NamedTuple):
                 if (values := by_key.get(kind, by_key.get(EVERY_TYPE))) is not None:
                     tables[-1][is_jump, column] = values[places]
         return tables[0], tables[1]
+
+    def of_one_type(self, times: Floats) -> Jump:
+        """With an entry for each of these times."""
+        removed, kept = self.laid_out(times, ())
+        return Jump(removed[:, 0], kept[:, 0])
+
+    def in_steps(self, counted: Floats) -> Iterator[tuple[int, float, float, float]]:
+        """Each jump of one type between these times: its step, its time, `removed` and `kept`."""
+        steps = np.searchsorted(counted, self.times, side="right") - 1
+        every = zip(steps, self.times, *self.of_one_type(self.times))
+        return (one for one in every if 0 <= one[0] < counted.size - 1)
 
     def in_rows(self, times: Sequence[float]) -> dict[tuple[str, str], Floats]:
         """The inverse of `of`. Among rows of one time, the first has the jump."""

@@ -46,6 +46,6 @@ def simulate_sizes(
 ) -> Ints:
     """One path from `start` at the first time. `typical` holds a likely size at each time."""
     elapsed, ahead = times - times[0], schedule.since(times[0])
-    jump = Jump(*(one[:, 0] for one in schedule.jumps.laid_out(times[:-1], ())))
+    jump = schedule.jumps.of_one_type(times[:-1])
     sampler = scheduled(ahead, lambda model: _sampler(model, param, elapsed, typical, jump))
     return sampler.sample(np.array([start]), elapsed, rng, never_stop())[0]

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._data.jumps import Jump
 from ..._models.rates.birth_death import BirthDeath
 from ..._models.regimes import Regime, Regimes, Schedule
 from ..._simulation.exact import EventSampler
@@ -50,7 +49,7 @@ def _legs(future: Future) -> tuple[Ints, Floats]:
     """Sizes from which paths set out, at the start or after a jump, and some times from then."""
     jumps, horizon = future.schedule.jumps, future.times[-1] or 1.0
     begins = np.union1d(0.0, jumps.times[jumps.times < horizon])
-    jump, legs = Jump(*(one[:, 0] for one in jumps.laid_out(begins, ()))), []
+    jump, legs = jumps.of_one_type(begins), []
     times = np.outer(np.diff(begins, append=horizon), np.linspace(0, 1, 9) ** 2)
     for size in np.unique(np.rint(future.start.compressed(3).sizes[[0, -1]])):
         own = future._replace(start=SizeLaw.certain(size), times=begins)

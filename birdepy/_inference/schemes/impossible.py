@@ -23,12 +23,7 @@ class NearestStarts(Transitions):
         found = []
         for one in self.series:
             jumps, starts, ends = one.jumps or NO_JUMPS, one.counts[:-1].copy(), one.counts[1:]
-            steps = np.searchsorted(one.times, jumps.times, side="right") - 1
-            for time, k, [removed], [kept] in zip(
-                jumps.times, steps, *jumps.laid_out(jumps.times, ())
-            ):
-                if not 0 <= k < starts.size:
-                    continue
+            for k, time, removed, kept in jumps.in_steps(one.times):
                 if time == one.times[k]:
                     starts[k] = min(
                         max(starts[k] - removed, 0), np.inf if kept == 1 else ends[k] * (kept > 0)

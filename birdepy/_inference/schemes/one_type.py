@@ -39,10 +39,9 @@ class _NetSteps(Transitions):
         found = []
         for one in self.series:
             jumps, starts = one.jumps or NO_JUMPS, one.counts[:-1] * 1.0
-            steps = np.searchsorted(one.times, jumps.times, side="right") - 1
-            for k, [removed], [kept] in zip(steps, *jumps.laid_out(jumps.times, ())):
-                if 0 <= k < starts.size:  # A count with error may well be below the catch.
-                    starts[k] = max(starts[k] - removed, _LEAST_LEFT * starts[k]) * kept
+            for k, _, removed, kept in jumps.in_steps(one.times):
+                # A count with error may well be below the catch.
+                starts[k] = max(starts[k] - removed, _LEAST_LEFT * starts[k]) * kept
             found.append(np.ceil(starts).astype(np.int64))
         return np.concatenate(found)
 
