@@ -42,6 +42,11 @@ class Series:
         return name_of(self.label)
 
     @property
+    def row_times(self) -> Floats:
+        """Of every row in order, with or without a count."""
+        return np.sort(np.append(self.times, self.missed))
+
+    @property
     def table(self) -> Floats:
         """A copy of the counts, with a column for each key, or just one."""
         return np.column_stack([*self.by_type.values()] or [self.counts]).astype(float, copy=False)

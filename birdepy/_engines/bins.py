@@ -32,6 +32,9 @@ class Bins(NamedTuple):
     def of_sum(self, weights: Ints) -> Law:
         return self.law
 
+    def points(self) -> tuple[Floats, Floats]:
+        return self.sizes[:, None], masses_of(self.logs)
+
     def times(self, logs: Floats) -> "Bins":
         """Multiplied by a function of the size, with these logs at the middles."""
         return Bins(self.edges, self.logs + logs)

@@ -20,6 +20,9 @@ _FARTHEST = 1e-13  # A tail smaller than this is below the engines' rounding.
 class Belief(Protocol):
     """What an engine knows of the sizes at one row."""
 
+    def points(self) -> tuple[Floats, Floats]:
+        """States that stand for it, a row each, and their masses, which sum to 1."""
+
     def of_sum(self, weights: Ints) -> Law:
         """The law of a sum of the types. One type has the weight 1."""
 
@@ -129,24 +132,27 @@ def place_counts(engine: Engine, param: Floats, uniforms: Floats, tails: Sequenc
 
 
 class SizesAtRows(NamedTuple):
-    """One series' rows in order of time, and the law of the true size at each, if it has one."""
+    """One series' rows in order of time, and the belief at each, if it has one."""
 
+    series: Series
     times: Floats
-    laws: np.ndarray  # Of a `Law` or None. With several types it has a column for each.
+    beliefs: Sequence[Belief | None]
+    width: int = 1  # The number of types.
 
-    @classmethod
-    def of(cls, one: Series, times: Floats, laws: Sequence[Law | None]) -> "SizesAtRows":
-        flat = np.fromiter(laws, dtype=object, count=len(laws))
-        return cls(times, flat.reshape(times.size, -1) if one.by_type else flat)
+    @property
+    def laws(self) -> np.ndarray:
+        """Of the true size, or None. With several types it has a column for each."""
+        types = np.eye(self.width, dtype=np.int64)
+        each = (None if one is None else one.of_sum(kind) for one in self.beliefs for kind in types)
+        flat = np.fromiter(each, dtype=object)
+        return flat.reshape(self.times.size, -1) if self.series.by_type else flat
 
 
 def true_sizes(engine: Engine, param: Floats, series: Sequence[Series]) -> list[SizesAtRows]:
-    """A row from before the timeline starts, or after its covariates end, has no law."""
+    """A row from before the timeline starts, or after its covariates end, has no belief."""
     timeline, beliefs, found = engine.timeline, list(engine.smoothed(param)), []
-    types = np.eye(timeline.entries.sums.shape[1], dtype=np.int64)
     for index, one in enumerate(series):
         by_time = {timeline.times[row]: beliefs[row] for row in timeline.of_series(index)}
-        times = np.sort(np.append(one.times, one.missed))
-        laws = [by_time[t].of_sum(kind) if t in by_time else None for t in times for kind in types]
-        found.append(SizesAtRows.of(one, times, laws))
+        times, width = one.row_times, timeline.entries.sums.shape[1]
+        found.append(SizesAtRows(one, times, list(map(by_time.get, times)), width))
     return found

@@ -63,6 +63,10 @@ class Density(NamedTuple):
     def of_sum(self, weights: Ints) -> RealLaw:
         return self.law
 
+    def points(self) -> tuple[Floats, Floats]:
+        sizes, masses = self.law.points
+        return sizes[:, None], masses
+
     @property
     def law(self) -> RealLaw:
         edges, _, masses = self._bins()

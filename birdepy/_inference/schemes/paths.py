@@ -108,3 +108,8 @@ class Paths(Scheme):
         log_survival = -self._hazards(model, param, waits)
         log_survival += np.where(is_cut_short, np.log(uniforms), 0.0)
         return OneStep(steps.end_times, -ndtri_exp(log_survival), None)
+
+    @property
+    def smoothed_times(self) -> list[Floats]:
+        """A row with no size only changes the covariates."""
+        return [one.times for one in self.series]

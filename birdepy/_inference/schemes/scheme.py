@@ -14,6 +14,7 @@ import numpy as np
 from ..._data.clock import Clock
 from ..._data.series import Series
 from ..._data.transitions import Transitions
+from ..._engines.bins import Bins
 from ..._engines.conditions import Span, covariate_rows
 from ..._engines.engine import SizesAtRows
 from ..._engines.one_type.objectives import MeanSketch
@@ -24,7 +25,6 @@ from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
 from ..._support.options import Options
-from ..._transitions.law import Law
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
 from .guesses import guesses
@@ -56,6 +56,10 @@ class Scheme(ABC):
     def types(self) -> tuple[str, ...]:
         """With several types, those that are followed. Results then have a last axis of them."""
         return ()
+
+    def variables(self, model: Model) -> tuple[str, ...]:
+        """The names of the columns of a belief's points."""
+        return self.types or ("size",)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -168,11 +172,14 @@ class Scheme(ABC):
         """For each column of `params`, the `SizeLaw` or `StateLaw` at a series' last count."""
         return [SizeLaw.certain(self.series[index].counts[-1])] * params.shape[1]
 
+    @property
+    def smoothed_times(self) -> list[Floats]:
+        """For each series, those of the rows that `smooth` gives."""
+        return [one.row_times for one in self.series]
+
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         """The true size at each row of each series, given all observations."""
         return [
-            SizesAtRows.of(
-                one, one.times, [Law.of(size + np.arange(2.0), np.ones(1)) for size in one.counts]
-            )
+            SizesAtRows(one, one.times, [Bins.even(size + np.arange(2.0)) for size in one.counts])
             for one in self.series
         ]

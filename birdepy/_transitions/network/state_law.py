@@ -1,5 +1,6 @@
 """A state of several types that is known only in law."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,19 @@ class StateLaw(NamedTuple):
         masses = np.bincount(sizes - sizes.min(), self.masses).astype(float)
         return Law.of(sizes.min() + np.arange(masses.size + 1.0), masses)
 
+    def points(self) -> tuple[Floats, Floats]:
+        return self.states * 1.0, self.masses
+
     def as_normal(self) -> "Normal":
         spread = self.states - self.mean
         return Normal(self.mean, spread.T * self.masses @ spread)
+
+
+@cache
+def _scores(variables: int) -> Floats:
+    scores = np.random.default_rng(0).standard_normal((_NORMAL_POINTS // 2, variables))
+    scores = np.linalg.qr(scores)[0] * len(scores) ** 0.5
+    return np.vstack([scores, -scores])
 
 
 class Normal(NamedTuple):
@@ -64,11 +75,13 @@ class Normal(NamedTuple):
         )
         return Law(edges, np.append(0.0, ndtr((edges[1:] - 0.5 - mean) / spread)))
 
-    def as_states(self) -> StateLaw:
+    def scattered(self) -> Floats:
         """Fixed points with this mean and covariance, so that no seed is needed."""
-        scores = np.random.default_rng(0).standard_normal((_NORMAL_POINTS // 2, self.mean.size))
-        scores = np.linalg.qr(scores)[0] * len(scores) ** 0.5
         values, vectors = np.linalg.eigh(self.covariance)
-        moves = scores @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
-        points = np.rint(np.maximum(self.mean + np.vstack([moves, -moves]), 0.0))
-        return StateLaw.of_draws(points.astype(np.int64))
+        return self.mean + _scores(values.size) @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
+
+    def points(self) -> tuple[Floats, Floats]:
+        return np.maximum(self.scattered(), 0.0), np.full(_NORMAL_POINTS, 1 / _NORMAL_POINTS)
+
+    def as_states(self) -> StateLaw:
+        return StateLaw.of_draws(np.rint(self.points()[0]).astype(np.int64))
