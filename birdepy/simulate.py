@@ -1,13 +1,13 @@
 """Simulate sample paths."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
-from ._engines.populations import read_start
+from ._engines.populations import read_observed, read_start
 from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
 from ._models.read import read_model_and_param, refuse_environment
 from ._simulation.methods import SIMULATORS, TAU
@@ -34,6 +34,7 @@ def discrete(
     display: bool = False,
     *,
     t0: float | None = None,
+    observed: Sequence[str] | None = None,
     max_events: int = MAX_EVENTS,
     n_jobs: int | None = None,
     **options: Any,
@@ -65,6 +66,9 @@ def discrete(
         Show a progress bar.
     t0 : float, optional
         The time at which the size is `z0`; by default 0.
+    observed : list of str, optional
+        With several types, what to report in place of them: types, sums, or events such as
+        ``"S -> I"``. An event is counted since the time before, or since `t0`.
     max_events : int
         Exact simulation raises `ValueError` when a path needs more events than this.
     n_jobs : int, optional
@@ -81,7 +85,7 @@ def discrete(
     list of int or numpy.ndarray
         The sizes as a list if `k` is 1, and otherwise as an array with a row for each path.
         With several types it is always an array, whose last axis has the types of `z0` in the
-        model's order.
+        model's order, or else what is `observed`.
 
     Examples
     --------
@@ -92,7 +96,8 @@ def discrete(
     given = Options(discrete, options, OUTLOOK_OPTIONS)
     process, values = read_model_and_param(model, param, given)
     label = checks.label("method", method, SIMULATORS)
-    (population, start), paths = read_start(process, z0, survival), checks.whole("k", k)
+    keys, paths = read_observed(process, observed), checks.whole("k", k)
+    population, start = read_start(process, z0, survival, observed=keys)
     moments = checks.ordered_times("times", times)
     origin = 0.0 if t0 is None else checks.number("t0", t0)
     if moments[0] < origin:
@@ -102,7 +107,7 @@ def discrete(
     width = len(population.types) or 1
     checks.output_size(paths * moments.size * width, "Ask for fewer paths or times at once.")
     tau = checks.positive("tau", TAU if tau is None else tau)
-    outlook = Outlook.read(process, given, elapsed := moments - origin)
+    outlook = Outlook.read(process, given, elapsed := moments - origin, types=population.types)
     request = Request(label, False, tau, None, checks.whole("max_events", max_events))
     sampler = population.sampler(outlook.schedule(), values, request)
     rng, n_jobs = seeds.generator(seed), checks.jobs("n_jobs", n_jobs)
@@ -114,7 +119,7 @@ def discrete(
             f"years, pass t0={moments[0]:g}; to start at 0 without this warning, pass t0=0.",
         )
     sizes = simulate_paths(sampler, start, elapsed, paths, rng, survival, n_jobs, display)
-    sizes = outlook.counts(sizes, values, rng)
+    sizes = outlook.counts(population.sums(sizes, keys) if keys else sizes, values, rng)
     return population.shown(sizes[0]) if paths == 1 else sizes
 
 

@@ -35,6 +35,14 @@ class Jump(NamedTuple):
         left = np.maximum(sizes - np.asarray(self.removed, dtype=np.int64), 0)
         return left if np.all(self.kept == 1) else rng.binomial(left, self.kept)
 
+    def act(self, states: np.ndarray, are_whole: bool, rng: np.random.Generator) -> np.ndarray:
+        """As `draw`, on the first columns of some states, whatever their type of number."""
+        moved, sizes = states.copy(), states[:, : np.size(self.kept)]
+        is_thinned = are_whole and np.any(self.kept % 1)
+        after = self.draw(sizes.astype(np.int64), rng) if is_thinned else self.mean(sizes)
+        moved[:, : sizes.shape[1]] = after
+        return moved
+
 
 class Jumps(NamedTuple):
     """Those of one series, at increasing times. Each dict has a column for each type it names."""
@@ -59,6 +67,18 @@ class Jumps(NamedTuple):
             found[name][key] = np.full(moments.size, NEUTRAL[name])
             found[name][key][np.searchsorted(moments, times[own])] = values[own]
         return cls(moments, found["removed"], found["kept"], float(until))
+
+    def resetting(self, times: Floats, counters: Sequence[str]) -> "Jumps":
+        """With these counters put back to 0 at each of `times`."""
+        if not counters:
+            return self
+        every = np.union1d(self.times, times)
+        removed, kept = (
+            {key: self.laid_out(every, [key])[side][:, 0] for key in by_key}
+            for side, by_key in enumerate((self.removed, self.kept))
+        )
+        kept |= dict.fromkeys(counters, 1.0 - np.isin(every, times))
+        return Jumps(every, removed, kept, self.known_until)
 
     def laid_out(self, times: Floats, types: Sequence[str]) -> tuple[Floats, Floats]:
         """`removed` and `kept` at these times, with a column for each type, or just one."""

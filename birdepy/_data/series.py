@@ -34,6 +34,7 @@ class Series:
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
     jumps: Jumps | None = None  # If the caller gave ``removed`` or ``kept``.
+    origin: float | None = None  # The time of ``z0``, if that need not be the first row's.
     # With several types, the counts under each key, with NaN for gaps. `counts` are their sums.
     by_type: dict[str, Floats] = field(default_factory=dict)
 
@@ -88,6 +89,7 @@ class SeriesRules:
     drops_missed: bool = True  # Otherwise a row that has no count is refused.
     least_times: int = 2  # A series counted at fewer distinct times holds no information.
     advice_on_short: str = ""  # For the warning that such a series is skipped.
+    advice_on_negative: str = ""
     jumps: JumpRules = field(default_factory=JumpRules)
 
     def kept_rows(self, counts: Floats) -> Flags:
@@ -104,8 +106,9 @@ def check_values(series: Series, rules: SeriesRules) -> None:
     kind = "a whole number" if rules.whole_counts else "a finite number"
     errors = np.zeros(counts.size) if series.errors is None else series.errors
     is_sound = (errors >= 0) & (errors < np.inf) & ((counts > 0) | (errors == 0))
+    advice = rules.advice_on_negative * bool((counts[~valid][:1] < 0).any())
     for argument, values, is_valid, rule in (
-        ("p_data", counts, valid, f"a count is {kind}, 0 or more"),
+        ("p_data", counts, valid, f"a count is {kind}, 0 or more{advice}"),
         ("t_data", series.times, np.isfinite(series.times), "every count needs a finite time"),
         ("count_se", errors, is_sound, _ERROR_RULE),
     ):

@@ -103,14 +103,19 @@ def fit_table(fit: Mapping[str, Any], account: Mapping[str, Any]) -> Table:
         header[1:] = "median", "std. dev."
         facts.append(f"log evidence {fit['log_evidence']:.2f}, {fit['ess']:.0f} effective draws")
     if isinstance(fit["aicc"], float):
-        facts.append(f"log-likelihood {fit['val']:.4f}, AICc {fit['aicc']:.2f}")
+        value = f"{fit['val']:.4f}"
+        if isinstance(fit["val_se"], float):
+            value = f"{fit['val']:.2f} (Monte Carlo error {fit['val_se']:.2g})"
+        facts.append(f"log-likelihood {value}, AICc {fit['aicc']:.2f}")
     elif isinstance(fit["val"], float):
         facts.append(f"sum of squares {fit['val']:.7g}")
     facts += _balance(fit, bool(account) or fit["model"] not in ("custom", "Moran"))
     how = _FRAMEWORKS.get(fit["framework"], fit["framework"])
     if fit["framework"] in ("dnm", "bayes") and fit["method"] in _APPROXIMATIONS:
         how += f" with the {_APPROXIMATIONS[fit['method']]} approximation"
-    unit = "counts" if fit["method"] == "filter" or fit["types"] else "transitions"
+    how += " with a particle filter" * (fit["method"] == "particle")
+    is_filtered = fit["method"] in ("filter", "lna", "particle") or fit["types"]
+    unit = "counts" if is_filtered else "transitions"
     types = f" of types {', '.join(fit['types'])}" * bool(fit["types"])
     fixed = ", ".join(f"{name} = {value:.5g}" for name, value in account.get("fixed", {}).items())
     footer = [fixed and f"fixed: {fixed}", *account.get("growth", ()), ", ".join(facts)]

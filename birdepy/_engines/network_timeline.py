@@ -50,7 +50,7 @@ class NetworkTimeline(Timeline):
 
     def thins(self, row: int) -> bool:
         """Whether that jump is left to chance."""
-        return row in self.jumps and bool((self.rows.kept[row] < 1).any())
+        return row in self.jumps and bool((self.rows.kept[row] % 1).any())
 
     @cached_property
     def _first_columns(self) -> dict[str, np.ndarray]:

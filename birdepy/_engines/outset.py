@@ -13,8 +13,9 @@ import numpy as np
 
 from .._data.series import Series
 from .._models.counting.factors import Factors, log_factor_at
-from .._models.events.algebra import evaluate
+from .._models.events.algebra import ZERO, evaluate
 from .._models.events.expressions import Node
+from .._models.events.network import is_event
 from .._models.events.program import System
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
@@ -68,6 +69,7 @@ class Outset:
         entries, keys = timeline.entries, list(one.by_type)
         is_exact = timeline.counting.initial == "exact"
         trees = {system.types.index(kind): tree for kind, tree in system.network.first_sizes}
+        trees |= {k: ZERO for k, kind in enumerate(system.types) if is_event(kind)}
         given = [
             k for k in timeline.entries_of(timeline.rows.firsts[index]) if not entries.is_scored[k]
         ]

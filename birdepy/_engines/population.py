@@ -79,7 +79,7 @@ class Population(ABC):
         return path
 
     def sums(self, sizes: Floats, keys: Sequence[str]) -> Floats:
-        """The sums of types that these keys name, along the last axis."""
+        """The sums of types, or the events, that these keys name, along the last axis."""
         return sizes
 
     @abstractmethod

@@ -58,6 +58,7 @@ class Entries(NamedTuple):
 def span_of(one: Series, starts_at_first_row: bool, is_stationary: bool) -> Span:
     """What is known of the first size may hold at the first row, even if that has no count."""
     began = one.missed.min(initial=one.times[0]) if starts_at_first_row else one.times[0]
+    began = began if one.origin is None else one.origin
     # A stationary start reads the rates of the first row, even if there is no other.
     return began, max(one.times[-1], np.nextafter(began, np.inf) if is_stationary else began)
 

@@ -1,11 +1,14 @@
 """The public function `loglikelihood`."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from .._models.parameters import Restrictions, read_space
+from .._support import seeds
+from .._support.arrays import Seed
 from .._support.diagnostics import warn
 from .._support.options import Options
 from .problem import LIKELIHOOD_OPTIONS
@@ -22,6 +25,7 @@ def loglikelihood(
     scheme: str = "discrete",
     known_p: Any = (),
     idx_known_p: ArrayLike = (),
+    seed: Seed = None,
     **options: Any,
 ) -> float:
     """The log-likelihood of observed counts, for use with any sampler or optimiser.
@@ -34,15 +38,19 @@ def loglikelihood(
         The model's parameters, in their order or by name, less any in `known_p`.
     model, scheme, known_p, idx_known_p
         As for `estimate`.
+    seed : int or numpy.random.Generator, optional
+        For ``likelihood="particle"``.
     **options
         ``likelihood`` (by default the exact ``"expm"``) with that method's options, and those
-        that describe the data or a custom model.
+        that describe the data or a custom model. ``likelihood="particle"`` simulates so many
+        ``particles``, by default 10,000.
 
     Returns
     -------
     float
         The log-likelihood, which is ``-inf`` if these values make a step impossible. A step that
-        no values make possible raises `ValueError`.
+        no values make possible raises `ValueError`. One from particles has an attribute `val_se`,
+        its Monte Carlo error.
 
     Examples
     --------
@@ -52,6 +60,9 @@ def loglikelihood(
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
     data = read_observations(t_data, p_data, scheme, model, given)
+    if data.particles:
+        drawn = int(seeds.generator(seed).integers(2**63))
+        data = replace(data, particles=data.particles._replace(seed=drawn))
     known = Restrictions(known_p=known_p, idx_known_p=idx_known_p)
     space, x = read_space(model, given, ("param", param), known, data.for_model)
     if x is None:

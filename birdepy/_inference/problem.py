@@ -32,7 +32,10 @@ from .frameworks.dnm import DirectMaximisation
 from .frameworks.em.framework import EM_OPTIONS, ExpectationMaximisation
 from .frameworks.framework import Framework
 from .frameworks.lse import LSE_OPTIONS, LeastSquares
+from .frameworks.surface import ParticleMaximisation
 from .schemes.by_type import NORMAL
+from .schemes.filtered import FilteredCounts
+from .schemes.particles import PARTICLE, PARTICLE_OPTIONS, ParticleSettings, Runs
 from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 from .starts import complete_guess, starting_points
@@ -47,7 +50,7 @@ FRAMEWORKS: dict[str, type[Framework]] = {
 
 
 def _check_likelihood(name: str, value: Any) -> str:
-    label = checks.label(name, value, [*METHODS, NORMAL])
+    label = checks.label(name, value, [*METHODS, NORMAL, PARTICLE])
     if label == "sim":
         raise ValueError(
             'Simulated frequencies are too rough to serve as a likelihood. Use likelihood="expm", '
@@ -62,6 +65,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **FILTER_OPTIONS,
     **FIRST_SIZE_OPTIONS,
     **METHOD_OPTIONS,
+    **PARTICLE_OPTIONS,
     "likelihood": _check_likelihood,
     "covariates": GivenCovariates.read,
 }
@@ -104,6 +108,19 @@ def _rough_estimate(data: Scheme, space: ParameterSpace, guess: Floats | None) -
     return starting_points(data.sketch(space), data, complete_guess(data, space, guess))[0].x
 
 
+def _framework(label: str, options: Options, space: ParameterSpace, data: Scheme) -> Framework:
+    kind = ParticleMaximisation if label == "dnm" and data.particles else FRAMEWORKS[label]
+    return kind(options, space, data)
+
+
+def with_data(problem: Problem, data: Scheme) -> Problem:
+    """The same counts, under another likelihood."""
+    kept = problem.options | data.chosen_options
+    options = Options(with_data, kept, FIT_OPTIONS)
+    framework = _framework(problem.framework_label, options, problem.space, data)
+    return replace(problem, data=data, framework=framework, options=kept)
+
+
 def pose(
     data: Scheme, options: Options, model: Any, framework: Any, p0: Any, restrictions: Restrictions
 ) -> Problem:
@@ -119,7 +136,7 @@ def pose(
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
     rough = partial(_rough_estimate, data, space, guess)
     data = data.for_fit(space, options, rough, FRAMEWORKS[label].is_posterior)
-    solver = FRAMEWORKS[label](options, space, data)
+    solver = _framework(label, options, space, data)
     data.check_possible(space, guess)
     kept = {
         name: value
@@ -181,6 +198,8 @@ def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
         plain["covariates"] = columns.to_plain(space.model.effects.keys(*ROLES) or columns.values)
     if problem.data.clock != Clock():
         plain["clock"] = asdict(problem.data.clock)
+    if isinstance(data := problem.data, FilteredCounts) and data.particles:
+        plain["particles"] = list(data.particles), list(data.runs_for(space) or ())
     options = dict(problem.options)
     if "priors" in options:
         options["priors"] = store_priors(options["priors"])
@@ -204,5 +223,10 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
     if labels := plain.get("labels"):
         named = (replace(one, label=label) for one, label in zip(data.series, labels))
         data = replace(data, series=tuple(named))
+    settings, runs = plain.get("particles", ((), ()))
+    data = replace(data, particles=ParticleSettings(*settings)) if settings else data
     restrictions = Restrictions.among(plain | {"con": extras["con"]})
-    return pose(data, options, model, plain["framework"], p0, restrictions)
+    problem = pose(data, options, model, plain["framework"], p0, restrictions)
+    if runs and isinstance(problem.data, FilteredCounts):
+        problem.data.keep_runs(problem.space, Runs(*runs))
+    return problem

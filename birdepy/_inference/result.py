@@ -14,8 +14,8 @@ from .._support.arrays import Floats
 from .origin import Origin
 from .record import Record
 
-# Of a pickled result. Format 2 only adds keys, for which a missing one means what format 1 did.
-_FORMAT = 2
+# Of a pickled result. Each format only adds keys, for which a missing one means what it did before.
+_FORMAT = 3
 _ARRAYS = ("capacity", "equilibria", "cov", "replicates")
 _LISTS_OF_ARRAYS = ("samples", "sample_weights")
 
@@ -46,6 +46,8 @@ class EstimationResult(Printable, Record):
         Their covariance matrix.
     val : float
         The log-likelihood, or for least squares the sum of squares.
+    val_se : float
+        The Monte Carlo error of a log-likelihood that particles gave.
     aic, aicc, bic : float
         Information criteria of a likelihood fit.
     n_obs : int
@@ -61,10 +63,11 @@ class EstimationResult(Printable, Record):
     message : str
         How the fit ended.
     notes : list of str
-        The warnings that the fit gave, and a remark on any noise that is estimated at 0.
+        The warnings that the fit gave, and remarks: on any noise that is estimated at 0, and on
+        the check of an approximate likelihood.
     model, framework, method, scheme : str
         What was fitted, and how. For several types, `method` is ``"expm"`` if the likelihood is
-        exact, and ``"lna"`` if it is the linear-noise approximation.
+        exact, ``"lna"`` if it is the linear-noise approximation, and ``"particle"`` if simulated.
     types : list of str
         The types that the fit follows, in the model's order; empty for a model of one type.
     iterations : list of list of float
@@ -121,6 +124,7 @@ class EstimationResult(Printable, Record):
     log_evidence: Any = field(default_factory=list)
     ess: Any = field(default_factory=list)
     types: list[str] = field(default_factory=list)
+    val_se: Any = field(default_factory=list)
 
     def __eq__(self, other: object) -> bool:
         return self is other  # Mapping's comparison cannot handle arrays.
@@ -199,7 +203,7 @@ class EstimationResult(Printable, Record):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format"] > _FORMAT:
             raise ValueError("This result was saved by a later birdepy. Upgrade to open it.")
-        vars(self).update(log_evidence=[], ess=[], types=[])
+        vars(self).update(log_evidence=[], ess=[], types=[], val_se=[])
         vars(self).update(state["fields"], figure=None, _origin=Origin.restore(state["origin"]))
         for name in _ARRAYS:
             setattr(self, name, np.array(getattr(self, name), dtype=float))

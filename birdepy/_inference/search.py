@@ -251,6 +251,10 @@ def search(
         return min(fits, key=lambda fit: round(fit[0].point.value, 6))
 
 
+def settled_spreads(objective: Objective, data: Scheme, optimum: Optimum) -> Optimum:
+    return _Search(objective, data).settle_spreads(optimum)
+
+
 def search_near(objective: Objective, data: Scheme, near: Point, worst: float = np.inf) -> Optimum:
     """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
     start = allowed_point(objective, near.x, near.typical)
@@ -258,5 +262,5 @@ def search_near(objective: Objective, data: Scheme, near: Point, worst: float = 
         point, known = minimise_again(objective, replace(start, basis=near.basis))
         optimum = _examined(objective, point, known)
         if optimum.success:
-            return _Search(objective, data).settle_spreads(optimum)
+            return settled_spreads(objective, data, optimum)
     return search(objective, data, near.x, None, np.random.default_rng(0))[0]

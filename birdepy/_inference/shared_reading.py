@@ -12,10 +12,12 @@ from .._support import checks
 from .._support.diagnostics import noted
 from .._support.options import Options
 from .problem import FIT_OPTIONS
+from .schemes.particles import PARTICLE
 from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 
 _SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS, *JUMP_OPTIONS]
+_OWN = ["b_rate", "d_rate", "events", "particles"]
 SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 
 
@@ -33,14 +35,16 @@ class SharedReader:
         self.readings: dict[tuple[Any, ...], Reading] = {}
 
     def read(self, settings: Mapping[str, Any], model: str = "linear") -> Reading:
-        own = {name: settings.get(name) for name in [*_SHARED, "b_rate", "d_rate", "events"]}
+        own = {name: settings.get(name) for name in [*_SHARED, *_OWN]}
         options = Options(SharedReader, self._given | own, FIT_OPTIONS)
         network = read_network(checks.label("model", model, LABELS), options)
         covariates = own["covariates"] if reads_covariates(options, network) else None
-        likelihood = settings.get("likelihood") if network else None
+        likelihood = settings.get("likelihood")
+        likelihood = likelihood if network or likelihood == PARTICLE else None
         jumps = (id(options.given.get(name)) for name in JUMP_OPTIONS)
         counting = *(own[name] for name in (*COUNT_OPTIONS, "initial")), id(own["count_se"]), *jumps
-        if (key := (counting, covariates, network, likelihood)) not in self.readings:
+        key = counting, covariates, network, likelihood, own["t0"], own["particles"]
+        if key not in self.readings:
             options = Options(SharedReader, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
             t_data, p_data = self._data
             with noted() as notes:

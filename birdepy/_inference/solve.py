@@ -9,8 +9,10 @@ import numpy as np
 
 from .._display.console import Notes
 from .._models.centring import centred_unknowns, formula_notes, reported, reported_covariance
+from .._models.events.network import is_event
 from .._models.parameters import ParameterSpace
 from .._models.rates.equilibria import capacities, equilibria
+from .._support import seeds
 from .._support.arrays import Floats
 from .._support.diagnostics import ConvergenceWarning, Note, UncertaintyWarning
 from .account import give_account
@@ -24,6 +26,7 @@ from .result import EstimationResult
 from .starts import complete_guess
 from .suspect_counts import count_notes
 from .uncertainty import certain_where_fixed
+from .verification import verified
 
 SE_TYPES = ("asymptotic", "simulated", "none")
 _NO_VALUE = (
@@ -51,6 +54,19 @@ def _failed_if_valueless(fit: Fit) -> Fit:
     return replace(fit, success=False, message=_NO_VALUE, covariance=unknown, covariance_notes=[])
 
 
+def _checked_fit(problem: Problem, run: Run) -> tuple[Problem, Fit]:
+    """With the problem that it solves, which is another if the likelihood failed its check."""
+    data, space, seed = problem.data, problem.space, seeds.peek(run.rng)
+    data = replace(data, particles=data.particles._replace(seed=seed)) if data.particles else data
+    problem = replace(problem, data=data, guess=complete_guess(data, space, problem.guess))
+    fit = _failed_if_valueless(problem.framework.fit(data, space, problem.guess, run))
+    checked, fit = verified(problem, fit, seed)
+    if checked is problem:
+        return problem, fit
+    better = _failed_if_valueless(checked.framework.fit(checked.data, space, problem.guess, run))
+    return checked, replace(better, notes=fit.notes + better.notes)
+
+
 def _as_reported(
     space: ParameterSpace, fit: Fit, covariance: Floats, replicates: Floats
 ) -> dict[str, Any]:
@@ -72,10 +88,8 @@ def solve(
 ) -> tuple[EstimationResult, list[Note]]:
     """The result, and the warnings that the caller should give."""
     began = time.process_time()
-    data, space, framework = problem.data, problem.space, problem.framework
-    problem = replace(problem, guess=complete_guess(data, space, problem.guess))
-    fit = _failed_if_valueless(framework.fit(data, space, problem.guess, run))
-    x = fit.point.x
+    problem, fit = _checked_fit(problem, run)
+    data, space, framework, x = problem.data, problem.space, problem.framework, fit.point.x
     covariance, reasons = fit.covariance, fit.covariance_notes
     replicates: Floats = np.empty((0, x.size))
     failed = 0
@@ -115,7 +129,8 @@ def solve(
         se=np.sqrt(np.maximum(np.diag(shown["cov"]), 0.0)).tolist(),
         p0=reported(space, start).tolist(),
         names=space.names,
-        val=[] if fit.value is None else fit.value,
+        val=[] if fit.value is None else float(fit.value),
+        val_se=getattr(fit.value, "val_se", []),
         **criteria,
         n_obs=data.n_obs,
         equilibria=balanced,
@@ -127,7 +142,7 @@ def solve(
         framework=problem.framework_label,
         method=framework.method,
         scheme=data.label,
-        types=list(data.types),
+        types=[kind for kind in data.types if not is_event(kind)],
         iterations=[iterate.tolist() for iterate in fit.iterations],
         sample_weights=fit.sample_weights,
         n_failed=failed,

@@ -15,6 +15,7 @@ from .._support.arrays import Floats, Ints
 from .._support.options import Options
 from .counting.counting import COUNT_OPTIONS
 from .effects.effects import COUNTS, RATES, CovariateRows
+from .events.network import is_event
 from .model import Model
 from .read import MODEL_OPTIONS
 from .regimes import Regime, Schedule, regimes_of
@@ -75,9 +76,13 @@ class Outlook:
         times: Floats,
         series: Series | None = None,
         is_counted: bool = False,
+        types: Sequence[str] = (),
     ) -> "Outlook":
-        """A `series` supplies its constants, and needs those of counts only if it `is_counted`."""
-        jumps = _read_jumps(model, options, times)
+        """A `series` supplies its constants, and needs those of counts only if it `is_counted`.
+
+        Any counters of events among the `types` go back to 0 at each time.
+        """
+        jumps = _read_jumps(model, options, times).resetting(times, [*filter(is_event, types)])
         if not (keys := model.effects.keys(RATES, COUNTS)):
             return cls(model, times, None, jumps)
         columns = options.get("covariates")

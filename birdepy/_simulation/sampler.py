@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._support.arrays import Flags, Floats, Ints
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import Explosion
 
 MAX_EVENTS = 10**8
@@ -16,7 +16,7 @@ class Sampler(Protocol):
     def block_sizes(self, paths: int) -> list[int]:
         """How to split the paths into blocks, each of which gets a random stream of its own."""
 
-    def sample(self, starts: Ints, times: Floats, rng: np.random.Generator, stop: Flags) -> Any:
+    def sample(self, starts: Any, times: Floats, rng: np.random.Generator, stop: Flags) -> Any:
         """The size of each path at `times`, which count from the start, one row a path."""
 
 

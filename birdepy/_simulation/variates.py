@@ -15,7 +15,7 @@ _NORMAL_VARIANCE = 1e12  # Beyond this a rounded normal is closer than rejection
 
 
 @inner
-def _invert(uniform: float, mass: float, a: float, b: float) -> float:
+def invert(uniform: float, mass: float, a: float, b: float) -> float:
     """Invert the law with P(0) = `mass` and P(k + 1) = P(k)·(a + b·k)/(k + 1)."""
     count = 0.0
     while uniform > mass > 0:
@@ -36,7 +36,7 @@ def _large_poisson(rng: np.random.Generator, mean: float) -> float:
 def poisson(rng: np.random.Generator, mean: float, zero_mass: float) -> float:
     """`zero_mass` is exp(-mean), which callers keep in their tables."""
     if mean < _SMALL_MEAN:
-        return _invert(rng.random(), zero_mass, mean, 0.0)
+        return invert(rng.random(), zero_mass, mean, 0.0)
     return _large_poisson(rng, mean)
 
 
@@ -51,7 +51,7 @@ def binomial(rng: np.random.Generator, trials: float, p: float, zero_mass: float
     mean = trials * p
     if mean < _SMALL_MEAN:
         odds = p / (1 - p)
-        count = _invert(rng.random(), zero_mass, trials * odds, -odds)
+        count = invert(rng.random(), zero_mass, trials * odds, -odds)
         return min(count, trials)
     if mean < _NORMAL_VARIANCE:
         return float(rng.binomial(int(trials), p))
@@ -67,5 +67,5 @@ def negative_binomial(
         return poisson(rng, mean, math.exp(-mean))
     if mean < _SMALL_MEAN and odds < 1:
         zero_mass = math.exp(-mean / odds * log_ratio)
-        return _invert(rng.random(), zero_mass, mean / (1 + odds), odds / (1 + odds))
+        return invert(rng.random(), zero_mass, mean / (1 + odds), odds / (1 + odds))
     return _large_poisson(rng, rng.standard_gamma(mean / odds) * odds)

@@ -68,7 +68,7 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **options: bool) -> Function:
     """A part of kernels, which Python never calls, and which neither makes nor returns an array.
 
     It then counts no references, which with tuples of arrays would be most of its time.
@@ -76,11 +76,16 @@ def inner(function: Function) -> Function:
     if not COMPILES:
         return uncompiled(function)
     if not LINKS:
-        jitable: Any = register_jitable(error_model="numpy", _nrt=False)
+        jitable: Any = register_jitable(error_model="numpy", _nrt=False, **options)
         return jitable(function)
-    part = linking.part_of(function, _OPTIONS | {"_nrt": False})
+    part = linking.part_of(function, _OPTIONS | {"_nrt": False} | options)
     vars(function).update(_part=part, _numba_type_=part._numba_type_)  # The type is a weak link.
     return function
+
+
+def inlined(function: Function) -> Function:
+    """A brief `inner` part, for which passing its tuples of arrays would take most of the time."""
+    return inner(function, forceinline=True)
 
 
 def interpreted(compiled: Function) -> Function:
@@ -88,7 +93,7 @@ def interpreted(compiled: Function) -> Function:
     return getattr(compiled, "py_func", compiled)
 
 
-def call_with_generator(compiled: Callable[..., int], *arguments: Any) -> int:
+def call_with_generator(compiled: Callable[..., Any], *arguments: Any) -> Any:
     """Call a brief kernel that takes a random generator, holding back Ctrl-C until it returns.
 
     Numba runs Python code to unpack a generator, and crashes if that code is interrupted.

@@ -24,3 +24,8 @@ def spawn(rng: np.random.Generator, count: int, peek: bool = False) -> list[np.r
     """
     source = copy.deepcopy(rng.bit_generator) if peek else rng.bit_generator
     return np.random.SeedSequence(source.random_raw(4).tolist()).spawn(count)
+
+
+def peek(rng: np.random.Generator) -> int:
+    """A seed that follows from the state of `rng`, which stays as it is."""
+    return int(spawn(rng, 1, peek=True)[0].generate_state(1, np.uint64)[0])

@@ -1,4 +1,4 @@
-"""Likelihoods with removals, scaled counts and Gompertz's model, against the whole lattice's."""
+"""Likelihoods with removals, events and Gompertz's model, against the whole lattice's."""
 
 import json
 
@@ -10,7 +10,7 @@ import birdepy as bd
 CASES = [
     case
     for case in json.loads((ROOT / "tests" / "reference" / "field_likelihoods.json").read_text())
-    if case["kind"] in ("removals", "memory") and not case["options"].keys() & {"delay", "wander"}
+    if case["kind"] != "sites" and not case["options"].keys() & {"delay", "wander"}
 ]
 
 
@@ -19,4 +19,4 @@ CASES = [
 )
 def test_reference_value(case):
     found = bd.loglikelihood(case["t"], case["y"], case["param"], case["model"], **case["options"])
-    assert found == pytest.approx(case["loglik"], abs=1e-3)
+    assert found == pytest.approx(case["loglik"], abs=1e-6 if case["kind"] == "events" else 1e-3)

@@ -67,9 +67,9 @@ def test_time_in_a_rate():
         assert found == pytest.approx(plain, abs=1e-4)
 
 
-@pytest.mark.parametrize("key", ["I", "cases", "S -> I"])
+@pytest.mark.parametrize("key", ["I", "cases"])
 def test_errors_tell_the_ill_from_new_cases(key):
-    with pytest.raises(ValueError, match=r"number ill.*'S': population - np.cumsum\(cases\)"):
+    with pytest.raises(ValueError, match=r"number ill.*'S -> I': cases"):
         bd.estimate(range(3), {key: [1, 4, 9]}, model="SIR")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._data.containers import is_collection
 from ..._display.tables import Table, some_rows
 from ..._display.tikz import export_path, write_tikz
 from ..._engines.population import MEANS, Request
@@ -69,7 +70,8 @@ class Forecast(Dated):
         Whether the samples are counts, and not true sizes.
     types : list of str
         With several types, the labels of a last axis that `samples` and `percentiles` then have.
-        A forecast of counts adds any sums that the fit's data had.
+        A forecast of counts adds any sums that the fit's data had. If those had events, a
+        forecast of sizes adds them, and one of counts has only the data's columns.
     series : label or None
         The series that was chosen, by ``series=`` or as the last of several to end.
     """
@@ -129,7 +131,7 @@ def forecast(
     export: str | bool = False,
     *,
     series: Any = None,
-    observed: bool = False,
+    observed: bool | Sequence[str] = False,
     plot: bool = True,
     ax: Any = None,
     n_jobs: int | None = None,
@@ -188,8 +190,9 @@ def forecast(
     series : label, optional
         Which of a fit's series to forecast, from its own last count and time. Covariates that are
         constant in it need not be given. By default it is the last to end, with a warning.
-    observed : bool
-        Forecast counts, with the error of ``count_error``, and not the true size.
+    observed : bool or list of str
+        Forecast counts, with the error of ``count_error``, and not the true size. A list names
+        the types, sums or events to count. An event is counted since the time before.
     plot : bool
         Whether to draw the figure. It is never shown for you.
     ax : matplotlib.axes.Axes, optional
@@ -215,7 +218,9 @@ def forecast(
     """
     given = Options(forecast, options, _OPTIONS)
     interval = checks.label("interval", interval, _DEFAULT_METHODS)
-    is_default, observed = method is None, checks.flag("observed", observed)
+    is_listed = isinstance(observed, str) or is_collection(observed)
+    counted = observed if is_listed else checks.flag("observed", observed)
+    is_default, observed = method is None, counted is not False
     method = checks.label("method", method or _DEFAULT_METHODS[interval], [*MEANS, *SIMULATORS])
     if method in MEANS and interval == "prediction":
         raise ValueError(
@@ -227,7 +232,7 @@ def forecast(
     per_mean = paths if interval == "confidence" else None
     remedy = "Lower k or n, or use fewer times."
     checks.output_size(max(count, paths), remedy)
-    start = StartRequest(z0, series, per_mean or count, method in MEANS, True, observed)
+    start = StartRequest(z0, series, per_mean or count, method in MEANS, True, counted, True)
     scenarios, weights = read_scenarios(model, start, times, param, cov, given, restrictions)
     scenario, horizon = scenarios[0], scenarios[0].horizon  # All have the same times and counts.
     width = len(scenario.population.types) or 1

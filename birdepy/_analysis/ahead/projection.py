@@ -37,6 +37,8 @@ class Projection:
 
     def labels(self, observed: bool) -> tuple[str, ...]:
         """Of the samples' last axis: any types, and for counts, then any sums that were counted."""
+        if observed and self.scenario.keys:
+            return self.scenario.keys
         counted = fit.data.columns if observed and (fit := self.scenario.fit) else ()
         return tuple(dict.fromkeys([*self.scenario.population.types, *counted]))
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,10 @@ from ..._data.jumps import JUMP_OPTIONS, NEUTRAL
 from ..._data.labels import as_typed
 from ..._data.series import Series
 from ..._engines.population import Future, Population
-from ..._engines.populations import population_of, read_start
+from ..._engines.populations import population_of, read_observed, read_start
 from ..._inference.result import EstimationResult
 from ..._inference.schemes.scheme import Scheme
+from ..._models.events.network import Network, is_event
 from ..._models.model import Model
 from ..._models.outlook import Outlook
 from ..._models.parameters import ParameterSpace, Restrictions, read_space
@@ -36,10 +38,17 @@ class StartRequest(NamedTuple):
     draws: int = 200  # From a function as ``z0``.
     may_be_fraction: bool = False
     may_be_alone: bool = False  # Whether its time may be the only one.
-    is_counted: bool = False  # Whether counts are to be forecast, which may need more covariates.
+    observed: Any = False  # Whether counts are to be forecast, or else a list of which.
+    has_counters: bool = False  # Whether the events that a fit counted are followed too.
 
-    def read(self, model: Model) -> tuple[Population, Start]:
-        population, starts = read_start(model, self.z0, may_be_fraction=self.may_be_fraction)
+    def keys(self, model: Model, columns: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """What the caller lists, or else a fit's `columns` if some of those are events."""
+        if not isinstance(self.observed, bool):
+            return read_observed(model, self.observed)
+        return columns if self.has_counters and any(map(is_event, columns)) else ()
+
+    def read(self, model: Model, keys: tuple[str, ...]) -> tuple[Population, Start]:
+        population, starts = read_start(model, self.z0, False, self.may_be_fraction, keys)
         sizes = starts.draw(self.draws if callable(self.z0) else 1)
         return population, GivenStart(sizes, population.law_of(sizes))
 
@@ -53,6 +62,7 @@ class Scenario:
     start: Start  # The size at the first time.
     horizon: Horizon
     outlook: Outlook  # Its times count from the first.
+    keys: tuple[str, ...] = ()  # If not every type is to be counted, what is.
     counts: Series | None = None  # Those that lead to the start.
     fit: Fitted | None = None
     series: Any = None  # The label of the series that is projected, if one of several or chosen.
@@ -103,6 +113,20 @@ def _warn_if_moved(chosen: Series, horizon: Horizon) -> None:
         )
 
 
+def _from_last_count(
+    data: Scheme, index: int, model: Model, keys: tuple[str, ...]
+) -> tuple[Population, Start]:
+    """The counters are those of `keys`. One that the fit did not follow starts at 0."""
+    laws, types = partial(data.last_sizes, index, model), data.types
+    if isinstance(network := model.dynamics, Network):
+        types = tuple(filterfalse(is_event, types)) + network.counters("observed", keys)
+    if types == data.types:
+        return population_of(model, types), LastSize(laws)
+    known = data.variables(model)
+    moves = 1 * np.equal.outer(known, types + known[len(data.types) :])
+    return population_of(model, types), LastSize(lambda p: [one.times(moves) for one in laws(p)])
+
+
 def _from_fits(
     fits: list[Fitted], source: StartRequest, times: Any, options: Options
 ) -> list[Scenario]:
@@ -131,12 +155,12 @@ def _from_fits(
 
     def of_fit(fit: Fitted) -> Scenario:
         model, data = fit.space.model, fit.data
-        start: Start = LastSize(partial(data.last_sizes, index, model))
-        own = (population_of(model, data.types), start) if z0 is None else source.read(model)
+        keys = source.keys(model, data.columns)
+        own = _from_last_count(data, index, model, keys) if z0 is None else source.read(model, keys)
         named = None if source.series is None else data.series[index]
-        outlook = Outlook.read(model, options, horizon.elapsed, named, source.is_counted)
-        draw = draws_of_fit(fit)
-        return Scenario(fit.space, fit.x, draw, *own, horizon, outlook, counts, fit, label)
+        ahead = horizon.elapsed, named, source.observed is not False, own[0].types
+        outlook, draw = Outlook.read(model, options, *ahead), draws_of_fit(fit)
+        return Scenario(fit.space, fit.x, draw, *own, horizon, outlook, keys, counts, fit, label)
 
     return [of_fit(fit) for fit in fits]
 
@@ -178,6 +202,6 @@ def read_scenarios(
             'cov is empty, as after a fit with se_type="none", so the parameters count as certain. '
             "Fit with standard errors, or leave cov out.",
         )
-    population, start = source.read(space.model)
-    outlook = Outlook.read(space.model, options, horizon.elapsed)
-    return [Scenario(space, x, draw, population, start, horizon, outlook)], np.ones(1)
+    population, start = source.read(space.model, keys := source.keys(space.model))
+    outlook = Outlook.read(space.model, options, horizon.elapsed, types=population.types)
+    return [Scenario(space, x, draw, population, start, horizon, outlook, keys)], np.ones(1)

@@ -56,7 +56,8 @@ def _outcomes(
     if jump is None:
         return states, []
     states, stages = np.maximum(states - jump.removed.astype(np.int64), 0), []
-    for k in np.flatnonzero(jump.kept < 1):
+    states *= jump.kept > 0
+    for k in np.flatnonzero(jump.kept % 1):
         low, high = int(states[:, k].min()), int(states[:, k].max())
         stay, chances = _survivors(low, high, jump.kept[k], _BAND * threshold)
         others, rows = _distinct(states * (np.arange(states.shape[1]) != k))

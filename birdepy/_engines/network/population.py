@@ -43,7 +43,9 @@ class SeveralTypes(Population):
         return WholePaths(self.system, regime.inputs(param), max_events)
 
     def sums(self, sizes: Floats, keys: Sequence[str]) -> Floats:
-        groups = [self.system.network.read_sum("p_data", key) for key in keys]
+        groups = [self.system.network.read_counted("observed", key) for key in keys]
+        for kind in (kind for one in groups for kind in dict(one) if kind not in self.types):
+            raise ValueError(f"observed has {kind!r}, which is not followed. Give z0, with all.")
         return sizes @ weights_of(groups, self.types).T
 
     def settled(

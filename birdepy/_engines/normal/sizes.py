@@ -35,10 +35,11 @@ _NANOSECONDS_A_ROW = 4e3
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-6, 200
 _SKETCH_STEPS, _SKETCH_STEPS_A_ROW = 5e4, 50.0
 _FEW, _MOST_FEW = 10, 0.2  # A size too small for a normal law, and the share of those to overlook.
+_MANY = 100
 _TOO_FEW = (
     "The likelihood is the linear-noise approximation, but in {:.0%} of the intervals some type "
     "has fewer than 10 individuals, where that is rough. Leave those counts out, or try "
-    'likelihood="expm", which is exact but may be slow.'
+    'likelihood="particle", or "expm", which is exact but may be slow.'
 )
 
 
@@ -182,6 +183,15 @@ class SizesFilter(NormalFilter):
             costs.append(lattice_cost(self._network.system, inputs[regimes[k]], ends, intervals[k]))
         states, work = np.transpose(costs)
         return states.max(), states.sum(), work.sum()
+
+    def may_be_few(self, param: Floats) -> bool:
+        """Whether at some row a type that matters, and is not absent, may number under 100."""
+        system, before = self._network.system, self._beliefs(param)[0]
+        means, variances = np.swapaxes(
+            [(one.mean, np.diag(one.covariance)) for one in before], 0, 1
+        )
+        is_few = (means > 0) & (means - 2 * np.sqrt(variances) * (variances < means**2) < _MANY)
+        return bool(is_few[:, [kind in system.network.needed for kind in system.types]].any())
 
     def doubts(self, param: Floats) -> list[Note]:
         system = self._network.system

@@ -1,12 +1,14 @@
 """Counts of several types. Some may be unobserved, or seen only in a sum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..._data.jumps import NO_JUMPS
+from ..._engines.engine import Engine
 from ..._engines.network.ahead import choose_simulation
 from ..._engines.network.lattice import LatticeEngine
 from ..._engines.network.objectives import LatticeLikelihood
@@ -19,8 +21,10 @@ from ..._models.events.network import Group, Network, weights_of
 from ..._models.events.program import compile_system
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
+from ..._models.regimes import Regime
 from ..._optimise.objective import Objective
-from ..._simulation.network.samplers import scheduled_sampler
+from ..._simulation.network.samplers import Adaptive, scheduled_sampler
+from ..._simulation.sampler import Sampler
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.options import Options
@@ -29,31 +33,39 @@ from ..._transitions.exact.method import Exact
 from ..._transitions.network.state_law import StateLaw
 from ..._transitions.steps import MethodFactory
 from .filtered import FilteredCounts
-from .impossible_sums import check_bounds_allow
+from .impossible_sums import check_bounds_allow, check_enough_individuals
 from .network_guesses import guesses, magnitudes
+from .particles import PARTICLE
 
 LATTICE, NORMAL = "expm", "lna"
 # The exact likelihood is chosen up to so many states in one interval, states in all, and updates.
 # A posterior needs many times the evaluations of a search.
 _MOST_COSTS, _MOST_SAMPLED = (1e6, 1e7, 1e9), (1e6, 1e6, 4e7)
 _TEMPER, _GRAIN, _ROUGH_GRAIN = 0.15, 3.0, 10.0
-_SKETCHED_SERIES = 25
+_SKETCHED_SERIES, _FEW_FOR_LATTICE = 25, 200
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CountsByType(FilteredCounts):
     network: Network
     method: str | None  # None until the likelihood has been chosen.
+    is_chosen: bool = False  # For the caller.
+    t0: float | None = None  # As the caller gave it, on the clock.
     _guesses: dict[bytes, Floats] = field(default_factory=dict, init=False)
 
     @cached_property
     def _groups(self) -> list[Group]:
-        return [self.network.read_sum("p_data", key) for key in self.columns]
+        return [self.network.read_counted("p_data", key) for key in self.columns]
+
+    @cached_property
+    def _counters(self) -> tuple[str, ...]:
+        return self.network.counters("p_data", self.columns)
 
     @cached_property
     def types(self) -> tuple[str, ...]:
         network, counted = self.network, (kind for one in self._groups for kind in dict(one))
-        return network.followed("p_data", {*network.needed, *dict(network.first_sizes), *counted})
+        given = {*network.needed, *dict(network.first_sizes), *counted} - {*self._counters}
+        return network.followed("p_data", given) + self._counters
 
     @property
     def unlike_censuses(self) -> str:
@@ -66,10 +78,16 @@ class CountsByType(FilteredCounts):
     def _lay_out(self, model: Model, every_row: bool) -> NetworkTimeline:
         sums = weights_of(self._groups, self.types)
         system = compile_system(self.network, self.types)
-        timeline = Timeline.of(model, self.series, self.spans, sums, every_row, self.types)
+        series = [
+            replace(one, jumps=(one.jumps or NO_JUMPS).resetting(one.row_times, self._counters))
+            for one in self.series
+        ]
+        timeline = Timeline.of(model, series, self.spans, sums, every_row, self.types)
         return NetworkTimeline.extending(timeline, system, self.series)
 
-    def engine(self, model: Model, every_row: bool = False) -> LatticeEngine | SizesFilter:
+    def engine(self, model: Model, every_row: bool = False) -> Engine:
+        if self.particles:
+            return self.particle_engine(model, every_row)
         kind = SizesFilter if self.method == NORMAL else LatticeEngine
         return kind(self.timeline(model, every_row))
 
@@ -79,6 +97,7 @@ class CountsByType(FilteredCounts):
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:
         check_bounds_allow(self.timeline(space.model), self.series)
+        check_enough_individuals(self.timeline(space.model), self.series, space.known)
 
     def guesses(self, space: ParameterSpace) -> Floats:
         """Found once for each set of known parameters, as a profile asks again and again."""
@@ -103,21 +122,29 @@ class CountsByType(FilteredCounts):
         except UnusableParameters:  # The exact filter will say why, or may do better.
             return replace(self, method=LATTICE)
         is_cheap = np.less(costs, _MOST_SAMPLED if is_sampled else _MOST_COSTS).all()
-        chosen = replace(self, method=LATTICE if is_cheap else NORMAL)
+        chosen = replace(self, method=LATTICE if is_cheap else NORMAL, is_chosen=True)
         chosen._guesses.update({space.known.tobytes(): x[None]} if self._guesses else {})
         return chosen
 
     @property
     def chosen_options(self) -> dict[str, Any]:
-        return {"likelihood": self.method}
+        return {"likelihood": self._label} | ({} if self.t0 is None else {"t0": self.t0})
+
+    @property
+    def _label(self) -> str:
+        return PARTICLE if self.particles else str(self.method)
 
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
-        assert self.method is not None
-        return self.method, Exact
+        return self._label, Exact
 
-    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
-        if isinstance(engine := self.engine(space.model), SizesFilter):
-            return NormalLikelihood(space, engine, _GRAIN)
+    def needs_check(self, model: Model, param: Floats) -> bool:
+        is_normal = self.is_chosen and self._label == NORMAL
+        return is_normal and SizesFilter(self.timeline(model)).may_be_few(param)
+
+    def computed_likelihood(self, space: ParameterSpace) -> Objective:
+        if self.method == NORMAL:
+            return NormalLikelihood(space, SizesFilter(self.timeline(space.model)), _GRAIN)
+        engine = LatticeEngine(self.timeline(space.model))
         return LatticeLikelihood(
             space, engine, self.sketch(space), lambda: self._magnitudes(space)[0]
         )
@@ -126,8 +153,30 @@ class CountsByType(FilteredCounts):
         engine = SizesFilter(self._sampled(space.model), is_sketch=True)
         return NormalLikelihood(space, engine, _GRAIN)
 
+    def _first_laws(self, model: Model, param: Floats) -> list[StateLaw]:
+        timeline = self.timeline(model)
+        is_few = self.particles and timeline.entries.counts.max() < _FEW_FOR_LATTICE
+        return (LatticeEngine if is_few or self.method == LATTICE else SizesFilter)(timeline).first(
+            param
+        )
+
+    def _starts(
+        self, model: Model, param: Floats, count: int, rng: np.random.Generator
+    ) -> Iterator[Floats]:
+        """A fractional size is shared between its neighbours."""
+        timeline = self.timeline(model)
+        if any(outset.diffuse for outset in timeline.outsets):
+            return (law.draw(count, rng) * 1.0 for law in self._first_laws(model, param))
+        each = timeline.first_sizes(param)
+        return (np.floor(sizes + rng.random((count, sizes.size))) for sizes in each)
+
+    def _particle_sampler(
+        self, model: Model, param: Floats, series: int, regime: Regime
+    ) -> Sampler:
+        return Adaptive(self.timeline(model).system, regime.inputs(param))
+
     def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> list[Ints]:
-        timeline, firsts, paths = self.timeline(model), self.engine(model).first(param), []
+        timeline, firsts, paths = self.timeline(model), self._first_laws(model, param), []
         for index, (law, schedule) in enumerate(zip(firsts, timeline.schedules)):
             times = timeline.times[timeline.of_series(index)]
             ahead, elapsed = schedule.since(times[0]), times - times[0]

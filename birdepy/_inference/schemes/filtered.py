@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,9 +11,17 @@ import numpy as np
 from ..._data.series import Series
 from ..._engines.conditions import Span
 from ..._engines.engine import Engine, SizesAtRows, place_counts, true_sizes
+from ..._engines.particles.engine import ParticleEngine, Process
+from ..._engines.particles.objective import ParticleLikelihood
 from ..._engines.timeline import scored_counts, span_of
 from ..._models.model import Model
+from ..._models.parameters import ParameterSpace
+from ..._models.regimes import Regime
+from ..._optimise.objective import Objective
+from ..._simulation.sampler import Sampler
 from ..._support.arrays import Flags, Floats
+from ..._transitions.steps import MethodFactory
+from .particles import Runs
 from .scheme import OneStep, Scheme
 
 _SKETCHED_ROWS = 400  # A sketch for starting values needs no more than these.
@@ -28,6 +36,7 @@ class FilteredCounts(Scheme):
 
     _timelines: list[Any] = field(default_factory=list, init=False)
     _thinned: dict[int, Any] = field(default_factory=dict, init=False)
+    _runs: list[tuple[ParameterSpace, Runs]] = field(default_factory=list, init=False)
 
     @property
     def starts_at_first_row(self) -> bool:
@@ -63,6 +72,60 @@ class FilteredCounts(Scheme):
     @abstractmethod
     def engine(self, model: Model, every_row: bool = False) -> Engine:
         """The one that gives the likelihood."""
+
+    @abstractmethod
+    def computed_likelihood(self, space: ParameterSpace) -> Objective:
+        """The one that needs no particles."""
+
+    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+        return (
+            self.particle_likelihood(space) if self.particles else self.computed_likelihood(space)
+        )
+
+    def needs_check(self, model: Model, param: Floats) -> bool:
+        """Whether an approximation was chosen for the caller, and some size may be small."""
+        return False
+
+    @abstractmethod
+    def _starts(
+        self, model: Model, param: Floats, count: int, rng: np.random.Generator
+    ) -> Iterable[np.ndarray]:
+        """For each series, states at its first row, given what the likelihood takes as given."""
+
+    @abstractmethod
+    def _particle_sampler(
+        self, model: Model, param: Floats, series: int, regime: Regime
+    ) -> Sampler:
+        """One that is accurate, and quick for many paths."""
+
+    def particle_engine(
+        self, model: Model, every_row: bool = False, count: int = 0
+    ) -> ParticleEngine:
+        assert self.particles is not None
+        process = Process(partial(self._starts, model), partial(self._particle_sampler, model))
+        timeline, count = self.timeline(model, every_row), count or self.particles.reporting
+        return ParticleEngine(timeline, process, count, self.particles.seed)
+
+    def _row_named(self, model: Model, row: int) -> str:
+        timeline = self.timeline(model)
+        one = self.series[int(timeline.rows.firsts.searchsorted(row, "right")) - 1]
+        named = f" in series {one.name}" * (len(self.series) > 1)
+        return f"time {one.clock.describe(timeline.times[row])}{named}"
+
+    def particle_likelihood(self, space: ParameterSpace, reported: int = 0) -> ParticleLikelihood:
+        assert self.particles is not None
+        engine = self.particle_engine(space.model, count=self.particles.searching)
+        where = partial(self._row_named, space.model)
+        return ParticleLikelihood(space, engine, reported or self.particles.reporting, where)
+
+    def runs_for(self, space: ParameterSpace) -> Runs | None:
+        for own, runs in self._runs:
+            if own.model is space.model and own.known.tobytes() == space.known.tobytes():
+                return runs
+        return None
+
+    def keep_runs(self, space: ParameterSpace, runs: Runs) -> None:
+        self._runs.append((space, runs))
 
     def thinned(self: Self, least: int) -> Self:
         """A sample of at `least` so many series, if they are far more than a sketch needs."""

@@ -7,6 +7,8 @@ import numpy as np
 from ..._data.jumps import NO_JUMPS
 from ..._data.series import Series
 from ..._engines.network_timeline import NetworkTimeline
+from ..._models.events.algebra import evaluate
+from ..._models.events.network import is_event
 from ..._support.arrays import Floats, Ints
 from ..._transitions.network.bounds import rising_combinations
 
@@ -45,7 +47,8 @@ def check_bounds_allow(timeline: NetworkTimeline, series: Sequence[Series]) -> N
     if not timeline.counting.is_exact:
         return
     keys = list(series[0].by_type)
-    for signs in rising_combinations(timeline.system.program.changes, timeline.entries.sums):
+    rising = rising_combinations(timeline.system.program.changes, timeline.entries.sums)
+    for signs in rising[~rising[:, [*map(is_event, keys)]].any(axis=1)]:
         for one in series:
             values = signs[signs != 0] @ np.array(list(one.by_type.values()))[signs != 0]
             rows = np.flatnonzero(~np.isnan(values))
@@ -62,4 +65,33 @@ def check_bounds_allow(timeline: NetworkTimeline, series: Sequence[Series]) -> N
                     f"but {moved if least[falls[0]] else ''}no event can "
                     f"{'lower' if flip > 0 else 'raise'} it. Correct the counts or the events, or "
                     "allow for count_error."
+                )
+
+
+def check_enough_individuals(
+    timeline: NetworkTimeline, series: Sequence[Series], known: Floats
+) -> None:
+    """Raise where an event has been counted more often than the first sizes let it happen."""
+    system, law = timeline.system, timeline.counting.law
+    if not (timeline.counting.is_exact or law.never_overcounts):
+        return
+    from scipy.optimize import linprog
+
+    changes, given = system.program.changes, dict(zip(system.network.parameters, known.tolist()))
+    for outset, one in zip(timeline.outsets, series):
+        sizes = np.full(len(system.types), np.nan)
+        for k, tree in outset.trees.items():
+            sizes[k] = evaluate(tree, given | outset.row)
+        releases = (one.jumps or NO_JUMPS).laid_out(one.row_times, system.types)[0].clip(max=0)
+        sizes, is_known = sizes - releases.sum(axis=0), ~np.isnan(sizes)
+        for (key, counts), weights in zip(one.by_type.items(), timeline.entries.sums):
+            if not is_event(key):
+                continue
+            best = linprog(-changes @ weights, -changes.T[is_known], sizes[is_known])
+            totals = np.nancumsum(counts * (np.diff(one.times, prepend=-np.inf) > 0))
+            for row in np.flatnonzero(totals > 0.5 - best.fun)[:1] if best.status == 0 else ():
+                raise ValueError(
+                    f"p_data, {one.place.cells(one.rows[row])}: by then {key!r} has been counted "
+                    f"{totals[row]:.15g} times, but from z0 it can happen only {-best.fun:.15g} "
+                    "times. Correct z0, or if the counts are totals, give their differences."
                 )

@@ -13,15 +13,15 @@ from ..._engines.bins import masses_of
 from ..._engines.long_run import bins_for
 from ..._engines.one_type.engine import GridEngine
 from ..._engines.one_type.objectives import GridLikelihood, LogSizeSketch, MeanSketch
-from ..._engines.one_type.paths import simulate_sizes
+from ..._engines.one_type.paths import quickest_sampler, simulate_sizes
 from ..._engines.one_type.quadrature import MOST_POINTS, fill_points
-from ..._engines.timeline import Timeline
 from ..._models.counting.factors import PARAMETERS
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
+from ..._models.regimes import Regime, Schedule
 from ..._optimise.objective import Objective
+from ..._simulation.sampler import Sampler
 from ..._support.arrays import Floats, Ints
-from ..._transitions.steps import MethodFactory
 from .censuses import Censuses
 from .filtered import FilteredCounts
 from .impossible import NearestStarts, check_steps_possible
@@ -64,6 +64,8 @@ class OneTypeCounts(SingleSize):
     def _cause(self) -> str:
         if not self.counting.is_exact:
             return "count_error"
+        if self.particles:
+            return 'likelihood="particle"'
         return "removed or kept" if self.series[0].jumps else "covariates"
 
     def engine(self, model: Model, every_row: bool = False) -> GridEngine:
@@ -95,7 +97,7 @@ class OneTypeCounts(SingleSize):
                 check_steps_possible(NearestStarts((step,)), space, guess, 'initial="diffuse"')
         return None
 
-    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+    def computed_likelihood(self, space: ParameterSpace) -> Objective:
         return GridLikelihood(space, self.timeline(space.model), self.transitions.exposure)
 
     def sketch(self, space: ParameterSpace) -> Objective:
@@ -106,36 +108,43 @@ class OneTypeCounts(SingleSize):
             return None
         return MeanSketch(space, self.timeline(space.model), self.transitions.exposure)
 
-    def _first_sizes(
-        self, timeline: Timeline, param: Floats, rng: np.random.Generator
-    ) -> list[int]:
-        """Each series' first size, drawn given whatever the likelihood is conditional on."""
+    def _starts(self, model: Model, param: Floats, count: int, rng: np.random.Generator) -> Any:
         if self.counting.initial == "exact":
-            return [int(one.counts[0]) for one in self.series]
+            return [np.full(count, int(one.counts[0])) for one in self.series]
+        timeline = self.timeline(model)
         factors, firsts = timeline.factors(param), timeline.rows.firsts[:-1]
         if self.counting.initial == "poisson":
-            laws = factors.places[factors.offsets[firsts]]
-            return rng.poisson(factors.table[laws, PARAMETERS]).tolist()
+            means = factors.table[factors.places[factors.offsets[firsts]], PARAMETERS]
+            return rng.poisson(means[:, None], (firsts.size, count))
         if self.counting.initial == "stationary":
             bins = (
                 bins_for(factors.table, factors.places[entry], np.empty(0)).given(factors, [entry])
                 for entry in factors.offsets[firsts]
             )
-            return [int(one.law.quantiles([rng.random()])[0]) for one in bins]
+            return [one.law.quantiles(rng.random(count)).astype(np.int64) for one in bins]
         (sizes, logs), drawn = np.empty((2, MOST_POINTS)), []
         for row in firsts.tolist():
-            count = fill_points(factors, row, sizes, logs)
-            drawn.append(round(rng.choice(sizes[:count], p=masses_of(logs[:count]))))
+            points = fill_points(factors, row, sizes, logs)
+            chosen = rng.choice(sizes[:points], count, p=masses_of(logs[:points]))
+            drawn.append(np.rint(chosen).astype(np.int64))
         return drawn
 
+    def _course(self, model: Model, series: int) -> tuple[Schedule, Floats, Ints]:
+        """Its schedule, the times of its rows, and a likely size at each."""
+        timeline, rough = self.timeline(model), self.transitions.series[series]
+        times = timeline.times[timeline.of_series(series)]
+        typical = np.interp(times, rough.times, rough.counts).astype(np.int64)
+        return timeline.schedules[series], times, typical
+
+    def _particle_sampler(
+        self, model: Model, param: Floats, series: int, regime: Regime
+    ) -> Sampler:
+        return quickest_sampler(regime, param, *self._course(model, series), paths=1000)
+
     def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterator[Ints]:
-        timeline = self.timeline(model)
-        for index, start in enumerate(self._first_sizes(timeline, param, rng)):
-            times, rough = timeline.times[timeline.of_series(index)], self.transitions.series[index]
-            typical = np.interp(times, rough.times, rough.counts).astype(np.int64)
-            yield simulate_sizes(timeline.schedules[index], param, start, times, typical, rng)[
-                :, None
-            ]
+        for index, [start] in enumerate(self._starts(model, param, 1, rng)):
+            schedule, times, typical = self._course(model, index)
+            yield simulate_sizes(schedule, param, start, times, typical, rng)[:, None]
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
         scheme = Scheme if self.counting.is_exact else FilteredCounts

@@ -1,5 +1,6 @@
 """The table of schemes, and reading data into one."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,7 +14,9 @@ from ..._data.observations import read_series, read_series_by_type
 from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
 from ..._models.events.built_in import read_network
-from ..._models.events.network import Network
+from ..._models.events.network import Network, is_event
+from ..._models.events.traced import events_error, names_events
+from ..._models.rates.built_in import MODELS
 from ..._models.read import LABELS, reads_covariates, refuse_environment, refuse_real_types
 from ..._support import checks
 from ..._support.diagnostics import UsageWarning, warn
@@ -22,11 +25,15 @@ from ..._transitions.approximate.diffusion import is_density
 from ..._transitions.methods import METHODS
 from .by_type import LATTICE, NORMAL, CountsByType
 from .censuses import Censuses
+from .event_counts import CORRECTIONS, with_origins
 from .fractional import FractionalCensuses
 from .one_type import OneTypeCounts
+from .particles import PARTICLE, ParticleSettings
 from .paths import LOG_RULES, Paths
 from .real_sizes import RealCounts
 from .scheme import Scheme
+
+BY_TYPE = [LATTICE, NORMAL, PARTICLE]
 
 
 def _refuse_mixtures(is_log: bool, options: Options) -> None:
@@ -34,7 +41,8 @@ def _refuse_mixtures(is_log: bool, options: Options) -> None:
     if is_log:
         refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
         real = {"demographic_noise"} if given.get("demographic_noise") is False else set()
-        for name in given.keys() & {"count_error", *JUMP_OPTIONS, *real}:
+        drawn = {"likelihood"} if given.get("likelihood") == PARTICLE else set()
+        for name in given.keys() & {"count_error", *JUMP_OPTIONS, *real, *drawn}:
             raise ValueError(f'{name} does not work with scheme="continuous". Use "discrete".')
     if "count_se" in given and given.get("count_error") != "lognormal":
         raise ValueError('count_se works only with count_error="lognormal". Add that.')
@@ -78,7 +86,7 @@ def _refuse_with_types(is_log: bool, options: Options) -> None:
     initial = given.get("initial")
     for is_given, option, remedy in (
         (is_log, 'scheme="continuous"', 'Use "discrete".'),
-        (label not in (LATTICE, NORMAL), f"likelihood={label!r}", 'Use "expm" or "lna".'),
+        (label not in BY_TYPE, f"likelihood={label!r}", f"Use one of {BY_TYPE}."),
         ("z_trunc" in given, "z_trunc", "Leave it out, as the states are chosen."),
         ("count_se" in given, "count_se", "Leave it out, and count_sd is estimated."),
         (initial in ("poisson", "stationary"), f'initial="{initial}"', "Give z0."),
@@ -103,7 +111,7 @@ def _by_type(t_data: Any, p_data: Any, network: Network, options: Options) -> di
     others = [*names, *getattr(labels, "columns", ()), *network.columns]
     by_type = count_columns(p_data, network.types, others)
     for key in by_type:
-        network.read_sum("p_data", key)
+        network.read_counted("p_data", key)
     return by_type
 
 
@@ -122,19 +130,25 @@ def read_observations(
     """The user's data, checked, with the way in which they were observed."""
     is_log = checks.label("scheme", scheme, (Scheme.label, Paths.label)) == Paths.label
     _refuse_mixtures(is_log, options)
-    network = read_network(checks.label("model", model, LABELS), options)
+    network = read_network(model := checks.label("model", model, LABELS), options)
     counting, method = Counting.read(options), options.given.get("likelihood", LATTICE)
     columns = options.get("covariates") if reads_covariates(options, network) else None
     read = partial(read_series, options=options, clock=clock, columns=columns)
-    rules = _rules(counting, network)
+    rules, particles = _rules(counting, network), ParticleSettings.read(options)
 
     data: Scheme
     if network:
         _refuse_with_types(is_log, options)
         refuse_real_types(counting)
         by_type = _by_type(t_data, p_data, network, options)
+        if any(map(is_event, by_type)):
+            rules = replace(rules, advice_on_negative=CORRECTIONS)
         series = read_series_by_type(t_data, by_type, rules, options, clock, columns)
-        data = CountsByType(series, counting, network=network, method=options.get("likelihood"))
+        series, t0 = with_origins(series, network, options.get("t0"))
+        label = options.get("likelihood")
+        data = CountsByType(series, counting, network=network, method=label, t0=t0)
+    elif isinstance(p_data, Mapping) and names_events(p_data):
+        raise events_error("p_data", MODELS.get(model))
     elif method == NORMAL:
         raise ValueError(
             'likelihood="lna" is for several types. For one, leave it out or use "da".'
@@ -142,7 +156,7 @@ def read_observations(
     elif is_log:  # With covariates, a row with no size only changes them.
         rules = replace(LOG_RULES, drops_missed=True) if columns else LOG_RULES
         data = Paths(read(t_data, p_data, rules))
-    elif columns or counting != Counting() or options.given.keys() & JUMP_OPTIONS:
+    elif columns or counting != Counting() or options.given.keys() & JUMP_OPTIONS or particles:
         data = _filtered(read(t_data, p_data, rules), counting)
     elif is_density(METHODS[method]):
         data = FractionalCensuses(read(t_data, p_data, replace(rules, whole_counts=False)))
@@ -152,4 +166,4 @@ def read_observations(
         _check_catches(one, counting)
     if options.given.get("initial") == "exact":
         _warn_of_rival_first_counts(data.series)
-    return data
+    return replace(data, particles=particles) if particles else data

@@ -13,14 +13,16 @@ from ..._engines.real.objective import SKETCH, RealLikelihood
 from ..._engines.real.population import DIFFUSION, RealSize
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
+from ..._models.regimes import Regime, Schedule
 from ..._optimise.objective import Objective
+from ..._simulation.sampler import Sampler
 from ..._support.arrays import Floats
 from ..._support.threads import never_stop
-from ..._transitions.steps import MethodFactory
 from .single_size import SingleSize
 
 _FINE = 1.5  # The effort for smoothed sizes.
 _GRAIN = 1e-9  # Of the least size.
+_REQUEST = Request(DIFFUSION, False, None, None, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +55,32 @@ class RealCounts(SingleSize):
                 'count_error="lognormal", env_noise=True, or both.'
             )
 
-    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+    def computed_likelihood(self, space: ParameterSpace) -> Objective:
         return RealLikelihood(space, self.timeline(space.model))
 
     def sketch(self, space: ParameterSpace) -> Objective:
         return RealLikelihood(space, self._sketched(space.model), SKETCH)
 
-    def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-        timeline, request = self.timeline(model), Request(DIFFUSION, False, None, None, 0)
+    def _starts(
+        self, model: Model, param: Floats, count: int, rng: np.random.Generator
+    ) -> Iterator[Floats]:
         side = 0 if self.counting.has_initial_law else 1  # Else the first counts are given.
-        beliefs = self.engine(model).filtered(param)
-        for index, schedule in enumerate(timeline.schedules):
-            rows = timeline.of_series(index)
-            start, times = beliefs[rows[0]][side].law.draw(1, rng), timeline.times[rows]
-            sampler = RealSize().sampler(schedule.since(times[0]), param, request)
+        beliefs = RealEngine(timeline := self.timeline(model)).filtered(param)
+        return (beliefs[row][side].law.draw(count, rng) for row in timeline.rows.firsts[:-1])
+
+    def _particle_sampler(
+        self, model: Model, param: Floats, series: int, regime: Regime
+    ) -> Sampler:
+        if self.counting.is_exact:
+            raise ValueError(
+                'likelihood="particle" does not work with exact real sizes, which no particle '
+                'hits. Give count_error="lognormal", or leave likelihood out.'
+            )
+        return RealSize().sampler(Schedule.constant(regime), param, _REQUEST)
+
+    def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> Iterator[Floats]:
+        timeline = self.timeline(model)
+        for index, start in enumerate(self._starts(model, param, 1, rng)):
+            times = timeline.times[timeline.of_series(index)]
+            sampler = RealSize().sampler(timeline.schedules[index].since(times[0]), param, _REQUEST)
             yield sampler.sample(start, times - times[0], rng, never_stop()).T

@@ -29,6 +29,7 @@ from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
 from .guesses import guesses
 from .impossible import check_steps_possible
+from .particles import ParticleSettings
 
 Self = TypeVar("Self", bound="Scheme")
 
@@ -51,6 +52,7 @@ class Scheme(ABC):
     label: ClassVar[str] = "discrete"  # As the argument ``scheme`` spells it.
     series: tuple[Series, ...]
     counting: Counting = field(default_factory=Counting)
+    particles: ParticleSettings | None = None  # If they give the likelihood.
 
     @property
     def types(self) -> tuple[str, ...]:

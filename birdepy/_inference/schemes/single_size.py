@@ -18,6 +18,7 @@ from ..._transitions.exact.method import Exact
 from ..._transitions.steps import MethodFactory
 from .filtered import FilteredCounts
 from .guesses import SEEN_SHARE, guesses
+from .particles import PARTICLE
 from .scaled import count_scales, rough_scaling
 from .scheme import Scheme
 
@@ -85,7 +86,7 @@ class SingleSize(FilteredCounts):
         return Timeline.of(model, self.series, self.spans, every_row=every_row)
 
     def read_method(self, options: Options) -> tuple[str, MethodFactory]:
-        if (label := options.get("likelihood", "expm")) != "expm":
+        if (label := options.get("likelihood", "expm")) not in ("expm", PARTICLE):
             raise ValueError(
                 f"likelihood={label!r} does not work with {self._cause}. Leave it out."
             )
@@ -93,7 +94,7 @@ class SingleSize(FilteredCounts):
             raise ValueError(
                 f"z_trunc does not work with {self._cause}, as the range is chosen. Leave it out."
             )
-        return "filter", Exact
+        return PARTICLE if self.particles else "filter", Exact
 
     def _sketched(self, model: Model) -> Timeline:
         """A few series may lack some level or some range of the covariates that the rates read."""

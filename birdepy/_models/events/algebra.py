@@ -64,31 +64,31 @@ def factors(tree: Node) -> list[Node]:
     return [tree]
 
 
-def _times(a: Node, b: Node, kind: str = "*") -> Node:
+def times(a: Node, b: Node, kind: str = "*") -> Node:
     if ZERO in (a, b):
         return ZERO
     return a if b == ONE else b if a == ONE else apply(kind, a, b)
 
 
-def _plus(a: Node, b: Node) -> Node:
+def plus(a: Node, b: Node) -> Node:
     return a if b == ZERO else b if a == ZERO else apply("+", a, b)
 
 
-def _minus(a: Node, b: Node) -> Node:
+def minus(a: Node, b: Node) -> Node:
     return a if b == ZERO else apply("-", a, b)
 
 
 def product(parts: list[Node]) -> Node:
-    return reduce(_times, parts, ONE)
+    return reduce(times, parts, ONE)
 
 
 def guarded(guard: Node, tree: Node) -> Node:
-    return _times(guard, tree, GUARD)
+    return times(guard, tree, GUARD)
 
 
 def gate(kind: str, least: int) -> Node:
     """0 with fewer than `least` of this type, and 1 with as many. It is linear between."""
-    return apply("min", apply("max", _minus(name(kind), number(least - 1)), ZERO), ONE)
+    return apply("min", apply("max", minus(name(kind), number(least - 1)), ZERO), ONE)
 
 
 def _partials(tree: Node) -> list[Node]:
@@ -101,13 +101,13 @@ def _partials(tree: Node) -> list[Node]:
         "-": [ONE, number(-1)],
         "*": [b, a],
         GUARD: [b, a],
-        "/": [reciprocal, _minus(ZERO, _times(tree, reciprocal))],
-        "^": [_times(b, apply("^", a, _minus(b, ONE))), guarded(tree, apply("log", a))],
+        "/": [reciprocal, minus(ZERO, times(tree, reciprocal))],
+        "^": [times(b, apply("^", a, minus(b, ONE))), guarded(tree, apply("log", a))],
         "exp": [tree],
         "log": [reciprocal],
         "sqrt": [apply("/", number(0.5), tree)],
-        "min": [is_first, _minus(ONE, is_first)],
-        "max": [is_first, _minus(ONE, is_first)],
+        "min": [is_first, minus(ONE, is_first)],
+        "max": [is_first, minus(ONE, is_first)],
     }[tree.kind]
 
 
@@ -115,4 +115,4 @@ def derivative(tree: Node, variable: str) -> Node:
     if not tree.arguments:
         return ONE if tree.kind == NAME and tree.value == variable else ZERO
     inner = [derivative(argument, variable) for argument in tree.arguments]
-    return reduce(_plus, map(guarded, inner, _partials(tree)))
+    return reduce(plus, map(guarded, inner, _partials(tree)))

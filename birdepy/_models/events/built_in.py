@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._data.containers import is_frame_row
 from ..._support import checks
-from ..._support.options import Check, Options
+from ..._support.options import Check, Options, unchecked
 from .expressions import Node, parse
 from .network import Event, Network, read_events
 
@@ -45,7 +45,7 @@ def _check_first_sizes(name: str, value: Any) -> dict[str, Any]:
 
 
 EVENT_OPTIONS: dict[str, Check] = {"events": _check_events}
-FIRST_SIZE_OPTIONS: dict[str, Check] = {"z0": _check_first_sizes}
+FIRST_SIZE_OPTIONS: dict[str, Check] = {"z0": _check_first_sizes, "t0": unchecked}
 
 
 @cache
@@ -72,9 +72,9 @@ def read_network(label: Any, options: Options) -> Network | None:
     if "events" in given and label != "custom":
         raise ValueError(f'events needs model="custom"; got model={label!r}.')
     if "events" not in given and label not in NETWORKS:
-        if "z0" in given:
+        for name in sorted(given.keys() & FIRST_SIZE_OPTIONS, reverse=True):
             raise ValueError(
-                f"z0 is for models of several types, and does not work with model {label!r}. "
+                f"{name} is for models of several types, and does not work with model {label!r}. "
                 "Leave it out: with count_error, initial= says how the first size is known."
             )
         return None

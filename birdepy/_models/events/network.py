@@ -29,6 +29,10 @@ class Event(NamedTuple):
         return dict(self.gives).get(kind, 0) - dict(self.takes).get(kind, 0)
 
 
+def is_event(key: Any) -> bool:
+    return isinstance(key, str) and bool(_ARROW.search(key))
+
+
 def read_group(subject: str, text: str, begin: int = 0, end: int | None = None) -> Group:
     """A sum of types, such as ``A + 2 B``, from a part of `text`. It may be empty."""
     end, counts = len(text) if end is None else end, dict[str, int]()
@@ -138,11 +142,32 @@ class Network:
                 if event.change(healthy) < 0:
                     return (
                         f" A count of {ill[0]} is the number ill at that time, not the new cases "
-                        "since the row before. For new cases, give those not yet infected, as "
-                        f"p_data={{{healthy!r}: population - np.cumsum(cases)}}, and z0 for the "
-                        "other types."
+                        "since the row before. For new cases, name the event, as in "
+                        f"p_data={{{event.text!r}: cases}}, and give z0."
                     )
         return ""
+
+    def _named_event(self, argument: str, key: str) -> str:
+        """Its own text, however the key is spaced."""
+        texts, sides = [event.text for event in self.events], _read_event(key, 0)[1:3]
+        same = [one.text for one in self.events if [*map(dict, one[1:3])] == [*map(dict, sides)]]
+        if key not in texts and len(same) != 1:
+            raise ValueError(
+                f"{argument} has {key!r}, which is {'not just one' if same else 'no'} event of the "
+                f"model. Its events are {texts}."
+            )
+        return key if key in texts else same[0]
+
+    def read_counted(self, argument: str, key: Any) -> Group:
+        """As `read_sum`, or else an event, whose counter is followed as if it were a type."""
+        if is_event(key):
+            return ((self._named_event(argument, key), 1),)
+        return self.read_sum(argument, key)
+
+    def counters(self, argument: str, keys: Iterable[Any]) -> tuple[str, ...]:
+        """The events that these keys name, in the model's order."""
+        named = {self._named_event(argument, key) for key in keys if is_event(key)}
+        return tuple(event.text for event in self.events if event.text in named)
 
     def read_sum(self, argument: str, key: Any) -> Group:
         """A type or a sum of types, as a key of `argument` names it."""
@@ -150,9 +175,8 @@ class Network:
             raise TypeError(
                 f"{argument} goes by the types {list(self.types)}; got the key {key!r}."
             )
-        if _ARROW.search(key):
-            advice = self.advice_on_cases(argument)
-            raise ValueError(f"{argument} goes by types, but {key!r} is an event.{advice}")
+        if is_event(key):
+            raise ValueError(f"{argument} goes by types, but {key!r} is an event.")
         group = read_group(f"The key {key!r} of {argument}", key)
         for kind in dict(group) or [key]:
             self.check_type(argument, kind)

@@ -13,10 +13,14 @@ import numpy as np
 
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
-from ..._support.jit import inner, kernel
+from ..._support.jit import inlined, inner, kernel
 from .algebra import GUARD, LESS, ONE, ZERO, derivative, factors, gate, guarded, product
 from .expressions import NAME, NUMBER, Node, name
 from .network import Event, Network, weights_of
+
+# A log size or a Brownian motion is kept about this origin, so that no variable is ever negative.
+ORIGIN = 1e6
+RAREST = 0.5  # The size as which an empty site is remembered.
 
 _OPERATORS = ("*", "+", "-", "/", GUARD, "min", "max", LESS, "^", "exp", "log", "sqrt")
 _TIMES, _PLUS, _MINUS, _OVER, _GUARD, _MIN, _MAX, _LESS, _POWER, _EXP, _LOG, _SQRT = range(12)
@@ -33,6 +37,10 @@ class Program(NamedTuple):
     factors: Ints  # For each event, three registers.
     for_slopes: Ints  # Further instructions.
     slopes: Ints  # Rows of an event, a type, and the register that holds that derivative.
+    # The last variables may be no sizes: any remembered log size, and then Brownian motions.
+    walks: int = 0
+    delay: int = -1  # The register of that parameter, if there is such a memory,
+    sigma: int = -1  # and likewise, if the environment moves the first type.
 
 
 @inner
@@ -72,28 +80,35 @@ def set_inputs(program: Program, registers: Floats, inputs: Floats) -> None:
     _execute(program.on_inputs, registers)
 
 
-@inner
+@inlined
+def run_on_sizes(program: Program, registers: Floats) -> None:
+    if len(program.on_sizes):
+        _execute(program.on_sizes, registers)
+
+
+@inlined
+def rate_of(places: Ints, registers: Floats, event: int) -> float:
+    """After `run_on_sizes`. A negative rate counts as 0."""
+    rate = registers[np.uint64(places[event, 0])] * registers[np.uint64(places[event, 1])]
+    rate *= registers[np.uint64(places[event, 2])]
+    return 0.0 if rate < 0 else rate
+
+
+@inlined
 def fill_rates(program: Program, registers: Floats, rates: Floats) -> float:
-    """At the sizes in the first registers. Negative rates count as 0. Returns their sum."""
-    _execute(program.on_sizes, registers)
-    total, places = 0.0, program.factors
-    for event in range(len(places)):
-        rate = registers[places[event, 0]] * registers[places[event, 1]]
-        rate *= registers[places[event, 2]]
-        rates[event] = 0.0 if rate < 0 else rate
-        total += rates[event]
+    """At the sizes in the first registers. Returns their sum."""
+    run_on_sizes(program, registers)
+    total = 0.0
+    for event in range(rates.size):
+        rates[event] = rate = rate_of(program.factors, registers, event)
+        total += rate
     return total
 
 
-@inner
+@inlined
 def fill_slopes(program: Program, registers: Floats) -> None:
     """After `fill_rates`."""
     _execute(program.for_slopes, registers)
-
-
-@inner
-def run_on_sizes(program: Program, registers: Floats) -> None:
-    _execute(program.on_sizes, registers)
 
 
 @kernel
@@ -150,7 +165,7 @@ def _table(rows: list[list[int]], width: int) -> Ints:
 
 
 class System(NamedTuple):
-    """A network, compiled for the types that are followed."""
+    """A network, compiled for the types that are followed, and after them any events' counters."""
 
     network: Network
     types: tuple[str, ...]
@@ -192,7 +207,7 @@ def compile_system(network: Network, types: tuple[str, ...]) -> System:
     slopes = [[*key, compiler.register(slope)] for key, slope in derivatives.items()]
     takes = weights_of([event.takes for event in network.events], types)
     program = Program(
-        weights_of([event.gives for event in network.events], types) - takes,
+        weights_of([(*event.gives, (event.text, 1)) for event in network.events], types) - takes,
         takes,
         np.array(compiler.values),
         _table(compiler.on_inputs, 4),

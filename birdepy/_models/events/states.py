@@ -9,7 +9,7 @@ import numpy as np
 from ..._data.by_type import labelled_columns
 from ..._support import checks
 from ..._support.arrays import Ints
-from .network import Network
+from .network import Network, is_event
 from .program import System, compile_system
 
 
@@ -33,12 +33,15 @@ def read_sizes(argument: str, given: Any, network: Network) -> tuple[list[Any], 
     return list(columns), np.column_stack(np.broadcast_arrays(*sizes))
 
 
-def read_states(argument: str, given: Any, network: Network) -> tuple[System, Ints]:
-    """The system that follows the given types, and the states in its order."""
+def read_states(
+    argument: str, given: Any, network: Network, counters: tuple[str, ...] = ()
+) -> tuple[System, Ints]:
+    """The system that follows the given types, and the states in its order. Counters are 0."""
     keys, sizes = read_sizes(argument, given, network)
     types = network.followed(argument, keys)
-    ordered = np.ascontiguousarray(sizes[:, [keys.index(kind) for kind in types]])
-    return compile_system(network, types), ordered
+    ordered = np.zeros((len(sizes), len(types) + len(counters)), dtype=np.int64)
+    ordered[:, : len(types)] = sizes[:, [keys.index(kind) for kind in types]]
+    return compile_system(network, types + counters), ordered
 
 
 @dataclass
@@ -50,8 +53,8 @@ class FirstState:
     _first: Ints | None  # A function's first draw, which told the types, until it is used.
 
     @classmethod
-    def read(cls, z0: Any, network: Network) -> "FirstState":
-        system, states = read_states("z0", z0() if callable(z0) else z0, network)
+    def read(cls, z0: Any, network: Network, counters: tuple[str, ...] = ()) -> "FirstState":
+        system, states = read_states("z0", z0() if callable(z0) else z0, network, counters)
         if len(states) > 1:
             raise ValueError(
                 f"z0 holds {len(states)} states. Give one, or a function that draws one a path."
@@ -62,7 +65,8 @@ class FirstState:
         if self._first is not None:
             first, self._first = self._first, None
             return first
-        system, states = read_states("z0()", draw(), self.system.network)
+        counters = tuple(filter(is_event, self.system.types))
+        system, states = read_states("z0()", draw(), self.system.network, counters)
         if system.types != self.system.types or len(states) > 1:
             raise ValueError(
                 f"z0() must always give one size for each of {list(self.system.types)}."

@@ -36,6 +36,13 @@ class BirthDeath:
     has_environment: bool = False  # Then `sigma` follows, and adds σ²z(z - 1)/2 to both rates.
     adjust: Callable[[Floats], Floats] = np.asarray  # Applies one row of covariates.
     change: Callable[[Floats, Floats], Pair] | None = None  # Stands in for all of the above.
+    plain: tuple[Rate, Rate] | None = None  # The two rates, without their care for rounding.
+
+    @property
+    def formulas(self) -> tuple[Rate, Rate]:
+        """The two rates, as they were written."""
+        birth, death = (getattr(one, "function", one) for one in (self.birth, self.death))
+        return self.plain or (birth, death)
 
     @property
     def kinds(self) -> dict[str, Kind]:

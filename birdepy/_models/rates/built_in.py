@@ -31,8 +31,13 @@ def _about_turnover(label: str, growth: Rate) -> BirthDeath:
         larger = np.hypot(nu, half) + np.abs(half)  # The two rates multiply to nu².
         return np.where(z > 0, z * np.where(half > 0, larger, nu * nu / (larger + 1e-300)), 0.0)
 
+    def plain(join: Any, z: Any, p: Any) -> Any:
+        half = growth(z, p) / 2
+        return z * join(np.sqrt(p[2] * p[2] + half * half) if len(p) > 2 else abs(half), half)
+
     kinds = {"r": Kind.GROWTH, "K": Kind.CAPACITY, "nu": Kind.RATE}
-    return BirthDeath(label, kinds, partial(rate, 1), partial(rate, -1), has_capacity=True)
+    formulas = partial(plain, np.add), partial(plain, np.subtract)
+    return BirthDeath(label, kinds, partial(rate, 1), partial(rate, -1), True, plain=formulas)
 
 
 _LINEAR = {"gamma": Kind.RATE, "nu": Kind.RATE}

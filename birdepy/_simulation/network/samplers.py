@@ -1,6 +1,7 @@
 """The samplers for several types. A size becomes a row of sizes, so results gain a last axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..._support.jit import call_with_generator
 from ..sampler import MAX_EVENTS, Sampler, equal_blocks, growing_blocks
 from ..scheduled import scheduled
 from ..stream import lent
+from .adaptive import MOST_STEPS, Path, run_adaptively
 from .exact import WORK_PER_CALL, run_exactly
 from .leaping import run_in_leaps
 from .walk import BAD_RATE, DONE, EXPLODED, PATH, RECORDED, TOO_MANY, Walk
@@ -104,6 +106,39 @@ class _Leaping:
             status = call_with_generator(run_in_leaps, self.system.program, walk, *leaps, rng)
             _raise_if_failed(status, self.system, walk)
         return walk.sizes
+
+
+@dataclass(frozen=True)
+class Adaptive:
+    """Its states are floats. A path stops once `watched` times its sizes is at most `floor`."""
+
+    system: System
+    inputs: Floats  # A row for each path, or one for all.
+    is_real: bool = False
+    watched: tuple[float, ...] = ()
+    floor: float = -1.0
+    steps: list[float] = field(default_factory=list)  # That each call took.
+
+    def block_sizes(self, paths: int) -> list[int]:
+        return equal_blocks(paths, _LEAPING_BLOCK)
+
+    def sample(self, starts: Any, times: Floats, rng: np.random.Generator, stop: Flags) -> Floats:
+        program, inputs = self.system.program, np.ascontiguousarray(np.atleast_2d(self.inputs))
+        path = Path.of(program, np.array(self.watched, dtype=float), self.floor, self.is_real)
+        states, gaps = np.zeros((len(starts), times.size, starts.shape[1])), times.copy()
+        gaps[1:] -= times[:-1]
+        given = program, path, inputs, np.ascontiguousarray(starts, dtype=float), gaps, states
+        with lent(rng) as stream:
+            status, row = call_with_generator(run_adaptively, *given, stream, stop)
+        self.steps.append(float(path.steps[0]))
+        if status == BAD_RATE:
+            raise self.system.rate_error(inputs[row], path.registers[: starts.shape[1]])
+        if status == TOO_MANY:
+            raise Explosion(
+                f"A path needs over {MOST_STEPS:,} steps in one interval, as its rates change so "
+                "fast. Check the parameters, or shorten the time."
+            )
+        return states
 
 
 def network_sampler(

@@ -39,9 +39,13 @@ class StateLaw(NamedTuple):
         return self.states[rng.choice(len(self.states), count, p=self.masses)]
 
     def of_sum(self, weights: Ints) -> Law:
-        sizes = self.states @ weights
-        masses = np.bincount(sizes - sizes.min(), self.masses).astype(float)
-        return Law.of(sizes.min() + np.arange(masses.size + 1.0), masses)
+        edges = np.union1d(sizes := self.states @ weights * 1.0, sizes + 1)
+        return Law.of(edges, np.bincount(edges.searchsorted(sizes), self.masses).astype(float))
+
+    def times(self, matrix: Ints) -> "StateLaw":
+        """The law of the states times a matrix."""
+        states, places = np.unique(self.states @ matrix, axis=0, return_inverse=True)
+        return StateLaw(states, np.bincount(places.ravel(), self.masses).astype(float))
 
     def points(self) -> tuple[Floats, Floats]:
         return self.states * 1.0, self.masses

@@ -1,0 +1,1 @@
+"""The particle filter, for any model that can be simulated."""
