@@ -37,10 +37,12 @@ class Jump(NamedTuple):
 
     def act(self, states: np.ndarray, are_whole: bool, rng: np.random.Generator) -> np.ndarray:
         """As `draw`, on the first columns of some states, whatever their type of number."""
-        moved, sizes = states.copy(), states[:, : np.size(self.kept)]
-        is_thinned = are_whole and np.any(self.kept % 1)
-        after = self.draw(sizes.astype(np.int64), rng) if is_thinned else self.mean(sizes)
-        moved[:, : sizes.shape[1]] = after
+        moved = states.copy()
+        for k, own in enumerate(map(Jump, np.ravel(self.removed), np.ravel(self.kept))):
+            if are_whole and own.kept % 1:
+                moved[:, k] = own.draw(states[:, k].astype(np.int64), rng)
+            elif own != (0, 1):
+                moved[:, k] = own.mean(states[:, k])
         return moved
 
 

@@ -14,7 +14,9 @@ from .schemes.particles import ParticleSettings
 _TOLERATED = 1.0  # In log-likelihood, beyond the particles' error.
 _PILOT, _MOST_GROWTH = 200, 8
 _PRECISE, _TELLING, _USABLE = 0.15, 1.0, 1.5  # Errors: enough, of any use, and for a search.
-_MOST_STEPS, _STEPS_A_ROW = 3e7, 1.0  # Of all paths in a check; a row's counts cost about one.
+_MOST_STEPS, _STEPS_A_ROW = 2e7, 0.5  # Of all paths in a check; and what a row's counts cost.
+_RAREST_HIT = 6.5  # Minus the log chance that a particle meets exact counts.
+_TOO_EXACT = "The normal approximation is unchecked, as hardly a particle would hit these counts."
 _LEAST, _MOST_STEPS_A_RUN = 1000, 3e6  # Particles and steps in a fit, which makes hundreds of runs.
 _UNCHECKED = (
     "Some sizes are small, where the normal approximation of the likelihood may be wrong, and it "
@@ -43,6 +45,8 @@ def verified(problem: Problem, fit: Fit, seed: int) -> tuple[Problem, Fit]:
         return problem, fit
     drawn, objective = replace(data, particles=ParticleSettings(seed=seed)), problem.objective()
     likelihood, value = drawn.particle_likelihood(space), -objective(x)
+    if data.counting.is_exact and objective.terms(x).max() > _RAREST_HIT:
+        return problem, replace(fit, notes=[*fit.notes, Note(None, _TOO_EXACT)])
     try:
         met, count, cost = _decisive(likelihood, x, value)
     except UnusableParameters:

@@ -53,7 +53,8 @@ class Sizes(NamedTuple):
     starts: Floats  # By member and series, a row of means and a row of variances.
     entries: Entries
     is_exact: bool
-    settings: tuple[float, int, float, float]  # Tolerance, steps an interval and in all, temper.
+    settings: tuple[float, int, float]  # The tolerance, and the steps in an interval and in all.
+    tempers: Floats  # By type.
     steps_left: Floats
     is_vague: Flags  # By type, in the series at hand.
     covariances: Floats
@@ -75,12 +76,12 @@ class Sizes(NamedTuple):
 
     @inner
     def advance(self, member: int, rows: Rows, row: int, sweep: int) -> bool:
-        (tolerance, most_steps, _, temper) = self.settings
+        tolerance, most_steps, _ = self.settings
         belief = self.belief
         n = self.is_vague.size
         for k in range(belief.size - n * (1 + n)):
             belief[n * (1 + n) + k] = 0.0 if k % (n + 1) else 1.0
-        for k in range(n):
+        for k in range(self.tempers.size):
             if rows.removed[row, k] != 0 or rows.kept[row, k] != 1:
                 slope = jump_type(belief, n, k, rows.removed[row, k], rows.kept[row, k])
                 if belief.size > n * (1 + n):
@@ -88,8 +89,8 @@ class Sizes(NamedTuple):
         set_inputs(self.program, self.solver.registers, self.inputs[member, rows.regimes[row]])
         taken = solve(self.program, self.solver, rows.intervals[row], tolerance, most_steps)
         self.steps_left[0] -= taken
-        for k in range(n):
-            belief[n * (1 + k) + k] += (temper * (1 + belief[k])) ** 2
+        for k in range(self.tempers.size):
+            belief[n * (1 + k) + k] += (self.tempers[k] * (1 + belief[k])) ** 2
         return taken > 0 and self.steps_left[0] >= 0
 
     @inner
@@ -114,7 +115,7 @@ class Sizes(NamedTuple):
 
 
 class SizesFilter(NormalFilter):
-    """With a `temper`, each interval adds noise of that relative size.
+    """With a `temper`, for all types or each, an interval adds noise of that relative size.
 
     The filter then follows the counts under any parameters, which gives a wide basin for a search.
     A sketch gives up on rates so stiff that it would no longer be cheap.
@@ -123,13 +124,15 @@ class SizesFilter(NormalFilter):
     softening = 1e-4
 
     def __init__(
-        self, timeline: NetworkTimeline, temper: float = 0.0, is_sketch: bool = False
+        self, timeline: NetworkTimeline, temper: Floats | float = 0.0, is_sketch: bool = False
     ) -> None:
         super().__init__(timeline)
         self._network, self.variables, size = timeline, len(timeline.system.types), len(timeline)
-        accuracy = (_ROUGH_TOLERANCE, _ROUGH_STEPS) if temper else (TOLERANCE, MOST_STEPS)
+        self._tempers = temper * np.ones(timeline.rows.kept.shape[1])
+        accuracy = (_ROUGH_TOLERANCE, _ROUGH_STEPS) if np.any(temper) else (TOLERANCE, MOST_STEPS)
         budget = _SKETCH_STEPS + _SKETCH_STEPS_A_ROW * size if is_sketch else np.inf
-        self._settings, self.nanoseconds = (*accuracy, budget, temper), _NANOSECONDS_A_ROW * size
+        self._settings = *accuracy, budget
+        self.nanoseconds = _NANOSECONDS_A_ROW * size * (1 if timeline.counting.is_exact else 3)
 
     def state_space(self, params: Sequence[Floats], tables: Floats, matrices: int = 1) -> Sizes:
         timeline, n = self._network, self.variables
@@ -142,7 +145,7 @@ class SizesFilter(NormalFilter):
         solver = Solver.of(timeline.system.program, matrices)
         inputs = np.array([timeline.inputs(param) for param in params])
         given = inputs, starts, timeline.entries, timeline.counting.is_exact, self._settings
-        room = np.empty(1), np.empty(n, dtype=np.bool_), np.empty(n)
+        room = self._tempers, np.empty(1), np.empty(n, dtype=np.bool_), np.empty(n)
         return Sizes(solver.values, timeline.system.program, solver, *given, *room)
 
     def _beliefs(self, param: Floats, smooths: bool = False) -> list[list[Normal]]:
@@ -185,13 +188,20 @@ class SizesFilter(NormalFilter):
         return states.max(), states.sum(), work.sum()
 
     def may_be_few(self, param: Floats) -> bool:
-        """Whether at some row a type that matters, and is not absent, may number under 100."""
-        system, before = self._network.system, self._beliefs(param)[0]
+        """Whether what is counted, or a type that then multiplies, may number under 100."""
+        timeline, before = self._network, self._beliefs(param)[0]
         means, variances = np.swapaxes(
             [(one.mean, np.diag(one.covariance)) for one in before], 0, 1
         )
-        is_few = (means > 0) & (means - 2 * np.sqrt(variances) * (variances < means**2) < _MANY)
-        return bool(is_few[:, [kind in system.network.needed for kind in system.types]].any())
+        entries, rows = (
+            timeline.entries,
+            np.arange(len(timeline)).repeat(np.diff(timeline.rows.offsets)),
+        )
+        counted = np.sum(means[rows] * entries.sums[entries.columns], axis=1)[entries.is_scored]
+        parts = np.split(means, timeline.rows.firsts[1:-1])
+        later = np.vstack([np.maximum.accumulate(own[::-1])[::-1] for own in parts])
+        is_seed = (means - 2 * np.sqrt(variances) < _MANY) & (later > 3 * means) & (means > 0)
+        return bool(is_seed.any() or ((counted > 0) & (counted < _MANY)).any())
 
     def doubts(self, param: Floats) -> list[Note]:
         system = self._network.system

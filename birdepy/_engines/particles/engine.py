@@ -7,7 +7,7 @@ particles descend from those of some earlier row (Chan and Lai 2013), so one run
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 from zlib import crc32
 
@@ -28,6 +28,7 @@ from .weights import add_log_weights, resample
 _BLOCK = 2500  # Particles that share a random stream, whatever the number of threads.
 _INBRED = 0.1  # Once founders' squared shares sum to this, the present particles become founders.
 _FOR_A_DRAW, _MOST_TRIES = 300, 4  # Particles for the last sizes under one of many parameters.
+_PREDICTIONS, _ANCESTORS = "predictions", "ancestors"  # What a run's particles may be kept for.
 
 
 class Process(NamedTuple):
@@ -36,6 +37,8 @@ class Process(NamedTuple):
     # For each series, so many states at its first row, given what the likelihood takes as given.
     starts: Callable[[Floats, int, np.random.Generator], Iterable[np.ndarray]]
     sampler: Callable[[Floats, int, Regime], Sampler]  # For a series.
+    # Which of some states will never change again, such as those of an outbreak that died out.
+    is_still: Callable[[Floats, np.ndarray], Flags] | None = None
 
 
 @dataclass
@@ -107,19 +110,37 @@ class ParticleEngine(Engine):
             add_log_weights(table, *given, logs)
         return logs
 
+    @cached_property
+    def _seen_later(self) -> list[Floats]:
+        """For each row, a column for each sum that is later counted above 0, counters aside."""
+        timeline, entries, found = self.timeline, self.timeline.entries, list[Floats]()
+        for series in range(timeline.rows.firsts.size - 1):
+            own, is_seen = timeline.of_series(series), np.zeros(len(entries.sums), dtype=np.bool_)
+            later, sums = [], entries.sums * 1.0
+            for row in reversed(own):
+                later.append(sums[is_seen].T)
+                counted = timeline.entries_of(row)
+                is_seen[entries.columns[counted][entries.counts[counted] > 0]] = True
+                sums[:, np.flatnonzero(timeline.rows.kept[row] == 0)] = 0.0
+            found += reversed(later)
+        return found
+
+    def _drop_doomed(self, param: Floats, states: np.ndarray, row: int, logs: Floats) -> None:
+        """Early counts of 0 favour outbreaks that died out, and those would crowd out the rest."""
+        if self._process.is_still and self._seen_later[row].size:
+            is_still = np.flatnonzero(self._process.is_still(param, states))
+            logs[is_still[(states[is_still] @ self._seen_later[row] == 0).any(axis=1)]] = -np.inf
+
     def _sampler(self, param: Floats, series: int, regime: int) -> Sampler:
         return self._process.sampler(param, series, self.timeline.regimes[regime])
 
     def _jumped(self, states: np.ndarray, row: int, rng: np.random.Generator) -> np.ndarray:
         jump = Jump(self.timeline.rows.removed[row], self.timeline.rows.kept[row])
-        if not (jump.removed.any() or jump.kept.min() < 1):
-            return states
         are_whole = not self.timeline.counting.is_real
         return jump.act(states.reshape(len(states), -1), are_whole, rng).reshape(states.shape)
 
-    def run(
-        self, param: Floats, count: int = 0, stop: Flags = _IN_CALLER, keeps: bool = False
-    ) -> Pass:
+    def run(self, param: Floats, count: int = 0, stop: Flags = _IN_CALLER, keeps: str = "") -> Pass:
+        """Unless it `keeps` predictions, a row's term also holds some of the later rows'."""
         timeline, count = self.timeline, count or self.count
         rows, factors, is_scored = (
             timeline.rows,
@@ -141,6 +162,8 @@ class ParticleEngine(Engine):
                 parents = everyone
                 if entries := [entry for entry in timeline.entries_of(row) if is_scored[entry]]:
                     logs, parents = self._log_weights(states, entries, factors), everyone.copy()
+                    if keeps != _PREDICTIONS:
+                        self._drop_doomed(param, states, row, logs)
                     term, size, inbreeding = resample(logs, swarm.rng.random(), founders, parents)
                     met.terms[row], met.fewest = -term, min(met.fewest, (size, row))
                     if term == -np.inf or stop[0]:
@@ -158,9 +181,7 @@ class ParticleEngine(Engine):
     def terms(self, param: Floats) -> Floats:
         return self.run(param).terms
 
-    def _whole(
-        self, param: Floats, count: int, stop: Flags = _IN_CALLER, keeps: bool = True
-    ) -> Pass:
+    def _whole(self, param: Floats, count: int, keeps: str = "", stop: Flags = _IN_CALLER) -> Pass:
         """A run that reaches the last row, with more particles if it must."""
         for attempt in range(_MOST_TRIES):
             if (met := self.run(param, count * 4**attempt, stop, keeps)).value > -np.inf or stop[0]:
@@ -175,7 +196,7 @@ class ParticleEngine(Engine):
         return StateLaw(states.reshape(len(states), -1), np.full(len(states), 1 / len(states)))
 
     def predicted(self, param: Floats) -> list[StateLaw]:
-        return list(map(self._belief, self._whole(param, self.count).states))
+        return list(map(self._belief, self._whole(param, self.count, _PREDICTIONS).states))
 
     def observe(self, belief: StateLaw, entry: int, factors: Factors) -> StateLaw:
         if not self.timeline.entries.is_scored[entry]:  # The starts have allowed for it.
@@ -194,13 +215,14 @@ class ParticleEngine(Engine):
 
     def smoothed(self, param: Floats) -> list[StateLaw]:
         """The ancestors of the last particles."""
-        met, series = self._whole(param, self.count), range(self.timeline.rows.firsts.size - 1)
+        met = self._whole(param, self.count, _ANCESTORS)
+        series = range(self.timeline.rows.firsts.size - 1)
         return [law for index in series for law in reversed([*self._ancestors(met, index)])]
 
     def last(self, params: Floats) -> list[StateLaw]:
         if params.shape[1] == 1:
-            return [self._belief(self._whole(params[:, 0].copy(), self.count, keeps=False).last)]
+            return [self._belief(self._whole(params[:, 0].copy(), self.count).last)]
         return map_threads(
-            lambda param, stop: self._belief(self._whole(param, _FOR_A_DRAW, stop, False).last),
+            lambda param, stop: self._belief(self._whole(param, _FOR_A_DRAW, "", stop).last),
             list(params.T.copy()),
         )

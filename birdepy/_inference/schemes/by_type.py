@@ -25,7 +25,7 @@ from ..._models.regimes import Regime
 from ..._optimise.objective import Objective
 from ..._simulation.network.samplers import Adaptive, scheduled_sampler
 from ..._simulation.sampler import Sampler
-from ..._support.arrays import Floats, Ints
+from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.options import Options
 from ..._support.threads import never_stop
@@ -41,7 +41,8 @@ LATTICE, NORMAL = "expm", "lna"
 # The exact likelihood is chosen up to so many states in one interval, states in all, and updates.
 # A posterior needs many times the evaluations of a search.
 _MOST_COSTS, _MOST_SAMPLED = (1e6, 1e7, 1e9), (1e6, 1e6, 4e7)
-_TEMPER, _GRAIN, _ROUGH_GRAIN = 0.15, 3.0, 10.0
+_MOST_WITH_COUNTERS = 2e7  # Updates. Noisy counts of events leave many more states to explore.
+_TEMPER, _EVENT_TEMPER, _GRAIN, _ROUGH_GRAIN = 0.15, 0.5, 3.0, 10.0
 _SKETCHED_SERIES, _FEW_FOR_LATTICE = 25, 200
 
 
@@ -102,7 +103,11 @@ class CountsByType(FilteredCounts):
     def guesses(self, space: ParameterSpace) -> Floats:
         """Found once for each set of known parameters, as a profile asks again and again."""
         if (key := space.known.tobytes()) not in self._guesses:
-            engine = SizesFilter(self._sampled(space.model), _TEMPER)
+            # Events say little of the sizes, and noise in those would explain any count of them.
+            tempers = [_EVENT_TEMPER * (kind in self._counters) for kind in self.types]
+            engine = SizesFilter(
+                self._sampled(space.model), np.array(tempers) if any(tempers) else _TEMPER
+            )
             tempered = NormalLikelihood(space, engine, _ROUGH_GRAIN)
             self._guesses[key] = guesses(tempered, self._magnitudes(space))
         return np.unique(space.clip(self._guesses[key]), axis=0)
@@ -122,6 +127,7 @@ class CountsByType(FilteredCounts):
         except UnusableParameters:  # The exact filter will say why, or may do better.
             return replace(self, method=LATTICE)
         is_cheap = np.less(costs, _MOST_SAMPLED if is_sampled else _MOST_COSTS).all()
+        is_cheap &= costs[2] < _MOST_WITH_COUNTERS or self.counting.is_exact or not self._counters
         chosen = replace(self, method=LATTICE if is_cheap else NORMAL, is_chosen=True)
         chosen._guesses.update({space.known.tobytes(): x[None]} if self._guesses else {})
         return chosen
@@ -174,6 +180,14 @@ class CountsByType(FilteredCounts):
         self, model: Model, param: Floats, series: int, regime: Regime
     ) -> Sampler:
         return Adaptive(self.timeline(model).system, regime.inputs(param))
+
+    def _stillness(self, model: Model) -> Callable[[Floats, np.ndarray], Flags] | None:
+        timeline = self.timeline(model)
+        if model.rates_vary or self.series[0].jumps:
+            return None
+        return lambda param, states: (
+            ~timeline.system.rates(timeline.inputs(param)[0], states.astype(np.int64)).any(axis=0)
+        )
 
     def _paths(self, model: Model, param: Floats, rng: np.random.Generator) -> list[Ints]:
         timeline, firsts, paths = self.timeline(model), self._first_laws(model, param), []

@@ -1,7 +1,7 @@
 """Counts whose likelihood needs an engine, as some true size is uncertain or the rates change."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -98,11 +98,16 @@ class FilteredCounts(Scheme):
     ) -> Sampler:
         """One that is accurate, and quick for many paths."""
 
+    def _stillness(self, model: Model) -> Callable[[Floats, np.ndarray], Flags] | None:
+        """As a `Process` has it."""
+        return None
+
     def particle_engine(
         self, model: Model, every_row: bool = False, count: int = 0
     ) -> ParticleEngine:
         assert self.particles is not None
-        process = Process(partial(self._starts, model), partial(self._particle_sampler, model))
+        parts = partial(self._starts, model), partial(self._particle_sampler, model)
+        process = Process(*parts, self._stillness(model))
         timeline, count = self.timeline(model, every_row), count or self.particles.reporting
         return ParticleEngine(timeline, process, count, self.particles.seed)
 

@@ -94,7 +94,8 @@ def guesses(tempered: Objective, centres: Floats) -> Floats:
     """A few candidates, a row each. The tempered likelihood says nothing of counting error."""
     space, rng = tempered.space, np.random.default_rng(0)  # Fixed, so that no fit needs a seed.
     size = len(space.names)
-    scatter = np.exp(_SCATTER * rng.standard_normal((_DRAWS_EACH * size, size)))
+    draws = _DRAWS_EACH * size // min(len(centres), 5)
+    scatter = np.exp(_SCATTER * rng.standard_normal((draws, size)))
     is_error = np.array([kind is Kind.ERROR for kind in space.kinds])
     scatter[0], scatter[:, is_error] = 1.0, 1.0
     points = _inside(np.vstack([centre * scatter for centre in centres]), space)
