@@ -12,6 +12,7 @@ from ._analysis.choice.comparison import Comparison
 from ._analysis.choice.likelihood_ratio import LikelihoodRatioTest, likelihood_ratio_test
 from ._analysis.intervals.confint import confint
 from ._analysis.intervals.rates import Rates, rates
+from ._inference.automatic.autofit import autofit
 from ._inference.estimate import estimate
 from ._inference.loglikelihood import loglikelihood
 from ._inference.result import EstimationResult
@@ -43,6 +44,7 @@ __all__ = [
     "Smoothed",
     "UncertaintyWarning",
     "UsageWarning",
+    "autofit",
     "compare",
     "confint",
     "datasets",

@@ -33,8 +33,18 @@ class _DefaultSeed(int):
 
 
 _DEFAULT_SEED = _DefaultSeed(1)
-_ONLY_SIMULATED = ("count_error", "count_scale", "demographic_noise", "events", "removed", "kept")
-_CPU_OPTIONS = ("env_noise", "covariates", "effects", *_ONLY_SIMULATED)
+_ONLY_SIMULATED = (
+    "count_error",
+    "count_scale",
+    "demographic_noise",
+    "events",
+    "removed",
+    "kept",
+    "delay",
+    "wander",
+    "observed",
+)
+_CPU_OPTIONS = ("env_noise", "covariates", "effects", "immigration", *_ONLY_SIMULATED)
 _unseeded_calls: set[int] = set()
 
 

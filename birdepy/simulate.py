@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
 from ._engines.populations import read_observed, read_start
+from ._models.memory import refuse_hidden
 from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
 from ._models.read import read_model_and_param, refuse_environment
 from ._simulation.methods import SIMULATORS, TAU
@@ -165,6 +166,7 @@ def continuous(
     """
     given = Options(continuous, options, OUTLOOK_OPTIONS)
     refuse_environment(given, "simulate.continuous", "simulate.discrete")
+    refuse_hidden(given, "simulate.continuous", "simulate.discrete")
     for name in given.given.keys() & {"count_error", *JUMP_OPTIONS}:
         raise ValueError(f"{name} does not work with simulate.continuous. Use simulate.discrete.")
     process, values = read_model_and_param(model, param, given)

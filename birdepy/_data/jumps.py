@@ -89,7 +89,8 @@ class Jumps(NamedTuple):
         for name, by_key in zip(NEUTRAL, (self.removed, self.kept)):
             tables.append(np.full((times.size, len(kinds)), NEUTRAL[name]))
             for column, kind in enumerate(kinds):
-                if (values := by_key.get(kind, by_key.get(EVERY_TYPE))) is not None:
+                usual = None if " " in kind else by_key.get(EVERY_TYPE)  # A hidden variable stays.
+                if (values := by_key.get(kind, usual)) is not None:
                     tables[-1][is_jump, column] = values[places]
         return tables[0], tables[1]
 

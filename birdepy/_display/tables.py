@@ -21,6 +21,7 @@ _APPROXIMATIONS = {
     "gwasa": "saddlepoint",
     "Erlang": "Erlang",
     "lna": "linear-noise",
+    "normal": "normal",
 }
 
 
@@ -114,7 +115,7 @@ def fit_table(fit: Mapping[str, Any], account: Mapping[str, Any]) -> Table:
     if fit["framework"] in ("dnm", "bayes") and fit["method"] in _APPROXIMATIONS:
         how += f" with the {_APPROXIMATIONS[fit['method']]} approximation"
     how += " with a particle filter" * (fit["method"] == "particle")
-    is_filtered = fit["method"] in ("filter", "lna", "particle") or fit["types"]
+    is_filtered = fit["method"] in ("filter", "normal", "particle") or fit["types"]
     unit = "counts" if is_filtered else "transitions"
     types = f" of types {', '.join(fit['types'])}" * bool(fit["types"])
     fixed = ", ".join(f"{name} = {value:.5g}" for name, value in account.get("fixed", {}).items())
@@ -125,6 +126,6 @@ def fit_table(fit: Mapping[str, Any], account: Mapping[str, Any]) -> Table:
         + f"\n{fit['n_obs']} {unit}{account.get('data', '')}",
         header[: len(columns)],
         list(zip(*columns)),
-        list(filter(None, footer)),
+        [*filter(None, footer), *account.get("words", ())],
         fit["notes"],
     )

@@ -14,8 +14,8 @@ import numpy as np
 from .._data.series import Series
 from .._models.counting.factors import Factors, log_factor_at
 from .._models.events.algebra import ZERO, evaluate
-from .._models.events.expressions import Node
-from .._models.events.network import is_event
+from .._models.events.expressions import Node, number
+from .._models.events.network import ORIGIN, is_event
 from .._models.events.program import System
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import UnusableParameters
@@ -70,6 +70,7 @@ class Outset:
         is_exact = timeline.counting.initial == "exact"
         trees = {system.types.index(kind): tree for kind, tree in system.network.first_sizes}
         trees |= {k: ZERO for k, kind in enumerate(system.types) if is_event(kind)}
+        trees |= dict.fromkeys(range(len(system.shown), len(system.types)), number(ORIGIN))
         given = [
             k for k in timeline.entries_of(timeline.rows.firsts[index]) if not entries.is_scored[k]
         ]

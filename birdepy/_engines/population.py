@@ -57,6 +57,7 @@ class Population(ABC):
 
     types: tuple[str, ...] = ()
     mean_nanoseconds = 0.0  # That a computed mean may take before Ctrl-C is seen.
+    has_mean_time = True  # Until a loss.
 
     @abstractmethod
     def law_of(self, draws: np.ndarray) -> Any:

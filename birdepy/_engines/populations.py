@@ -5,11 +5,11 @@ from typing import Any
 
 from .._data.containers import is_collection
 from .._models.events.network import Network
-from .._models.events.program import compile_system
 from .._models.events.states import FirstState
-from .._models.events.traced import events_error, names_events
+from .._models.events.traced import SIZE, events_error, names_events
 from .._models.model import Model
 from .._simulation.paths import Start, Starts
+from .hidden import Hidden
 from .network.population import SeveralTypes
 from .one_type.population import OneType
 from .population import Population
@@ -18,8 +18,10 @@ from .real.population import RealSize
 
 def population_of(model: Model, types: tuple[str, ...]) -> Population:
     """With several types, it follows these."""
+    if model.hidden:
+        return Hidden(model, model.system(types or (SIZE,)), types)
     if isinstance(model.dynamics, Network):
-        return SeveralTypes(compile_system(model.dynamics, types))
+        return SeveralTypes(model.system(types))
     return RealSize() if model.counting.is_real else OneType()
 
 
@@ -55,4 +57,4 @@ def read_start(
             "meant. Simulate more paths, and keep those in which your type is alive."
         )
     start = FirstState.read(z0, model.dynamics, model.dynamics.counters("observed", observed))
-    return SeveralTypes(start.system), start
+    return population_of(model, start.system.shown), start

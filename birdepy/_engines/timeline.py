@@ -243,6 +243,19 @@ class Timeline:
             last = self._last = param.tobytes(), Factors(table, self.places, self.rows.offsets)
         return last[1]
 
+    def tables(self, params: Sequence[Floats] | Floats) -> Floats:
+        """Those of `factors`, for each set of parameters."""
+        table, model = self.table, self.table.model
+        if model is None or table.of_counts.terms or self.counting.has_initial_law:
+            return np.array([self.factors(param).table for param in params])
+        tables = np.tile(table.blank, (len(params), 1, 1))
+        if model.counting.kinds:
+            values = model.counting_values(np.transpose(params)).T
+            values = values[:, :1] if model.counting.typical else values
+            tables[:, table.blank[:, LAW] >= 0, SCALE : SCALE + values.shape[1]] = values[:, None]
+        complete(tables.reshape(-1, tables.shape[2]))
+        return tables
+
     def law_parameters(self, param: Floats) -> Floats:
         """As `Counting.values` gives them, with a column for each entry."""
         own = slice(SCALE, PARAMETERS + len(self.counting.law.parameters))

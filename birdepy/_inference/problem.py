@@ -37,6 +37,7 @@ from .schemes.by_type import NORMAL
 from .schemes.filtered import FilteredCounts
 from .schemes.particles import PARTICLE, PARTICLE_OPTIONS, ParticleSettings, Runs
 from .schemes.read import read_observations
+from .schemes.remembering import LOG_NORMAL
 from .schemes.scheme import Scheme
 from .starts import complete_guess, starting_points
 
@@ -50,7 +51,7 @@ FRAMEWORKS: dict[str, type[Framework]] = {
 
 
 def _check_likelihood(name: str, value: Any) -> str:
-    label = checks.label(name, value, [*METHODS, NORMAL, PARTICLE])
+    label = checks.label(name, value, [*METHODS, NORMAL, LOG_NORMAL, PARTICLE])
     if label == "sim":
         raise ValueError(
             'Simulated frequencies are too rough to serve as a likelihood. Use likelihood="expm", '

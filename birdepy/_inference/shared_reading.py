@@ -7,6 +7,7 @@ from .._data.jumps import JUMP_OPTIONS
 from .._models.counting.counting import COUNT_OPTIONS, FILTER_OPTIONS
 from .._models.effects.effects import COVARIATE_OPTIONS
 from .._models.events.built_in import FIRST_SIZE_OPTIONS, read_network
+from .._models.memory import MEMORY_OPTIONS, hidden_option
 from .._models.read import LABELS, reads_covariates
 from .._support import checks
 from .._support.diagnostics import noted
@@ -17,6 +18,7 @@ from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 
 _SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS, *JUMP_OPTIONS]
+_SHARED += MEMORY_OPTIONS
 _OWN = ["b_rate", "d_rate", "events", "particles"]
 SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 
@@ -40,10 +42,11 @@ class SharedReader:
         network = read_network(checks.label("model", model, LABELS), options)
         covariates = own["covariates"] if reads_covariates(options, network) else None
         likelihood = settings.get("likelihood")
-        likelihood = likelihood if network or likelihood == PARTICLE else None
+        is_hidden = bool(hidden_option(options))
+        likelihood = likelihood if network or is_hidden or likelihood == PARTICLE else None
         jumps = (id(options.given.get(name)) for name in JUMP_OPTIONS)
         counting = *(own[name] for name in (*COUNT_OPTIONS, "initial")), id(own["count_se"]), *jumps
-        key = counting, covariates, network, likelihood, own["t0"], own["particles"]
+        key = counting, covariates, network, likelihood, own["t0"], own["particles"], is_hidden
         if key not in self.readings:
             options = Options(SharedReader, options.given | {"likelihood": likelihood}, FIT_OPTIONS)
             t_data, p_data = self._data

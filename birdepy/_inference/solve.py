@@ -60,7 +60,7 @@ def _checked_fit(problem: Problem, run: Run) -> tuple[Problem, Fit]:
     data = replace(data, particles=data.particles._replace(seed=seed)) if data.particles else data
     problem = replace(problem, data=data, guess=complete_guess(data, space, problem.guess))
     fit = _failed_if_valueless(problem.framework.fit(data, space, problem.guess, run))
-    checked, fit = verified(problem, fit, seed)
+    checked, fit = verified(problem, fit, seed, run.is_brief)
     if checked is problem:
         return problem, fit
     better = _failed_if_valueless(checked.framework.fit(checked.data, space, problem.guess, run))

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from .by_name import read_names, warn_if_mislabelled
 from .counting.counting import Counting
 from .effects.effects import RATES, Effects
 from .events.network import Network
+from .events.program import System, compile_system
 from .kinds import Kind
+from .memory import Memory
 from .rates.birth_death import BirthDeath
 
 
@@ -26,10 +28,21 @@ class Model:
     dynamics: BirthDeath | Network  # If the rates depend on covariates, these are typical ones.
     counting: Counting
     effects: Effects
+    memory: Memory = field(default_factory=Memory)  # Its parameters follow the counting's.
+    hidden: Network | None = None  # The dynamics as events, if they have more state than sizes.
 
     @cached_property
     def parameters(self) -> dict[str, Kind]:
-        return self.dynamics.kinds | self.counting.kinds | self.effects.kinds
+        return self.dynamics.kinds | self.counting.kinds | self.memory.kinds | self.effects.kinds
+
+    def system(self, types: tuple[str, ...]) -> System:
+        """The dynamics as events, compiled for these types."""
+        return compile_system(self.hidden or cast(Network, self.dynamics), types)
+
+    def network_under(self, regime: BirthDeath | Network) -> Network:
+        if isinstance(regime, Network):
+            return regime
+        return replace(cast(Network, self.hidden), adjust=regime.adjust)
 
     @property
     def names(self) -> list[str]:
@@ -51,7 +64,7 @@ class Model:
     @property
     def has_noise(self) -> bool:
         """Whether some parameter can explain variation in place of births and deaths."""
-        return bool(self.counting.kinds) or self.dynamics.has_environment
+        return bool(self.counting.kinds or self.hidden) or self.dynamics.has_environment
 
     @property
     def rates_vary(self) -> bool:

@@ -23,6 +23,7 @@ from .events.built_in import EVENT_OPTIONS, NETWORKS, read_network
 from .events.near_misses import check_for_time, warn_of_near_misses
 from .events.network import Network
 from .kinds import Kind
+from .memory import MEMORY_OPTIONS, Memory
 from .model import Model
 from .rates.arguments import BoundRate, check_keys, keys_read, positions_read
 from .rates.birth_death import BirthDeath
@@ -34,6 +35,7 @@ MODEL_OPTIONS: dict[str, Check] = {
     **RATE_OPTIONS,
     **EVENT_OPTIONS,
     "env_noise": checks.flag,
+    **MEMORY_OPTIONS,
     **COVARIATE_OPTIONS,
 }
 LABELS = [*MODELS, *NETWORKS, "custom"]
@@ -126,6 +128,7 @@ def read_model(
     columns: Any = options.get("covariates") if reads_covariates(options, network) else None
     counting, rows = data or (Counting.read(options), CovariateRows(lambda role: columns))
     added = ["sigma"] * bool(not network and options.get("env_noise")) + list(counting.kinds)
+    added += (memory := Memory.read(options)).kinds
     roles = {name: START if name == "z0_mean" else COUNTS for name in counting.kinds}
     formulas = read_formulas(options, roles, rows)
 
@@ -143,7 +146,7 @@ def read_model(
                 rows.of_role(role).check_numbers(read, user)
     elif label in MODELS:
         dynamics = _of_real_size(MODELS[label]) if counting.is_real else MODELS[label]
-        if counting.initial == "stationary" and not dynamics.may_settle:
+        if counting.initial == "stationary" and not (dynamics.may_settle or memory.has_immigration):
             raise ValueError(
                 f'initial="stationary" does not work with model {label!r}, which has no long-run '
                 'law. Use initial="diffuse", or a model with a capacity, such as "Gompertz".'
@@ -159,8 +162,11 @@ def read_model(
         )
     if "sigma" in added and isinstance(dynamics, BirthDeath):
         dynamics = _with_environment(dynamics)
-    effects = Effects.of(dynamics.kinds | counting.kinds, formulas, rows, row_keys, start_keys)
-    return Model(dynamics, counting, effects)
+    memory = memory.among(dynamics)
+    kinds = dynamics.kinds | counting.kinds | memory.kinds
+    dynamics, hidden = memory.applied(dynamics, list(kinds), counting.is_real)
+    effects = Effects.of(kinds, formulas, rows, row_keys, start_keys)
+    return Model(dynamics, counting, effects, memory, hidden)
 
 
 def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
@@ -171,6 +177,7 @@ def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
         options.given.get("env_noise")
         or Counting.read(options).kinds
         or Counting.read(options).is_real
+        or Memory.read(options).kinds
         or reads_covariates(options, None)
     ):
         return False

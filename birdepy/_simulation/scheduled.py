@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._data.jumps import Jump
 from .._models.regimes import Regime, Schedule
 from .._support.arrays import Flags, Floats, Ints
 from .sampler import Sampler
@@ -17,6 +18,7 @@ class _InStretches:
     schedule: Schedule
     samplers: dict[int, Sampler]  # By the identity of the model.
     types: Sequence[str]
+    act: Callable[..., np.ndarray]  # As `Jump.draw`.
 
     def block_sizes(self, paths: int) -> list[int]:
         return next(iter(self.samplers.values())).block_sizes(paths)
@@ -27,7 +29,7 @@ class _InStretches:
             inside = (begin < times) & (times <= end)
             own = np.append(times[inside], end) - begin
             if jump := self.schedule.jumps.at(begin, self.types):
-                starts = jump.draw(starts, rng)
+                starts = self.act(jump, starts, rng=rng)
             found = self.samplers[id(model)].sample(starts, own, rng, stop)
             sizes[:, inside], starts = found[:, :-1], found[:, -1].copy()
             if stop[0]:
@@ -36,9 +38,13 @@ class _InStretches:
 
 
 def scheduled(
-    schedule: Schedule, make: Callable[[Regime], Sampler], types: Sequence[str] = ()
+    schedule: Schedule,
+    make: Callable[[Regime], Sampler],
+    types: Sequence[str] = (),
+    act: Callable[..., np.ndarray] = Jump.draw,
 ) -> Sampler:
     """The sampler for a schedule whose times count from the start."""
     if schedule.is_constant:
         return make(schedule.models[0])
-    return _InStretches(schedule, {id(one): make(one) for one in schedule.distinct_models}, types)
+    samplers = {id(one): make(one) for one in schedule.distinct_models}
+    return _InStretches(schedule, samplers, types, act)

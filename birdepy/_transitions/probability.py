@@ -6,6 +6,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .._models.events.network import Network
+from .._models.memory import refuse_hidden
 from .._models.outlook import lone_regime
 from .._models.read import MODEL_OPTIONS, read_model_and_param
 from .._support import checks
@@ -72,6 +73,7 @@ def probability(
     """
     given = Options(probability, options, MODEL_OPTIONS | METHOD_OPTIONS)
     process, values = read_model_and_param(model, param, given)
+    refuse_hidden(given, "probability", "simulate.discrete")
     regime = lone_regime(process, given)
     label = checks.label("method", method, METHODS)
     if isinstance(regime, Network):

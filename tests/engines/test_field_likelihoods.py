@@ -1,4 +1,4 @@
-"""Likelihoods with removals, events and Gompertz's model, against the whole lattice's."""
+"""Likelihoods with removals, events and memory, against the whole lattice's or Kalman's."""
 
 import json
 
@@ -10,7 +10,7 @@ import birdepy as bd
 CASES = [
     case
     for case in json.loads((ROOT / "tests" / "reference" / "field_likelihoods.json").read_text())
-    if case["kind"] != "sites" and not case["options"].keys() & {"delay", "wander"}
+    if case["kind"] != "sites"
 ]
 
 

@@ -211,6 +211,8 @@ def extinction(
     losses = [one.population.loss(threshold, one.central, bool(one.draw)) for one in scenarios]
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
+    has_mean_time = not scenario.outlook.jumps.times.size
+    has_mean_time &= all(one.population.has_mean_time for one in scenarios)
     means: Floats = np.empty(0)
     bounds, doubtful = [np.empty((0, scenario.times.size)), means], False
     if any(one.draw for one in scenarios):
@@ -223,7 +225,7 @@ def extinction(
         tails = central_tails(level)
         ends, means = _limits(drawn, scenario.elapsed, tails), drawn.mean_times
         extremes = weighted_quantile(means, drawn.weights, tails)
-        is_open = np.isnan(extremes) & (not scenario.outlook.jumps.times.size)
+        is_open = np.isnan(extremes) & has_mean_time
         bounds = [_chances(ends.log_p), np.where(is_open, np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
     if not scenario.is_posterior:
@@ -234,7 +236,7 @@ def extinction(
     mean = weighted_quantile(central.mean_times, central.weights, 0.5)
     if doubtful:
         warn(AccuracyWarning, "Some very small probabilities are only rough estimates.")
-    if np.isnan(means).any() and not scenario.outlook.jumps.times.size:
+    if np.isnan(means).any() and has_mean_time:
         warn(
             AccuracyWarning,
             f"The mean time is NaN for {np.isnan(means).sum()} of {means.size} sets of parameters, "

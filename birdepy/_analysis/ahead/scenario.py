@@ -1,5 +1,6 @@
 """What a projection starts from: a model, a size, and parameters that may be uncertain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import filterfalse
@@ -127,6 +128,11 @@ def _from_last_count(
     return population_of(model, types), LastSize(lambda p: [one.times(moves) for one in laws(p)])
 
 
+def _restarted(population: Any, given: Any, laws: Callable[[Floats], list[Any]]) -> Start:
+    """From the caller's sizes, but with the parameters where they have wandered to."""
+    return LastSize(lambda p: [population.restarted(law, given.sizes) for law in laws(p)])
+
+
 def _from_fits(
     fits: list[Fitted], source: StartRequest, times: Any, options: Options
 ) -> list[Scenario]:
@@ -157,7 +163,9 @@ def _from_fits(
         model, data = fit.space.model, fit.data
         keys = source.keys(model, data.columns)
         own = _from_last_count(data, index, model, keys) if z0 is None else source.read(model, keys)
-        named = None if source.series is None else data.series[index]
+        if z0 is not None and model.memory.wandering and counts:
+            own = own[0], _restarted(*own, partial(data.last_sizes, index, model))
+        named = data.series[index] if label is not None else None
         ahead = horizon.elapsed, named, source.observed is not False, own[0].types
         outlook, draw = Outlook.read(model, options, *ahead), draws_of_fit(fit)
         return Scenario(fit.space, fit.x, draw, *own, horizon, outlook, keys, counts, fit, label)

@@ -46,7 +46,7 @@ class RowValues:
                     f"of reads {name}, which covariates give a value for each count and not for "
                     "each time. Use confint(fit, derived=...) for it."
                 )
-        return cls(fit, tree)
+        return cls(fit, model.hidden.wandered(tree) if model.hidden else tree)
 
     @cached_property
     def _schedules(self) -> list[Schedule]:

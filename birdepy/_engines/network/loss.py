@@ -15,7 +15,7 @@ from ..._models.events.network import weights_of
 from ..._models.events.program import System, compile_system
 from ..._simulation.network.samplers import network_sampler, scheduled_sampler
 from ..._support import checks
-from ..._support.arrays import Flags, Floats
+from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import AccuracyWarning, warn
 from ..._support.threads import interruptible
 from ..._transitions.network.explore import OutOfReach
@@ -46,6 +46,23 @@ def _frozen(passage: Passage) -> System:
     return compile_system(replace(system.network, events=events), system.types)
 
 
+def read_threshold(given: Any, system: System) -> tuple[str, Ints, int]:
+    """The type or the sum that may be lost, how often it counts each type, and its lost size."""
+    if len(system.network.types) == 1 and not isinstance(given, Mapping):
+        given = {system.types[0]: given}
+    if len(entries := labelled_columns(given) or {}) != 1:
+        raise ValueError(
+            "With several types, threshold names the one type or sum that may be lost, as in "
+            f"threshold={{{system.network.needed[-1]!r}: 0}}; got {given!r}."
+        )
+    [(key, size)] = entries.items()
+    group = system.network.read_sum("threshold", key)
+    if lacking := [kind for kind in dict(group) if kind not in system.types]:
+        raise ValueError(f"threshold has {lacking[0]}, which was left out. Give its size in z0.")
+    size = checks.whole(f"threshold[{key!r}]", size, least=0)
+    return key, weights_of([group], system.shown)[0], size
+
+
 @dataclass(frozen=True)
 class TypeLoss:
     """The loss of one type, or of a sum of types."""
@@ -56,25 +73,11 @@ class TypeLoss:
 
     @classmethod
     def read(cls, given: Any, system: System, future: Future, has_draws: bool) -> "TypeLoss":
-        if len(system.network.types) == 1 and not isinstance(given, Mapping):
-            given = {system.types[0]: given}
-        if len(entries := labelled_columns(given) or {}) != 1:
-            raise ValueError(
-                "With several types, threshold names the one type or sum that may be lost, as in "
-                f"threshold={{{system.network.needed[-1]!r}: 0}}; got {given!r}."
-            )
-        [(key, size)] = entries.items()
-        group = system.network.read_sum("threshold", key)
-        if lacking := [kind for kind in dict(group) if kind not in system.types]:
-            raise ValueError(
-                f"threshold has {lacking[0]}, which was left out. Give its size in z0."
-            )
-        size = checks.whole(f"threshold[{key!r}]", size, least=0)
-        paths = 0
+        (key, weights, size), paths = read_threshold(given, system), 0
         if has_draws and (ahead := Prospect.of(system, future)).work > _MOST_WORK_EACH:
             paths = int(round(np.clip(_EVENTS_EACH / (ahead.events + 1), *_PATHS_EACH), -2))
             warn(AccuracyWarning, _SIMULATED.format("the risk under each draw", paths, 30 / paths))
-        return cls(Passage(system, weights_of([group], system.types)[0], size), key, paths)
+        return cls(Passage(system, weights, size), key, paths)
 
     @property
     def threshold(self) -> int:

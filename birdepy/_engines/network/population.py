@@ -30,7 +30,7 @@ class SeveralTypes(Population):
 
     @property
     def types(self) -> tuple[str, ...]:  # type: ignore[override]
-        return self.system.types
+        return self.system.shown
 
     def law_of(self, draws: np.ndarray) -> StateLaw:
         return StateLaw.of_draws(draws)

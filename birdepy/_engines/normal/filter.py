@@ -119,6 +119,7 @@ class NormalFilter(Engine):
     softening = 0.0  # A variance that makes a predicted covariance safe to invert.
     nanoseconds = 0.0  # That a pass takes, if Ctrl-C or other threads should care.
     batch = 32  # The most members of one.
+    is_batched = False  # Whether a batch's state space costs about what one member's does.
 
     @abstractmethod
     def state_space(self, params: Sequence[Floats], tables: Floats) -> Any:
@@ -135,7 +136,7 @@ class NormalFilter(Engine):
 
     def terms_under(self, params: Sequence[Floats], stop: Flags) -> Floats:
         """A row of terms for each set of parameters, from one call of the kernel."""
-        tables = np.array([self.timeline.factors(param).table for param in params])
+        tables = self.timeline.tables(params)
         terms = self.run(self.state_space(params, tables), tables, NO_RECORD, stop)
         terms[np.isnan(terms)] = np.inf
         return terms

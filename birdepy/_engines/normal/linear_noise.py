@@ -78,7 +78,7 @@ def _differentiate(program: Program, solver: Solver, stage: int) -> None:
             drift += changes[event, i] * solver.rates[event]
         slopes[stage, i] = drift
         for j in range(i + 1):
-            total = 0.0
+            total = 1.0 if i == j >= types - program.walks else 0.0
             for event in range(len(changes)):
                 total += changes[event, i] * changes[event, j] * solver.rates[event]
             for k in range(types):

@@ -24,7 +24,7 @@ class NormalLikelihood(Objective):
 
     def _batch(self, points: Floats, stop: Flags) -> Floats:
         try:
-            return self.engine.terms_under([self.space.expand(x) for x in points], stop)
+            return self.engine.terms_under(list(self.space.expand(points).T.copy()), stop)
         except UnusableParameters:  # One by one, only the bad points are infinite.
             if len(points) == 1:
                 return np.full((1, self.weights.size), np.inf)
@@ -36,7 +36,11 @@ class NormalLikelihood(Objective):
         # Threads gain only if the kernel, which frees the interpreter, is most of the work.
         is_dear = engine.nanoseconds > _WORTH_A_THREAD
         batches = list(points[:, None]) if is_dear else parts[: len(points)]
-        found = map_costly(self._batch, batches, total * is_dear)
+        found = map_costly(
+            self._batch,
+            batches,
+            total * (is_dear or engine.is_batched) * (len(batches) > 1 or is_dear),
+        )
         return np.vstack([np.empty((0, self.weights.size)), *found])
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:

@@ -175,7 +175,8 @@ class SizesFilter(NormalFilter):
         return [filtered[row].as_states() for row in self.timeline.rows.firsts[:-1]]
 
     def last(self, params: Floats) -> list[StateLaw]:
-        return [self._beliefs(param)[1][-1].as_states() for param in params.T.copy()]
+        walks = self._network.system.program.walks
+        return [self._beliefs(param)[1][-1].as_states(walks) for param in params.T.copy()]
 
     def lattice_cost(self, param: Floats) -> tuple[float, float, float]:
         """For the exact engine: the states of its largest interval, of all, and their updates."""

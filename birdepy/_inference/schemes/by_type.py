@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._data.jumps import NO_JUMPS
 from ..._engines.engine import Engine
+from ..._engines.hidden import Hidden
 from ..._engines.network.ahead import choose_simulation
 from ..._engines.network.lattice import LatticeEngine
 from ..._engines.network.objectives import LatticeLikelihood
@@ -18,7 +19,7 @@ from ..._engines.normal.sizes import SizesFilter
 from ..._engines.population import Future
 from ..._engines.timeline import Timeline
 from ..._models.events.network import Group, Network, weights_of
-from ..._models.events.program import compile_system
+from ..._models.memory import refuse_hidden
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
 from ..._models.regimes import Regime
@@ -68,6 +69,9 @@ class CountsByType(FilteredCounts):
         given = {*network.needed, *dict(network.first_sizes), *counted} - {*self._counters}
         return network.followed("p_data", given) + self._counters
 
+    def variables(self, model: Model) -> tuple[str, ...]:
+        return model.system(self.types).types
+
     @property
     def unlike_censuses(self) -> str:
         return "does not work with events or several types"
@@ -77,13 +81,12 @@ class CountsByType(FilteredCounts):
         return bool(self.network.first_sizes)
 
     def _lay_out(self, model: Model, every_row: bool) -> NetworkTimeline:
-        sums = weights_of(self._groups, self.types)
-        system = compile_system(self.network, self.types)
+        sums = weights_of(self._groups, (system := model.system(self.types)).types)
         series = [
             replace(one, jumps=(one.jumps or NO_JUMPS).resetting(one.row_times, self._counters))
             for one in self.series
         ]
-        timeline = Timeline.of(model, series, self.spans, sums, every_row, self.types)
+        timeline = Timeline.of(model, series, self.spans, sums, every_row, system.types)
         return NetworkTimeline.extending(timeline, system, self.series)
 
     def engine(self, model: Model, every_row: bool = False) -> Engine:
@@ -118,8 +121,10 @@ class CountsByType(FilteredCounts):
     def for_fit(
         self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
     ) -> "CountsByType":
-        if self.method:
-            return self
+        if self.method == LATTICE:
+            refuse_hidden(options, 'likelihood="expm"', '"lna" or "particle"')
+        if self.method or space.model.hidden:
+            return self if self.method else replace(self, method=NORMAL, is_chosen=True)
         self.check_possible(space, None)  # Its errors must come before any search.
         timeline = self.timeline(space.model)
         try:
@@ -183,7 +188,7 @@ class CountsByType(FilteredCounts):
 
     def _stillness(self, model: Model) -> Callable[[Floats, np.ndarray], Flags] | None:
         timeline = self.timeline(model)
-        if model.rates_vary or self.series[0].jumps:
+        if model.rates_vary or self.series[0].jumps or (model.hidden and model.is_custom):
             return None
         return lambda param, states: (
             ~timeline.system.rates(timeline.inputs(param)[0], states.astype(np.int64)).any(axis=0)
@@ -194,16 +199,20 @@ class CountsByType(FilteredCounts):
         for index, (law, schedule) in enumerate(zip(firsts, timeline.schedules)):
             times = timeline.times[timeline.of_series(index)]
             ahead, elapsed = schedule.since(times[0]), times - times[0]
-            future = Future(ahead, param, law, elapsed)
-            label, tau = choose_simulation(timeline.system, future, len(firsts))
-            sampler = scheduled_sampler(label, timeline.system, ahead, param, tau)
-            paths.append(sampler.sample(law.draw(1, rng), elapsed, rng, never_stop())[0])
+            if model.hidden:
+                sampler = Hidden(model, timeline.system, self.types).states(ahead, param)
+            else:
+                future = Future(ahead, param, law, elapsed)
+                label, tau = choose_simulation(timeline.system, future, len(firsts))
+                sampler = scheduled_sampler(label, timeline.system, ahead, param, tau)
+            start = law.draw(1, rng) * (1.0 if model.hidden else 1)
+            paths.append(sampler.sample(start, elapsed, rng, never_stop())[0])
         return paths
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
         last, sums = self.series[index].table[-1], weights_of(self._groups, self.types)
         sums, last = sums[~np.isnan(last)], last[~np.isnan(last)]
-        if self.counting.is_exact and np.linalg.matrix_rank(sums) == len(self.types):
+        if self.counting.is_exact and np.linalg.matrix_rank(sums) == len(self.variables(model)):
             state = np.rint(np.linalg.lstsq(sums, last, rcond=None)[0]).astype(np.int64)
             return [StateLaw(state[None], np.ones(1))] * params.shape[1]
         return super().last_sizes(index, model, params)

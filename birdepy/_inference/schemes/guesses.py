@@ -62,6 +62,8 @@ def values_with_noise(data: Transitions) -> dict[Kind, list[float]]:
         Kind.UNKNOWN: [rate, 2 * rate, flow, *values[Kind.UNKNOWN][3:]],
         Kind.ENVIRONMENT: list(_NOISE_SHARES * spread / math.sqrt(interval)),
         Kind.ERROR: list(_NOISE_SHARES * spread / math.sqrt(2)),
+        Kind.DELAY: [0.3 * interval, 3 * interval],
+        Kind.WANDER: [0.3 * spread / math.sqrt(interval)],
         Kind.DETECTION: [SEEN_SHARE],
         Kind.CATCHABILITY: [1.0],
         Kind.MEAN_SIZE: [size],

@@ -17,6 +17,7 @@ from .magnitudes import rough_values
 _OF_KIND = {Kind.ERROR: 0.1, Kind.DETECTION: 0.5, Kind.SHARE: 0.1, Kind.COEFFICIENT: 0.0}  # Or 1.
 _SCALES = 10.0 ** np.array([0, -1, -2, -3, -4, -5, 1, 2])  # Of counts to sizes, if that is unknown.
 _UNSEEN = 4.0  # A type of which nothing is known is taken to be so many times the largest count.
+_WANDER = 0.03  # Of a parameter's magnitude, from one count to the next.
 _SCATTER, _DRAWS_EACH = 1.0, 60  # In logs, and for each unknown.
 _IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
 
@@ -38,7 +39,7 @@ def _sizes(
     entries, sizes, firsts = timeline.entries, {}, {}
     trees = dict(timeline.system.network.first_sizes)
     members = entries.sums.sum(axis=1)[entries.columns]
-    for k, kind in enumerate(timeline.system.types):
+    for k, kind in enumerate(timeline.system.shown):
         is_own = entries.sums[entries.columns, k] > 0
         if is_own.any():
             shares = (counts / members)[is_own & (members == members[is_own].min())]
@@ -86,6 +87,9 @@ def magnitudes(
     for x in rows:
         sizes = _sizes(timeline, known, timeline.entries.counts / scales(x))
         values = rough_values(network, known, *sizes, interval)
+        for name, kind in network.walks:
+            unit = abs((known | values)[name]) or 1.0 if kind is Kind.UNKNOWN else 1.0
+            values[f"{name}_wander"] = _WANDER * unit / interval**0.5
         x[:] = [values.get(name, value) for name, value in zip(space.names, x)]
     return rows
 
@@ -96,7 +100,7 @@ def guesses(tempered: Objective, centres: Floats) -> Floats:
     size = len(space.names)
     draws = _DRAWS_EACH * size // min(len(centres), 5)
     scatter = np.exp(_SCATTER * rng.standard_normal((draws, size)))
-    is_error = np.array([kind is Kind.ERROR for kind in space.kinds])
+    is_error = np.array([kind in (Kind.ERROR, Kind.WANDER) for kind in space.kinds])
     scatter[0], scatter[:, is_error] = 1.0, 1.0
     points = _inside(np.vstack([centre * scatter for centre in centres]), space)
     points = points[np.argsort(tempered.many(points), kind="stable")[:_IMPROVED]]

@@ -16,6 +16,7 @@ from ..._models.counting.counting import Counting
 from ..._models.events.built_in import read_network
 from ..._models.events.network import Network, is_event
 from ..._models.events.traced import events_error, names_events
+from ..._models.memory import hidden_option, refuse_hidden
 from ..._models.rates.built_in import MODELS
 from ..._models.read import LABELS, reads_covariates, refuse_environment, refuse_real_types
 from ..._support import checks
@@ -31,6 +32,7 @@ from .one_type import OneTypeCounts
 from .particles import PARTICLE, ParticleSettings
 from .paths import LOG_RULES, Paths
 from .real_sizes import RealCounts
+from .remembering import LOG_NORMAL, RememberingCounts, RememberingSizes
 from .scheme import Scheme
 
 BY_TYPE = [LATTICE, NORMAL, PARTICLE]
@@ -40,6 +42,7 @@ def _refuse_mixtures(is_log: bool, options: Options) -> None:
     given = options.given
     if is_log:
         refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
+        refuse_hidden(options, 'scheme="continuous"', 'scheme="discrete"')
         real = {"demographic_noise"} if given.get("demographic_noise") is False else set()
         drawn = {"likelihood"} if given.get("likelihood") == PARTICLE else set()
         for name in given.keys() & {"count_error", *JUMP_OPTIONS, *real, *drawn}:
@@ -115,13 +118,18 @@ def _by_type(t_data: Any, p_data: Any, network: Network, options: Options) -> di
     return by_type
 
 
-def _filtered(series: tuple[Series, ...], counting: Counting) -> Scheme:
+def _filtered(series: tuple[Series, ...], counting: Counting, options: Options) -> Scheme:
     if series[0].errors is not None:  # A future count is taken to be as good as the typical one.
         typical = float(np.median(np.concatenate([one.count_sds for one in series])))
         counting = replace(counting, typical=(typical,))
     if all(one.times[0] == one.times[-1] for one in series):
         raise ValueError("Every series was counted at one time only, which says nothing of rates.")
-    return (RealCounts if counting.is_real else OneTypeCounts)(series, counting)
+    if not hidden_option(options):
+        return (RealCounts if counting.is_real else OneTypeCounts)(series, counting)
+    if counting.initial == "stationary":
+        refuse_hidden(options, 'initial="stationary"', '"diffuse"')
+    kind = RememberingSizes if counting.is_real else RememberingCounts
+    return kind(series, counting, is_chosen="likelihood" not in options.given)
 
 
 def read_observations(
@@ -136,7 +144,13 @@ def read_observations(
     read = partial(read_series, options=options, clock=clock, columns=columns)
     rules, particles = _rules(counting, network), ParticleSettings.read(options)
 
+    is_filtered = columns or counting != Counting()
+
     data: Scheme
+    if method == LOG_NORMAL and not hidden_option(options):
+        raise ValueError(
+            f"likelihood={method!r} is for one type with delay or wander. Leave it out."
+        )
     if network:
         _refuse_with_types(is_log, options)
         refuse_real_types(counting)
@@ -156,8 +170,8 @@ def read_observations(
     elif is_log:  # With covariates, a row with no size only changes them.
         rules = replace(LOG_RULES, drops_missed=True) if columns else LOG_RULES
         data = Paths(read(t_data, p_data, rules))
-    elif columns or counting != Counting() or options.given.keys() & JUMP_OPTIONS or particles:
-        data = _filtered(read(t_data, p_data, rules), counting)
+    elif is_filtered or options.given.keys() & JUMP_OPTIONS or particles or hidden_option(options):
+        data = _filtered(read(t_data, p_data, rules), counting, options)
     elif is_density(METHODS[method]):
         data = FractionalCensuses(read(t_data, p_data, replace(rules, whole_counts=False)))
     else:

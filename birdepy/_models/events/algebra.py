@@ -82,6 +82,25 @@ def product(parts: list[Node]) -> Node:
     return reduce(times, parts, ONE)
 
 
+def quotient(tree: Node, divisor: Node) -> Node:
+    """A factor that equals the divisor cancels."""
+    if divisor not in (parts := factors(tree)):
+        return tree if tree == ZERO else apply("/", tree, divisor)
+    parts.remove(divisor)
+    return product(parts)
+
+
+def without_logs_of_exp(tree: Node) -> Node:
+    """The same, with log(a·exp(b)) as log(a) + b, which is many times quicker."""
+    if tree.kind != "log" or not any(node.kind == "exp" for node in tree.walk()):
+        return tree._replace(arguments=tuple(map(without_logs_of_exp, tree.arguments)))
+    [inside] = tree.arguments
+    if inside.kind in ("*", "/"):
+        a, b = (without_logs_of_exp(apply("log", one)) for one in inside.arguments)
+        return plus(a, b) if inside.kind == "*" else minus(a, b)
+    return inside.arguments[0] if inside.kind == "exp" else tree
+
+
 def guarded(guard: Node, tree: Node) -> Node:
     return times(guard, tree, GUARD)
 

@@ -11,12 +11,15 @@ import numpy as np
 from ..._support import checks
 from ..._support.arrays import Floats, Ints
 from ..kinds import Kind
-from .expressions import FUNCTIONS, NAME_PATTERN, Node, parse, pointed_error
+from .expressions import FUNCTIONS, NAME, NAME_PATTERN, Node, parse, pointed_error
 
 Group = tuple[tuple[str, int], ...]  # How many individuals of each of some types.
 _ARROW = re.compile("->|→")
 _TERM = re.compile(rf"\s*(?:([1-9]\d{{0,8}})\s*\*?\s*)?({NAME_PATTERN})\s*")
 _EXAMPLE = '{"S -> I": "beta*S*I", "I -> R": "alpha*I"}'
+# A log size or a Brownian motion is kept about this origin, so that no variable is ever negative.
+ORIGIN = 1e6
+MEMORY, RAREST = "remembered size", 0.5  # That variable; the size as which 0 is remembered.
 
 
 class Event(NamedTuple):
@@ -84,6 +87,10 @@ class Network:
     label: str = field(default="custom", compare=False)
     row: Mapping[str, Any] = field(default_factory=dict, compare=False)
     adjust: Callable[[Floats], Floats] = field(default=np.asarray, compare=False)
+    walks: tuple[tuple[str, Kind], ...] = ()  # The parameters that wander.
+    borrowed: tuple[tuple[str, int], ...] = ()  # Others of the model that it reads, by position.
+    has_delay: bool = False  # Only if it stands for one type, whose rates then read `MEMORY`,
+    has_noise: bool = False  # and likewise, for good and bad years.
     has_environment = is_population = False
 
     @property
@@ -105,7 +112,26 @@ class Network:
 
     def _other_names(self, trees: Iterable[Node]) -> list[str]:
         words = dict.fromkeys(word for tree in trees for word in tree.names)
-        return [word for word in words if word not in self.types]
+        return [word for word in words if word not in (*self.types, MEMORY, *dict(self.borrowed))]
+
+    @property
+    def hidden(self) -> tuple[str, ...]:
+        """The variables of a state after the sizes. A walk gains variance 1 in a unit of time."""
+        return (MEMORY,) * self.has_delay + tuple(f"walk of {word}" for word, _ in self.walks)
+
+    def wandered(self, tree: Node) -> Node:
+        """With each parameter that wanders moved by its walk, on the scale of ``effects``."""
+        if tree.kind != NAME or not (kind := dict(self.walks).get(tree.value)):
+            return tree._replace(arguments=tuple(map(self.wandered, tree.arguments)))
+        moved = f"(`{tree.value}_wander` * (`walk of {tree.value}` - {ORIGIN}))"
+        text = "`{0}` / (`{0}` + (1 - `{0}`) * exp(-{1}))" if kind.is_chance else "`{0}` * exp{1}"
+        return parse(
+            "", ("`{0}` + {1}" if kind is Kind.UNKNOWN else text).format(tree.value, moved)
+        )
+
+    @property
+    def input_names(self) -> list[str]:
+        return [*self.parameters, *dict(self.borrowed), *self.rate_columns]
 
     @cached_property
     def parameters(self) -> list[str]:
@@ -127,7 +153,7 @@ class Network:
 
     def inputs(self, param: Floats) -> Floats:
         """What the rates read: parameters, then covariates. For columns of `param`, a row each."""
-        own = self.adjust(param)[: len(self.parameters)].T
+        own = self.adjust(param)[[*range(len(self.parameters)), *dict(self.borrowed).values()]].T
         values = [self.row[key] for key in self.rate_columns]
         inputs = np.empty((*own.shape[:-1], own.shape[-1] + len(values)))
         inputs[..., : own.shape[-1]], inputs[..., own.shape[-1] :] = own, values

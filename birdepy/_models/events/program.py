@@ -14,13 +14,20 @@ import numpy as np
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.jit import inlined, inner, kernel
-from .algebra import GUARD, LESS, ONE, ZERO, derivative, factors, gate, guarded, product
+from .algebra import (
+    GUARD,
+    LESS,
+    ONE,
+    ZERO,
+    derivative,
+    factors,
+    gate,
+    guarded,
+    product,
+    without_logs_of_exp,
+)
 from .expressions import NAME, NUMBER, Node, name
 from .network import Event, Network, weights_of
-
-# A log size or a Brownian motion is kept about this origin, so that no variable is ever negative.
-ORIGIN = 1e6
-RAREST = 0.5  # The size as which an empty site is remembered.
 
 _OPERATORS = ("*", "+", "-", "/", GUARD, "min", "max", LESS, "^", "exp", "log", "sqrt")
 _TIMES, _PLUS, _MINUS, _OVER, _GUARD, _MIN, _MAX, _LESS, _POWER, _EXP, _LOG, _SQRT = range(12)
@@ -165,12 +172,17 @@ def _table(rows: list[list[int]], width: int) -> Ints:
 
 
 class System(NamedTuple):
-    """A network, compiled for the types that are followed, and after them any events' counters."""
+    """A network, compiled for the types that are followed, any counters, and what is hidden."""
 
     network: Network
     types: tuple[str, ...]
     program: Program
     is_linear: bool  # If so, the means follow the deterministic path.
+
+    @property
+    def shown(self) -> tuple[str, ...]:
+        """The types that are not hidden."""
+        return self.types[: len(self.types) - len(self.network.hidden)]
 
     def rates(self, inputs: Floats, states: Ints) -> Floats:
         rates = np.empty((len(self.program.changes), len(states)))
@@ -185,7 +197,7 @@ class System(NamedTuple):
         state = state.astype(np.int64)
         rates = self.rates(inputs, state[None])[:, 0]
         event = int(np.argmax(np.nan_to_num(rates, nan=np.inf)))
-        values = dict(zip(self.network.parameters + self.network.rate_columns, inputs.tolist()))
+        values = dict(zip(self.network.input_names, inputs.tolist()))
         return UnusableParameters(
             f"The rate of {self.network.events[event].text!r} is {rates[event]:g} at "
             f"{self.describe(state)}, with {values}. Make it finite wherever the sizes can go."
@@ -194,8 +206,14 @@ class System(NamedTuple):
 
 @lru_cache(maxsize=64)
 def compile_system(network: Network, types: tuple[str, ...]) -> System:
-    compiler = _Compiler(types, network.parameters + network.rate_columns)
-    trees = [compiler.three_factors(event) for event in network.events]
+    types += network.hidden
+    compiler = _Compiler(types, network.input_names)
+    moved = network.events
+    if network.hidden:
+        moved = tuple(
+            one._replace(rate=without_logs_of_exp(network.wandered(one.rate))) for one in moved
+        )
+    trees = [compiler.three_factors(event) for event in moved]
     places = [[compiler.register(tree) for tree in three] for three in trees]
     on_sizes, compiler.on_sizes = compiler.on_sizes, []
     derivatives = {
@@ -215,6 +233,9 @@ def compile_system(network: Network, types: tuple[str, ...]) -> System:
         _table(places, 3),
         _table(compiler.on_sizes, 4),
         _table(slopes, 3),
+        len(network.walks),
+        compiler.register(name("delay")) if network.has_delay else -1,
+        compiler.register(name("sigma")) if network.has_noise else -1,
     )
     # A difference may turn negative, where it is cut to 0.
     has_minus = any(

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from ..rates.birth_death import BirthDeath
+from ..rates.row_rates import RowRate
 from .algebra import LESS, ONE, ZERO, guarded, minus, plus, times
 from .expressions import NUMBER, Node, apply, name, number
 from .network import is_event
@@ -66,6 +67,8 @@ class _Symbol(NDArrayOperatorsMixin):
 def traced_rates(model: BirthDeath, size: Node) -> tuple[Node, Node] | None:
     """Births and deaths at this size. None if a function does more than NumPy's arithmetic."""
     parameters = np.fromiter((_Symbol(name(word)) for word in model.own), dtype=object)
+    if any(isinstance(rate, RowRate) for rate in model.formulas):  # Each row would have its own.
+        return None
     try:
         birth, death = (_tree(rate(_Symbol(size), parameters)) for rate in model.formulas)
     except Exception:  # The user's function may raise anything at a symbol.

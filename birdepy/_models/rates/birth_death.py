@@ -37,6 +37,7 @@ class BirthDeath:
     adjust: Callable[[Floats], Floats] = np.asarray  # Applies one row of covariates.
     change: Callable[[Floats, Floats], Pair] | None = None  # Stands in for all of the above.
     plain: tuple[Rate, Rate] | None = None  # The two rates, without their care for rounding.
+    arrivals: int | None = None  # The position of a parameter that adds to the births.
 
     @property
     def formulas(self) -> tuple[Rate, Rate]:
@@ -59,7 +60,7 @@ class BirthDeath:
     def may_settle(self) -> bool:
         """Whether crowding, or arrivals against departures, can hold the size for long."""
         has_arrivals = Kind.FLOW in self.own.values() and len(self.own) > 1
-        return self.label == "custom" or self.has_capacity or has_arrivals
+        return self.label == "custom" or self.has_capacity or has_arrivals or bool(self.arrivals)
 
     @cached_property
     def calm(self) -> "BirthDeath":
@@ -83,6 +84,8 @@ class BirthDeath:
         with np.errstate(all="ignore"):
             np.maximum(self.birth(sizes, own), 0.0, out=birth)
             np.maximum(self.death(sizes, own), 0.0, out=death)
+            if self.arrivals is not None:
+                birth += param[self.arrivals]
             if self.has_environment:
                 added = param[len(own)] ** 2 / 2 * sizes * np.maximum(sizes - 1, 0.0)
                 birth, death = birth + added, death + added

@@ -13,9 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._models.events.network import ORIGIN, RAREST
 from ..._models.events.program import (
-    ORIGIN,
-    RAREST,
     Program,
     fill_rates,
     fill_slopes,
@@ -35,7 +34,7 @@ _WORTH_A_LEAP = 12.0  # Events.
 # In a leap, the most that a size may change, that a change may grow or fade, and that may leave.
 # The first shrinks to its least as the size grows, or its bias would show beside the noise.
 _MOVE, _LEAST_MOVE, _FEEDBACK, _TURNOVER = 0.3, 0.08, 0.3, 0.7
-_LEAST_STEPS = 3  # In an interval, if anything moves continuously.
+_LEAST_STEPS = 4  # In an interval, if anything moves continuously.
 MOST_STEPS = 10**7  # Of one path in one interval.
 _SCORES = 2048
 

@@ -1,7 +1,7 @@
 """A state of several types that is known only in law."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -79,13 +79,19 @@ class Normal(NamedTuple):
         )
         return Law(edges, np.append(0.0, ndtr((edges[1:] - 0.5 - mean) / spread)))
 
-    def scattered(self) -> Floats:
-        """Fixed points with this mean and covariance, so that no seed is needed."""
+    def scattered(self, scores: Floats | None = None) -> Floats:
+        """Points with this mean and covariance: by default fixed ones, which need no seed."""
         values, vectors = np.linalg.eigh(self.covariance)
-        return self.mean + _scores(values.size) @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
+        scores = _scores(values.size) if scores is None else scores
+        return self.mean + scores @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
 
     def points(self) -> tuple[Floats, Floats]:
         return np.maximum(self.scattered(), 0.0), np.full(_NORMAL_POINTS, 1 / _NORMAL_POINTS)
 
-    def as_states(self) -> StateLaw:
-        return StateLaw.of_draws(np.rint(self.points()[0]).astype(np.int64))
+    def as_states(self, hidden: int = 0) -> StateLaw:
+        """The last variables, if `hidden`, are no whole numbers."""
+        points, masses = self.points()
+        if not hidden:
+            return StateLaw.of_draws(np.rint(points).astype(np.int64))
+        points[:, :-hidden] = np.rint(points[:, :-hidden])
+        return StateLaw(cast(Ints, points), masses)

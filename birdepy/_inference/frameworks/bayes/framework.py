@@ -17,6 +17,7 @@ from ...._support.arrays import Floats
 from ...._support.options import Check, Options
 from ...._support.progress import progress
 from ...._support.workers import map_workers
+from ...schemes.remembering import LOG_NORMAL
 from ...schemes.scheme import Scheme
 from ...starts import starting_points
 from ...uncertainty import certain_where_fixed
@@ -131,6 +132,9 @@ class Bayes(Framework):
             best = starting_points(data.sketch(space), data, None)[0]
             firsts.append(_near(best.x, prior, firsts[0]))
         sketched = partial(_log_posterior, prior, data.sketch(space).many)
+        most, shown = max(_DRAWS_PER_ESS * self._ess, _LEAST_MOST_DRAWS), 0
+        if self.method == LOG_NORMAL:  # It is its own sketch, so every draw counts.
+            return explore(sketched, firsts[:1], self._ess, 2 * most, rng)[0]
         rough, proposal = explore(sketched, firsts, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng)
         make = partial(self.objective, data, space)
         centre = prior.scales.to_unknowns(rough.points[[np.argmax(rough.log_weights)]])[0][0]
@@ -141,7 +145,6 @@ class Bayes(Framework):
         ):
             make = partial(self._sharpened, data, space, centre)
         target = partial(_log_posterior, prior, partial(_in_tasks, make, space, run))
-        most, shown = max(_DRAWS_PER_ESS * self._ess, _LEAST_MOST_DRAWS), 0
         with progress(run.display, "Sampling", self._ess) as advance:
 
             def show(ess: float) -> None:

@@ -15,7 +15,7 @@ from .scales import Balance, Scales, Units
 
 _DEATHS = 0.37  # A head between counts: a life of about three intervals.
 _ARRIVALS = 0.1  # Likewise, into a population that also breeds.
-_NOISE = 0.2
+_NOISE, _WANDER = 0.2, 0.1
 _LEAST_MASS = 1e-12  # Of a law within its bounds. Less is lost to rounding.
 _SHARE_DRAWS = 20_000
 # The distances from a bound that are the least to be told from none, and still next to none.
@@ -54,9 +54,15 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
     if kind in (Kind.UNKNOWN, Kind.POSITIVE) or is_of_network:  # Only a rough fit tells its unit.
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
+    if kind is Kind.WANDER:
+        moved = model.names.index(space.names[index].removesuffix("_wander"))
+        is_plain = model.parameters[model.names[moved]] is Kind.UNKNOWN
+        unit = abs(space.expand(rough())[moved]) if is_plain else 1.0
+        return stats.lognorm(1.0, scale=_WANDER * (unit or 1.0) / np.sqrt(units.interval))
     # With noise, counts say little of the rates, and absurd ones must not mimic the noise.
     spread = 1.2 if model.has_noise else 3.0
-    flow = _ARRIVALS if model.parameters.get("gamma") is Kind.RATE else _DEATHS
+    breeds = model.parameters.get("gamma") is Kind.RATE or model.has_capacity
+    flow = _ARRIVALS if breeds else _DEATHS
     median, spread = {
         Kind.RATE: (_DEATHS / units.interval, spread),
         Kind.FLOW: (flow * units.size / units.interval, max(spread, 1.5)),
@@ -64,6 +70,7 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         Kind.CROWDING: (1 / units.size, 1.5),
         Kind.CAPACITY: (units.size, 1.5),
         Kind.CATCHABILITY: (units.scale, 2.0),
+        Kind.DELAY: (units.interval, 0.8),
         Kind.EXPONENT: (1.0, 0.7),
         Kind.SIZE: (2 * units.top, 1.0),
         Kind.LIMIT: (units.top, 1.0),

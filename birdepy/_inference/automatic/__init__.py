@@ -1,0 +1,1 @@
+"""The fit for wild counts that need no choices."""
