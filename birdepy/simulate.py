@@ -79,7 +79,8 @@ def discrete(
         and bad years, and ``count_error`` returns counts of the sizes; each adds a parameter.
         ``covariates``, with a row for each of `times` or one for all, go with ``effects``.
         ``removed`` and ``kept``, given likewise, act after the size is reported. ``count_scale``
-        and ``demographic_noise`` are as for `estimate`; without that noise, sizes are floats.
+        and ``demographic_noise`` are as for `estimate`; without that noise, sizes are floats. So
+        are ``immigration``, ``delay`` and ``wander``; with those two, each path chooses its steps.
 
     Returns
     -------

@@ -55,7 +55,8 @@ def estimate(
         Times and counts of one series, or a list of series each. Several series may share one
         list of times, or come as long columns with ``series=`` labels. A missed census is NaN or
         None. Dates and durations need ``time_unit=``. The manual's page on data lists every form.
-        With several types, `p_data` is a dict or a frame by type, or by sums such as ``"A + B"``.
+        With several types, `p_data` is a dict or a frame by type, by sums such as ``"A + B"``, or
+        by events such as ``"S -> I"``, which are counted since the row before.
     p0 : array_like or dict, optional
         Starting values of the unknown parameters, in their order or by name. Starts are also
         drawn from the data.
@@ -79,7 +80,7 @@ def estimate(
     se_type : {"asymptotic", "simulated", "none"}
         Standard errors from the curvature, from a parametric bootstrap, or not at all.
     seed : int or numpy.random.Generator, optional
-        For posteriors, the bootstrap and differential evolution.
+        For posteriors, particles, the bootstrap and differential evolution.
     ci_plot : bool
         Draw the 50, 80 and 95% confidence regions of two unknown parameters.
     export : str or bool
@@ -96,6 +97,10 @@ def estimate(
         ``count_scale=True`` makes the counts an index, and ``demographic_noise=False`` the size a
         real number; see the page on harvests.
         ``z0`` gives the first sizes of types that are not counted; see the page on several types.
+        With counts of events it holds at ``t0``; see the page on outbreaks, also for
+        ``likelihood="particle"`` and ``particles``.
+        ``delay=True``, ``wander=["K"]`` and ``immigration=True`` add a lag in crowding, a parameter
+        that wanders, and arrivals; see the page on wild counts.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
 

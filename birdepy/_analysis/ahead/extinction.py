@@ -23,6 +23,7 @@ from ..._transitions.steps import Answer
 from ..choice.comparison import Comparison, share_out
 from .horizon import Dated, no_dates
 from .scenario import Scenario, StartRequest, read_scenarios
+from .sensitivity import warn_if_priors_rule
 
 
 @dataclass(eq=False, repr=False)
@@ -40,7 +41,7 @@ class Extinction(Dated):
         The mean time from ``times[0]`` until that happens. It is inf if the population may never
         fall so far, or if the mean is infinite or above 1e308. For a posterior or a comparison it
         is the median over the draws or the fits. With ``removed`` or ``kept`` it is NaN, as it
-        would depend on what is done after the last time.
+        would depend on what is done after the last time. So it is with ``delay`` or ``wander``.
     probability_interval : numpy.ndarray
         A row of lower and a row of upper limits; empty if the parameters are certain.
     mean_time_interval : numpy.ndarray
@@ -159,7 +160,10 @@ def extinction(
     display: bool = False,
     **options: Any,
 ) -> Extinction:
-    """The risk that a population falls to a threshold, computed rather than simulated.
+    """The risk that a population falls to a threshold.
+
+    It is computed, except that with ``delay`` or ``wander`` it is simulated: by 100 paths for each
+    draw of the parameters, or else by 10,000.
 
     Parameters
     ----------
@@ -228,6 +232,10 @@ def extinction(
         is_open = np.isnan(extremes) & has_mean_time
         bounds = [_chances(ends.log_p), np.where(is_open, np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
+        if scenario.is_posterior and scenario.space.model.hidden and not scenarios[1:]:
+            params = np.array([future.param for _, future in drawn.cases])
+            risks = np.exp(drawn.log_p[:, -1])
+            warn_if_priors_rule(scenario.space.model.names, params, drawn.weights, risks)
     if not scenario.is_posterior:
         central = _assess(scenarios, [one.x[None] for one in scenarios], weights, losses, None)
         doubtful = doubtful or bool(central.doubtful.any())

@@ -16,7 +16,7 @@ _MODEL = (
 
 def _said(chance: float, yes: str, no: str, question: str) -> str:
     if max(chance, 1 - chance) < _SURE:
-        return f"The counts cannot tell {question} (chance {chance:.0%})."
+        return f"The counts cannot tell whether {question.format(f' (chance {chance:.0%})')}."
     return f"{yes if chance > 0.5 else no} (chance {min(max(chance, 1 - chance), 0.99):.0%})."
 
 
@@ -42,10 +42,10 @@ def verdict(data: Scheme, draws: dict[str, Floats], weights: Floats) -> list[str
     return [
         _MODEL,
         _said(
-            weights @ (wandering < (steady + noise) / 2),
+            weights @ (wandering < steady + noise),
             "The population is regulated: it keeps returning to about one size",
             "The population drifts: it keeps to no one size",
-            "whether the population is regulated, and does not drift",
+            "the population is regulated{} or drifts",
         ),
-        _said(weights @ cycles, f"It cycles{length}", "It shows no cycle", "whether it cycles"),
+        _said(weights @ cycles, f"It cycles{length}", "It shows no cycle", "it cycles{}"),
     ]
