@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engines.hidden import ADAPTIVE
 from ..._engines.population import MEANS, Future, Request
 from ..._inference.frameworks.framework import Run
 from ..._simulation.leaping import CEILING
@@ -97,7 +98,7 @@ class Projection:
             return self._when_certain(params, count, run), params
         params = space.expand(scenario.draw(count, run.rng))
         starts = self._starts(params, run.rng)
-        in_step = self.request.method != "exact" and self.request.paths_per_mean is None
+        in_step = self.request.method not in ("exact", ADAPTIVE) and not self.request.paths_per_mean
         size = 2000 if in_step else 20  # Leaping paths advance together; the others one by one.
         streams = seeds.spawn(run.rng, -(-count // size))
         with progress(run.display, "Forecasting", count) as advance:

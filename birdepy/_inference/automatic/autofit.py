@@ -30,7 +30,7 @@ _OPTIONS: dict[str, Check] = {name: FIT_OPTIONS[name] for name in _COLUMNS + _OF
 _OPTIONS |= {"life_span": checks.positive, "display": checks.flag}
 _MODEL = "Gompertz"
 _INDEX_BELOW = 100  # Fractions below this are no estimates of a number of individuals.
-_ARRIVALS = 0.37  # Between two counts: a few, so that an empty site may fill again.
+_LEAST_SPREAD = 0.05  # Of the log counts.
 _LEVEL = "log_level"
 
 
@@ -74,13 +74,17 @@ def _settings(layout: Layout, given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _priors(data: Scheme) -> dict[str, Any]:
-    """Those that differ from the defaults."""
+    """Those that differ from the defaults. They forecast best from early parts of real series."""
     from scipy.stats import lognorm
 
-    units = Units.of(data.transitions)
-    priors = {"K": (1.0, units.size)}
-    priors |= {} if data.counting.is_real else {"immigration": (1.2, _ARRIVALS / units.interval)}
-    return {key: lognorm(s, scale=float(f"{median:.3g}")) for key, (s, median) in priors.items()}
+    units, steps = Units.of(data.transitions), data.transitions
+    spread = np.mean([np.log(one.counts + steps.grain).std() for one in steps.series])
+    gap, root = units.interval, units.interval**0.5
+    priors = {"r": (1.2, 0.7 / gap), "K": (1.0, units.size), "sigma": (1.2, 0.1 / root)}
+    priors |= {"K_wander": (0.8, 0.2 * max(spread, _LEAST_SPREAD) / root)}
+    if not data.counting.is_real:
+        priors |= {"nu": (1.2, 0.2 / gap), "immigration": (1.2, 0.7 / gap)}
+    return {key: lognorm(s, scale=float(f"{median:.2g}")) for key, (s, median) in priors.items()}
 
 
 def _same_call(settings: dict[str, Any]) -> list[str]:
@@ -130,7 +134,8 @@ def autofit(t_data: Any, p_data: Any, seed: Seed = None, **options: Any) -> Esti
         settings = _settings(read_layout(t_data, p_data, given.get("series")), given)
         chosen = Options(autofit, settings, FIT_OPTIONS)
         data = read_observations(t_data, p_data, "discrete", _MODEL, chosen)
-        settings["priors"] = _priors(data) | dict(given.get("priors", {}))
+        priors = {key: law for key, law in _priors(data).items() if not (life_span and key == "nu")}
+        settings["priors"] = priors | given.get("priors", {})
         if life_span and data.counting.is_real:
             warn(UsageWarning, "Ignoring life_span: a weight or an index has no individuals.")
         known = (
