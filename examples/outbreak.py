@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+from _shared import save
 
 import birdepy as bd
 
@@ -33,4 +34,4 @@ right.plot(number.times, middle, color="#54278f", label="Median")
 right.axhline(1, color="grey", linewidth=0.8)
 right.set(xlabel="Week", ylabel="Reproduction number")
 right.legend(frameon=False)
-figure.savefig("outbreak.png", dpi=100)
+save(figure, "outbreak")

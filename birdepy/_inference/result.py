@@ -56,7 +56,8 @@ class EstimationResult(Printable, Record):
         Sizes at which births balance deaths, as they are and rounded up, with 0 first where it
         is one. Only a stable size is a capacity: for an unstable one, such as an Allee threshold,
         `capacity` has NaN. For the logistic models, entry 1 is the carrying capacity: inf if growth
-        is unbounded, NaN if the population only declines. Empty if the rates depend on covariates.
+        is unbounded, NaN if the population only declines. Empty if the rates depend on covariates
+        or wander.
     success : bool
         Whether the fit ended at a checked optimum; for a posterior, whether the sampler ran its
         course.

@@ -85,7 +85,7 @@ class Model:
     def steady(self) -> BirthDeath | None:
         """The dynamics if growth is a function of one size alone, so that it has equilibria."""
         is_steady = isinstance(self.dynamics, BirthDeath) and not self.rates_vary
-        return self.birth_death if is_steady else None
+        return self.birth_death if is_steady and not self.memory.wandering else None
 
     @property
     def has_capacity(self) -> bool:

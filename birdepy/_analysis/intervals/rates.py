@@ -169,6 +169,9 @@ def rates(
         raise ValueError("ax must hold two axes: for births and deaths, and for growth.")
     count, rng, model = checks.whole("k", k), seeds.generator(seed), fit.space.model
     _ = model.birth_death  # Several types are refused here.
+    if names := ", ".join(model.memory.wandering):
+        text = f"These are the rates at the first time. {names} wandered after it: see smooth(of=)."
+        warn(UsageWarning, text)
     columns = _read_covariates(fit, covariates)
     rows = len(columns)
     checks.output_size(3 * count * rows * sizes.size, "Lower k, or ask for fewer sizes or rows.")
