@@ -156,3 +156,16 @@ def test_the_events_that_an_error_offers_have_the_models_rates(label):
     for tree, rates in zip(traced_rates(model, name("X")), model.rates(sizes, param)):
         found = evaluate(parse("", spelled(tree)), {"X": sizes, **dict(zip(model.own, param))})
         assert np.maximum(found, 0) * np.ones(7) == pytest.approx(rates)
+
+
+def test_a_wandering_rate_follows_a_lockdown():
+    weeks, z0 = np.arange(1, 17), {"S": 10**7, "I": 500}
+    lockdown = {"covariates": {"shut": 1 * (weeks >= 8)}, "effects": {"beta": "shut"}}
+    options = {"observed": "S -> I", "count_error": "poisson", "method": "ma", "tau": 0.02}
+    cases = bd.simulate.discrete(
+        [1.5e-7, 1, np.log(0.5)], "SIR", z0, weeks, seed=1, **options | lockdown
+    )
+    model = {"model": "SIR", "z0": z0, "known_p": {"alpha": 1}, "count_error": "poisson"}
+    fit = bd.estimate(weeks, {"S -> I": cases[:, 0]}, wander=["beta"], **model)
+    number = bd.smooth(fit, of="beta*S/alpha", k=10).percentiles[50]
+    assert number[[2, 3, -4, -3]] == pytest.approx([1.5, 1.5, 0.75, 0.75], abs=0.12)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.events.network import weights_of
+from ..._models.events.network import is_event, weights_of
 from ..._models.events.program import System
 from ..._models.regimes import Regime, Schedule
 from ..._simulation.network.samplers import WholePaths, scheduled_sampler
@@ -19,6 +19,7 @@ from .ahead import Prospect, choose_simulation, fluid_paths, is_linear, true_mea
 from .loss import TypeLoss
 
 _MOST_WORK = 1e9  # Updates of states, for all the means of a forecast.
+_DEARER_WITH_COUNTERS = 100  # They have far more states than their normal law suggests.
 # Below this squared relative spread, the deterministic path is within about 1% of the mean.
 _STEADY, _UNSTEADY = 0.005, 0.05
 
@@ -55,7 +56,12 @@ class SeveralTypes(Population):
         system, prospect = self.system, Prospect.of(self.system, future)
         method, is_default, tau, per_mean, _ = request
         is_fluid = is_linear(system, future)
-        if is_default and per_mean and (is_fluid or prospect.work * curves < _MOST_WORK):
+        work = (
+            prospect.work
+            * curves
+            * (_DEARER_WITH_COUNTERS if any(map(is_event, self.types)) else 1)
+        )
+        if is_default and per_mean and (is_fluid or work < _MOST_WORK):
             method = "expm"
         elif is_default and per_mean and prospect.unsteadiness < _STEADY:
             method = "fm"

@@ -16,7 +16,7 @@ from ..._models.events.program import System, set_inputs
 from ..._models.model import Model
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.jit import inlined, inner
-from ..._support.threads import never_stop
+from ..._support.threads import map_costly, never_stop
 from ..._transitions.law import Law
 from ..._transitions.network.state_law import Normal
 from ..bins import Bins
@@ -319,7 +319,12 @@ class MemoryFilter(NormalFilter):
 
     def last(self, params: Floats) -> list[LogNormal]:
         """A draw that cannot be followed to the end keeps its last belief."""
-        tables = self.timeline.tables(params.T)
-        space = self.state_space(list(params.T), tables)
-        self.run(space, tables, NO_RECORD, never_stop())
-        return [LogNormal.of(flat, self.variables, bool(self._real)) for flat in space.lasts]
+
+        def of_batch(own: Floats, stop: Flags) -> Floats:
+            space = self.state_space(list(own), tables := self.timeline.tables(own))
+            self.run(space, tables, NO_RECORD, stop)
+            return space.lasts
+
+        batches = np.array_split(params.T.copy(), -(-params.shape[1] // self.batch))
+        lasts = np.vstack(map_costly(of_batch, batches, self.nanoseconds * params.shape[1]))
+        return [LogNormal.of(flat, self.variables, bool(self._real)) for flat in lasts]

@@ -124,11 +124,11 @@ class SizesFilter(NormalFilter):
     softening = 1e-4
 
     def __init__(
-        self, timeline: NetworkTimeline, temper: Floats | float = 0.0, is_sketch: bool = False
+        self, timeline: NetworkTimeline, temper: list[float] | float = 0.0, is_sketch: bool = False
     ) -> None:
         super().__init__(timeline)
         self._network, self.variables, size = timeline, len(timeline.system.types), len(timeline)
-        self._tempers = temper * np.ones(timeline.rows.kept.shape[1])
+        self._tempers = temper * np.ones(len(timeline.system.shown))
         accuracy = (_ROUGH_TOLERANCE, _ROUGH_STEPS) if np.any(temper) else (TOLERANCE, MOST_STEPS)
         budget = _SKETCH_STEPS + _SKETCH_STEPS_A_ROW * size if is_sketch else np.inf
         self._settings = *accuracy, budget

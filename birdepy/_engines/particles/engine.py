@@ -17,6 +17,7 @@ from ..._data.jumps import Jump
 from ..._models.counting.factors import Factors
 from ..._models.regimes import Regime
 from ..._simulation.sampler import Sampler, equal_blocks
+from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
 from ..._support.threads import map_threads, never_stop, share_rows
@@ -142,6 +143,9 @@ class ParticleEngine(Engine):
     def run(self, param: Floats, count: int = 0, stop: Flags = _IN_CALLER, keeps: str = "") -> Pass:
         """Unless it `keeps` predictions, a row's term also holds some of the later rows'."""
         timeline, count = self.timeline, count or self.count
+        if keeps:
+            numbers = count * len(timeline) * (1 + timeline.entries.sums.shape[1])
+            checks.output_size(numbers, "Fit with fewer particles.")
         rows, factors, is_scored = (
             timeline.rows,
             timeline.factors(param),

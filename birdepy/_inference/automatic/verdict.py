@@ -6,7 +6,7 @@ from ..._support.arrays import Floats
 from ..quantiles import weighted_quantile
 from ..schemes.scheme import Scheme
 
-_SURE = 0.75
+_SURE, _FEWEST = 0.75, 10
 _RETURNS = 6.0  # With fewer times of return than this in the record, a size just drifts.
 _MODEL = (
     "Fitted: a population that crowding pulls toward a capacity K. The pull may lag, and K may "
@@ -22,6 +22,8 @@ def _said(chance: float, yes: str, no: str, question: str) -> str:
 
 def verdict(data: Scheme, draws: dict[str, Floats], weights: Floats) -> list[str]:
     """Each draw is judged by the variance that its parts give the log counts over the record."""
+    if max(np.unique(one.times).size for one in data.series) < _FEWEST:  # The priors would speak.
+        return [_MODEL, "So few counts cannot tell whether it is regulated, cycles or drifts."]
     span = max(one.times[-1] - one.times[0] for one in data.series)
     r, delay, shocks = draws["r"], draws["delay"], draws["sigma"] ** 2
     errors = [draws[name] for name in ("count_cv", "count_sd") if name in draws]

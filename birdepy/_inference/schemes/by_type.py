@@ -108,9 +108,7 @@ class CountsByType(FilteredCounts):
         if (key := space.known.tobytes()) not in self._guesses:
             # Events say little of the sizes, and noise in those would explain any count of them.
             tempers = [_EVENT_TEMPER * (kind in self._counters) for kind in self.types]
-            engine = SizesFilter(
-                self._sampled(space.model), np.array(tempers) if any(tempers) else _TEMPER
-            )
+            engine = SizesFilter(self._sampled(space.model), tempers if any(tempers) else _TEMPER)
             tempered = NormalLikelihood(space, engine, _ROUGH_GRAIN)
             self._guesses[key] = guesses(tempered, self._magnitudes(space))
         return np.unique(space.clip(self._guesses[key]), axis=0)

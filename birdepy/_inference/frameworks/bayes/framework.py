@@ -35,7 +35,7 @@ _ESS, _ESS_OF_FILTER = 2000, 500
 _SKETCH_ESS, _MOST_SKETCHES = 50, 1500  # For each dimension.
 _DRAWS_PER_ESS, _LEAST_MOST_DRAWS = 12, 2000
 _ENOUGH = 0.5  # Of the effective size that was asked for.
-_FIRST_DRAWS, _NARROWER = 1000, 0.02
+_FIRST_DRAWS, _NARROWER, _FRESH_STARTS = 1000, 0.02, 3
 _PER_TASK = 150  # Draws. Each task starts afresh, so no result depends on the number of workers.
 
 
@@ -133,8 +133,12 @@ class Bayes(Framework):
             firsts.append(_near(best.x, prior, firsts[0]))
         sketched = partial(_log_posterior, prior, data.sketch(space).many)
         most, shown = max(_DRAWS_PER_ESS * self._ess, _LEAST_MOST_DRAWS), 0
-        if self.method == LOG_NORMAL:  # It is its own sketch, so every draw counts.
-            return explore(sketched, firsts[:1], self._ess, 2 * most, rng)[0]
+        if self.method == LOG_NORMAL:  # It is its own sketch, so the search's draws may do.
+            sample, proposal = explore(sketched, firsts[:1], self._ess, most // 2, rng)
+            for _ in range(_FRESH_STARTS):  # Early draws that fell wide would spoil the weights.
+                if sample.ess < _ENOUGH * self._ess:
+                    sample, proposal = explore(sketched, [proposal], self._ess, most // 2, rng)
+            return sample
         rough, proposal = explore(sketched, firsts, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng)
         make = partial(self.objective, data, space)
         centre = prior.scales.to_unknowns(rough.points[[np.argmax(rough.log_weights)]])[0][0]
