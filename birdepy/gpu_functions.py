@@ -43,6 +43,8 @@ _ONLY_SIMULATED = (
     "delay",
     "wander",
     "observed",
+    "random_effects",
+    "synchrony",
 )
 _CPU_OPTIONS = ("env_noise", "covariates", "effects", "immigration", *_ONLY_SIMULATED)
 _unseeded_calls: set[int] = set()

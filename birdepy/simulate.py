@@ -8,9 +8,11 @@ from numpy.typing import ArrayLike
 from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
 from ._engines.populations import read_observed, read_start
+from ._engines.sites.paths import simulate_sites
 from ._models.memory import refuse_hidden
 from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
 from ._models.read import read_model_and_param, refuse_environment
+from ._models.sites import site_options
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
 from ._simulation.sampler import MAX_EVENTS
@@ -81,6 +83,7 @@ def discrete(
         ``removed`` and ``kept``, given likewise, act after the size is reported. ``count_scale``
         and ``demographic_noise`` are as for `estimate`; without that noise, sizes are floats. So
         are ``immigration``, ``delay`` and ``wander``; with those two, each path chooses its steps.
+        With ``random_effects`` or ``synchrony``, the `k` paths are the sites of one scheme.
 
     Returns
     -------
@@ -120,7 +123,13 @@ def discrete(
             f"z0 is the size at time 0, long before the first time. If the times are calendar "
             f"years, pass t0={moments[0]:g}; to start at 0 without this warning, pass t0=0.",
         )
-    sizes = simulate_paths(sampler, start, elapsed, paths, rng, survival, n_jobs, display)
+    if not (names := site_options(given)):
+        sizes = simulate_paths(sampler, start, elapsed, paths, rng, survival, n_jobs, display)
+    elif survival:
+        raise ValueError(f"survival=True does not work with {names}. Drop the empty sites after.")
+    else:
+        case = outlook.schedule(), values, start.draw(paths), elapsed
+        sizes, values = simulate_sites(process, population, request, case, rng, display)
     sizes = outlook.counts(population.sums(sizes, keys) if keys else sizes, values, rng)
     return population.shown(sizes[0]) if paths == 1 else sizes
 
@@ -170,6 +179,8 @@ def continuous(
     refuse_hidden(given, "simulate.continuous", "simulate.discrete")
     for name in given.given.keys() & {"count_error", *JUMP_OPTIONS}:
         raise ValueError(f"{name} does not work with simulate.continuous. Use simulate.discrete.")
+    if names := site_options(given):
+        raise ValueError(f"{names} does not work with simulate.continuous. Use simulate.discrete.")
     process, values = read_model_and_param(model, param, given)
     population, start = read_start(process, z0, survival)
     paths, origin = checks.whole("k", k), checks.number("t0", t0)

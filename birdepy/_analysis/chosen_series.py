@@ -26,7 +26,7 @@ def find_series(series: Sequence[Series], label: Any) -> int:
     if len(found := _matches(series, label)) == 1:
         return found[0]
     if isinstance(label, str) and label == "total":
-        problem = "the sum over the series is not available. Take one series at a time"
+        problem = "this takes one series at a time. For their sum, use smooth(fit, total=True)"
     elif is_collection(label) and not isinstance(label, tuple):
         problem = "give one label, and for several columns of labels a tuple"
     else:

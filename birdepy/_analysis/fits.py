@@ -6,7 +6,7 @@ from typing import Any
 
 from .._inference.problem import Problem
 from .._inference.result import EstimationResult
-from .._inference.schemes.scheme import Scheme
+from .._inference.schemes.scheme import JOINT, Scheme
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
 from .._support.arrays import Flags, Floats
@@ -84,5 +84,7 @@ def check_comparable(fits: Iterable[EstimationResult]) -> None:
         warn(
             UsageWarning,
             f"These fits use different likelihoods ({', '.join(sorted(used))}), whose values "
-            "cannot be compared. Give them all the same one.",
+            "cannot be compared. Give them all the same one."
+            + ' For no synchrony, give synchrony=True and known_p={"synchrony": 0}.'
+            * (JOINT in used),
         )

@@ -79,15 +79,20 @@ def _with_timetable(series: Series, slot: Slot, columns: Columns, rules: SeriesR
     return replace(series, timetable=table)
 
 
-def _informative(series: list[Series], rules: SeriesRules) -> tuple[Series, ...]:
-    """The series that say something about the rates, with a warning about any others."""
+def _informative(
+    series: list[Series], rules: SeriesRules, singles: list[Series] | None = None
+) -> tuple[Series, ...]:
+    """The series that say something about the rates. `singles` gets any others with a count."""
     is_useful = [rules.is_informative(one.times, one.counts) for one in series]
     if not any(is_useful):
         raise ValueError(
             "No series in p_data has enough observations at different times; at least two are "
             f"needed. {rules.advice_on_short}".strip()
         )
-    skipped = [one.name for one, useful in zip(series, is_useful) if not useful]
+    others = [one for one, useful in zip(series, is_useful) if not useful]
+    if singles is not None:
+        singles += [one for one in others if one.times.size]
+    skipped = [one.name for one in others if not (rules.expects_singles and one.times.size)]
     if skipped:
         warn(
             UsageWarning,
@@ -130,6 +135,7 @@ def read_series(
     options: Options,
     clock: Clock | None = None,
     columns: GivenCovariates | None = None,
+    singles: list[Series] | None = None,
 ) -> tuple[Series, ...]:
     """Check the user's data and put each series in order of time, by `clock` or one of its own."""
     if isinstance(p_data, Mapping):
@@ -139,7 +145,7 @@ def read_series(
         )
     layout = read_layout(t_data, p_data, options.get("series"))
     series = _read_slots(layout, Aligner(layout), rules, options, clock, columns)
-    return _informative(series, rules)
+    return _informative(series, rules, singles)
 
 
 def _summed(slot: Slot, by_type: dict[str, Floats], rules: SeriesRules) -> Floats:

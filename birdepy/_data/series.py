@@ -90,6 +90,7 @@ class SeriesRules:
     least_times: int = 2  # A series counted at fewer distinct times holds no information.
     advice_on_short: str = ""  # For the warning that such a series is skipped.
     advice_on_negative: str = ""
+    expects_singles: bool = False  # If so, only one with no count at all gets that warning.
     jumps: JumpRules = field(default_factory=JumpRules)
 
     def kept_rows(self, counts: Floats) -> Flags:

@@ -169,6 +169,19 @@ def fan_figure(
     return ax.figure
 
 
+def total_figure(
+    times: Array, curves: dict[float, Array], is_index: bool, ax: Any, calendar: Calendar | None
+) -> Any:
+    """The sum over all series, or that as an index, with a line at its base."""
+    ax, ylabel = _axes(ax), "Index of the total" if is_index else "Total of all series"
+    if is_index:
+        ax.axhline(1, color="0.5", linewidth=0.8, linestyle="--")
+    plain: Any = dict.fromkeys(["labels", "colormap", "xticks", "rotation"])
+    return fan_figure(
+        times, curves, None, xlabel="Time", ylabel=ylabel, ax=ax, calendar=calendar, **plain
+    )
+
+
 def _panels(count: int, size: tuple[float, float] = (3.2, 2.6)) -> list[Any]:
     """Axes in rows of at most three."""
     rows = -(-count // 3)

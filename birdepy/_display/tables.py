@@ -22,6 +22,7 @@ _APPROXIMATIONS = {
     "Erlang": "Erlang",
     "lna": "linear-noise",
     "normal": "normal",
+    "joint-normal": "joint normal",
 }
 
 
@@ -115,7 +116,7 @@ def fit_table(fit: Mapping[str, Any], account: Mapping[str, Any]) -> Table:
     if fit["framework"] in ("dnm", "bayes") and fit["method"] in _APPROXIMATIONS:
         how += f" with the {_APPROXIMATIONS[fit['method']]} approximation"
     how += " with a particle filter" * (fit["method"] == "particle")
-    is_filtered = fit["method"] in ("filter", "normal", "particle") or fit["types"]
+    is_filtered = fit["method"] in ("filter", "normal", "joint-normal", "particle") or fit["types"]
     unit = "counts" if is_filtered else "transitions"
     types = f" of types {', '.join(fit['types'])}" * bool(fit["types"])
     fixed = ", ".join(f"{name} = {value:.5g}" for name, value in account.get("fixed", {}).items())

@@ -1,6 +1,6 @@
 """A belief about one size, as log masses on bins of whole sizes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +43,13 @@ class Bins(NamedTuple):
         sizes = self.sizes
         each = (log_factor_at(factors.table, factors.places[entry], sizes) for entry in entries)
         return Bins(self.edges, sum(each, self.logs))
+
+
+def mixture(laws: Sequence[Law], weights: Floats) -> Law:
+    if not laws[1:]:
+        return laws[0]
+    edges = np.unique(np.concatenate([law.edges for law in laws]))
+    return type(laws[0])(edges, weights @ [np.interp(edges, *law) for law in laws])
 
 
 def masses_of(logs: Floats) -> Floats:

@@ -67,6 +67,10 @@ class Population(ABC):
     def sampler(self, schedule: Schedule, param: Floats, request: Request) -> Sampler:
         """By a method that simulates."""
 
+    def name_of(self, method: str) -> str:
+        """What a result calls the way in which this population answers a method."""
+        return method
+
     def takes_columns(self, method: str) -> bool:
         """Whether a sampler takes a column of parameters for each path."""
         return True

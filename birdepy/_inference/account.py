@@ -13,7 +13,9 @@ from .._support.arrays import Floats
 from .delta_method import Function, depends_on, slopes_along
 from .frameworks.abc.particles import Particles
 from .problem import Problem
+from .schemes.sites.totals import Totals
 
+_DRAWS_FOR_TREND, _SIZES_FOR_TREND = 24, 2_000_000
 _MOST_ROWS = 8  # With more distinct rows of covariates, the middle one stands for all.
 _RARE = 1e-100  # A size at which nothing is crowded.
 _LOST = 1e-13  # A variance so far below those of its parts is rounding error.
@@ -90,6 +92,34 @@ def _growth_lines(
     return lines
 
 
+def _trend_lines(
+    problem: Problem, point: Point, covariance: Floats, draws: Particles | None
+) -> list[str]:
+    """For many sites, the slope of the log of their total. None if that cannot be followed."""
+    space, x, rng = problem.space, point.x, np.random.default_rng(0)
+    if not (space.model.sites.kinds and problem.data.series[1:]):
+        return []
+    xs = x[None]
+    if draws:
+        xs = rng.choice(draws.draws, _DRAWS_FOR_TREND, p=draws.weights)
+    elif covariance.size:  # Points that have that covariance.
+        values, vectors = np.linalg.eigh(np.nan_to_num(covariance, posinf=0.0))
+        moves = (vectors * np.sqrt(np.maximum(values, 0.0) * x.size)).T
+        xs = space.clip(x + np.vstack([moves, -moves]))
+    try:
+        totals = Totals(problem.data, space.model, space.expand(x), "A trend")
+        paths = np.clip(_SIZES_FOR_TREND // totals.filter.is_known.size, 50, 500)
+        drawn = totals.draws(space.expand(xs).T.copy(), paths, rng)
+    except ValueError:
+        return []
+    if not drawn.all():
+        return []
+    slopes = np.polyfit(totals.filter.times, np.log(drawn.T), 1)[0]
+    middle, low, high = np.expm1(slopes.mean() + np.array([0, -1.96, 1.96]) * slopes.std())
+    unit = problem.data.clock.unit or "unit of time"
+    return [f"trend of the total: {middle:+.2%} per {unit} (95%: {low:+.2%} to {high:+.2%})"]
+
+
 def _noise(problem: Problem) -> str:
     data, model = problem.data, problem.space.model
     if data.label == "continuous":
@@ -115,5 +145,9 @@ def give_account(
         "model": "Beverton-Holt" if is_beverton_holt else model.label,
         "data": f" in {len(problem.data.series)} series; {_noise(problem)}",
         "fixed": fixed,
-        "growth": _growth_lines(problem, point, covariance, draws),
+        "growth": [
+            line
+            for lines in (_growth_lines, _trend_lines)
+            for line in lines(problem, point, covariance, draws)
+        ],
     }

@@ -101,6 +101,9 @@ def estimate(
         ``likelihood="particle"`` and ``particles``.
         ``delay=True``, ``wander=["K"]`` and ``immigration=True`` add a lag in crowding, a parameter
         that wanders, and arrivals; see the page on wild counts.
+        ``random_effects``, a list of one or two parameters, gives each series its own value of
+        them, and ``synchrony=True`` lets series share their good and bad years; see the page on
+        many sites.
         Options of the framework, the likelihood and the optimiser, such as ``likelihood``,
         ``opt_method``, ``num_samples`` and ``n_jobs``. The manual's page on estimation lists them.
 

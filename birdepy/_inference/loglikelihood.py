@@ -13,6 +13,7 @@ from .._support.diagnostics import warn
 from .._support.options import Options
 from .problem import LIKELIHOOD_OPTIONS
 from .schemes.read import read_observations
+from .schemes.sites.read import with_sites
 from .suspect_counts import count_notes
 
 
@@ -59,7 +60,7 @@ def loglikelihood(
     -48.938
     """
     given = Options(loglikelihood, options, LIKELIHOOD_OPTIONS)
-    data = read_observations(t_data, p_data, scheme, model, given)
+    data = with_sites(read_observations(t_data, p_data, scheme, model, given), given)
     if data.particles:
         drawn = int(seeds.generator(seed).integers(2**63))
         data = replace(data, particles=data.particles._replace(seed=drawn))

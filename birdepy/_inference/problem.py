@@ -1,5 +1,6 @@
 """The arguments that define a fit, checked and bundled."""
 
+import warnings
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
@@ -18,11 +19,13 @@ from .._models.effects.effects import ROLES
 from .._models.events.built_in import FIRST_SIZE_OPTIONS
 from .._models.parameters import ParameterSpace, Restrictions, read_space
 from .._models.read import MODEL_OPTIONS
+from .._models.sites import SITE_OPTIONS
 from .._optimise.feasible import constraint_units
 from .._optimise.objective import Objective
 from .._optimise.scipy_methods import OPTIMISER_OPTIONS
 from .._support import checks
 from .._support.arrays import Floats
+from .._support.diagnostics import UsageWarning
 from .._support.options import Check, Options
 from .._transitions.methods import METHOD_OPTIONS, METHODS
 from .frameworks.abc.framework import ABC_OPTIONS, ApproximateBayes
@@ -39,6 +42,7 @@ from .schemes.particles import PARTICLE, PARTICLE_OPTIONS, ParticleSettings, Run
 from .schemes.read import read_observations
 from .schemes.remembering import LOG_NORMAL
 from .schemes.scheme import Scheme
+from .schemes.sites.read import check_several, with_sites
 from .starts import complete_guess, starting_points
 
 FRAMEWORKS: dict[str, type[Framework]] = {
@@ -67,6 +71,7 @@ LIKELIHOOD_OPTIONS: dict[str, Check] = {
     **FIRST_SIZE_OPTIONS,
     **METHOD_OPTIONS,
     **PARTICLE_OPTIONS,
+    **SITE_OPTIONS,
     "likelihood": _check_likelihood,
     "covariates": GivenCovariates.read,
 }
@@ -126,11 +131,12 @@ def pose(
     data: Scheme, options: Options, model: Any, framework: Any, p0: Any, restrictions: Restrictions
 ) -> Problem:
     """Check everything but the data, and that the model can make the data's steps."""
-    label = checks.label("framework", framework, FRAMEWORKS)
+    label, data = checks.label("framework", framework, FRAMEWORKS), with_sites(data, options)
     if FRAMEWORKS[label].needs_censuses and (lack := data.unlike_censuses):
         raise ValueError(f'Framework {label!r} {lack}; use framework="dnm".')
     space, guess = read_space(model, options, ("p0", p0), restrictions, data.for_model)
     check_separable(space)
+    check_several(data, space)
     space = centred(space, spared=options.given.get("priors", ()))
     guess = None if guess is None else internal(space, guess)
     if not space.free.size:
@@ -171,7 +177,7 @@ def _plain_jumps(series: tuple[Series, ...]) -> dict[str, Any]:
 
 def to_plain(problem: Problem) -> tuple[dict[str, Any], dict[str, Any]]:
     """The problem as lists and labels, and apart from these whatever may hold functions."""
-    space, series = problem.space, problem.data.series
+    space, series = problem.space, problem.data.series + problem.data.singles
     fixed = np.flatnonzero(~np.isnan(space.known))
     by_type = {
         key: [_with_gaps(one.by_type[key], one) for one in series] for key in problem.data.columns
@@ -218,12 +224,15 @@ def from_plain(plain: dict[str, Any], extras: dict[str, Any]) -> Problem:
         given["priors"] = restore_priors(given["priors"])
     options, model = Options(from_plain, given, FIT_OPTIONS), plain["model"]
     clock = Clock(**plain["clock"]) if "clock" in plain else None
-    data = read_observations(
-        plain["t_data"], plain["p_data"], plain["scheme"], model, options, clock
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Skipping series", UsageWarning)  # The fit said so.
+        data = read_observations(
+            plain["t_data"], plain["p_data"], plain["scheme"], model, options, clock
+        )
     if labels := plain.get("labels"):
-        named = (replace(one, label=label) for one, label in zip(data.series, labels))
-        data = replace(data, series=tuple(named))
+        every, count = data.series + data.singles, len(data.series)
+        named = tuple(replace(one, label=label) for one, label in zip(every, labels))
+        data = replace(data, series=named[:count], singles=named[count:])
     settings, runs = plain.get("particles", ((), ()))
     data = replace(data, particles=ParticleSettings(*settings)) if settings else data
     restrictions = Restrictions.among(plain | {"con": extras["con"]})

@@ -9,6 +9,7 @@ from .._models.effects.effects import COVARIATE_OPTIONS
 from .._models.events.built_in import FIRST_SIZE_OPTIONS, read_network
 from .._models.memory import MEMORY_OPTIONS, hidden_option
 from .._models.read import LABELS, reads_covariates
+from .._models.sites import SITE_OPTIONS
 from .._support import checks
 from .._support.diagnostics import noted
 from .._support.options import Options
@@ -18,7 +19,7 @@ from .schemes.read import read_observations
 from .schemes.scheme import Scheme
 
 _SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS, *JUMP_OPTIONS]
-_SHARED += MEMORY_OPTIONS
+_SHARED += [*MEMORY_OPTIONS, *SITE_OPTIONS]
 _OWN = ["b_rate", "d_rate", "events", "particles"]
 SHARED_OPTIONS = {name: FIT_OPTIONS[name] for name in _SHARED}
 

@@ -54,8 +54,11 @@ def typical_sizes(space: ParameterSpace, x: Floats, data: Scheme) -> Floats:
     if not space.model.has_noise:
         return typical
     usual = values_with_noise(data.transitions)
-    return np.where(  # A walk's unit may be its parameter's, which only a guess tells.
-        [kind.is_spread and not (kind is Kind.WANDER and own) for kind, own in zip(space.kinds, x)],
+    return np.where(  # The unit of a walk or a spread may be its parameter's: only a guess tells.
+        [
+            kind.is_spread and not (kind in (Kind.WANDER, Kind.SPREAD) and own)
+            for kind, own in zip(space.kinds, x)
+        ],
         [usual[kind][0] / 3 if kind.is_spread else 0.0 for kind in space.kinds],
         typical,
     )

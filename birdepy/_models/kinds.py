@@ -22,6 +22,7 @@ class Kind(Enum):
     MEAN_SIZE = auto()  # Of a series at its first time.
     DELAY = auto()  # The time over which crowding is remembered.
     WANDER = auto()  # The standard deviation that a parameter gains in a unit of time.
+    SPREAD = auto()  # The standard deviation of a random effect.
     COEFFICIENT = auto()  # Of a covariate; it may be negative.
     POSITIVE = auto()  # Of a built-in network. Its rates tell its magnitude.
     UNKNOWN = auto()  # Of a custom model; it may be negative.
@@ -37,4 +38,4 @@ class Kind(Enum):
     @property
     def is_spread(self) -> bool:
         """Whether only its square matters, so that 0 is an ordinary value with no slope."""
-        return self in (Kind.ENVIRONMENT, Kind.ERROR, Kind.WANDER)
+        return self in (Kind.ENVIRONMENT, Kind.ERROR, Kind.WANDER, Kind.SPREAD)

@@ -13,12 +13,13 @@ from .._support import checks
 from .._support.arrays import Floats
 from .by_name import read_names, warn_if_mislabelled
 from .counting.counting import Counting
-from .effects.effects import RATES, Effects
+from .effects.effects import RATES, Effects, shifted
 from .events.network import Network
 from .events.program import System, compile_system
 from .kinds import Kind
 from .memory import Memory
 from .rates.birth_death import BirthDeath
+from .sites import Sites
 
 
 @dataclass(frozen=True)
@@ -30,10 +31,12 @@ class Model:
     effects: Effects
     memory: Memory = field(default_factory=Memory)  # Its parameters follow the counting's.
     hidden: Network | None = None  # The dynamics as events, if they have more state than sizes.
+    sites: Sites = field(default_factory=Sites)  # Its parameters come before the coefficients.
 
     @cached_property
     def parameters(self) -> dict[str, Kind]:
-        return self.dynamics.kinds | self.counting.kinds | self.memory.kinds | self.effects.kinds
+        own = self.dynamics.kinds | self.counting.kinds | self.memory.kinds
+        return own | self.sites.kinds | self.effects.kinds
 
     def system(self, types: tuple[str, ...]) -> System:
         """The dynamics as events, compiled for these types."""
@@ -100,6 +103,19 @@ class Model:
         """As `Counting.values` gives them; for columns of `param`, a column each."""
         return self.counting.values(param[len(self.dynamics.kinds) :])
 
+    def at_site(self, param: Floats, scores: Floats) -> Floats:
+        """The parameters under random effects of so many deviations. Either may be columns."""
+        if not self.sites.random:
+            return param
+        own = np.array(param) if param.ndim >= scores.ndim else np.outer(param, 0 * scores[0] + 1)
+        for name, score in zip(self.sites.random, scores):
+            k, spread = self.names.index(name), own[self.names.index(f"{name}_spread")]
+            own[k] = shifted(self.parameters[name], own[k], spread * score)
+        return own
+
+    def synchrony(self, param: Floats) -> Any:
+        return param[self.names.index("synchrony")] if self.sites.is_synchronous else 0.0
+
     def read_values(self, name: str, values: Any, names: list[str]) -> Floats:
         """A list or a dict by name, as one number for each of `names`."""
         if isinstance(values, Mapping):
@@ -136,5 +152,6 @@ class Model:
                     f"parameters of model {self.label!r} must be {rule}."
                 )
             if value > 1 and self.parameters[key].is_chance:
-                raise ValueError(f"{name}{entry} is {value:g}, but it is a probability.")
+                meaning = "correlation" if key == "synchrony" else "probability"
+                raise ValueError(f"{name}{entry} is {value:g}, but it is a {meaning}.")
         return array

@@ -19,8 +19,9 @@ from .events.network import is_event
 from .model import Model
 from .read import MODEL_OPTIONS
 from .regimes import Regime, Schedule, regimes_of
+from .sites import SITE_OPTIONS
 
-OUTLOOK_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | JUMP_OPTIONS
+OUTLOOK_OPTIONS = MODEL_OPTIONS | COUNT_OPTIONS | JUMP_OPTIONS | SITE_OPTIONS
 
 
 def _with_constants(

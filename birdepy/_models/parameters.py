@@ -77,6 +77,13 @@ class ParameterSpace:
     def satisfies_constraints(self, x: Floats, slack: float = 0.0) -> bool:
         return all((constraint.violation(x) <= slack).all() for constraint in self.constraints)
 
+    @classmethod
+    def of_all(cls, model: Model) -> "ParameterSpace":
+        """With nothing known, and no bounds but their signs: that of a series' own parameters."""
+        lower = np.where([kind.is_signed for kind in model.parameters.values()], -np.inf, 0.0)
+        known, upper = np.full((2, lower.size), [[np.nan], [np.inf]])
+        return cls(model, known, np.arange(lower.size), lower, upper, ())
+
     def pinned(self, index: int, value: float) -> "ParameterSpace":
         """This space with one unknown held at `value`."""
         lower, upper = self.lower.copy(), self.upper.copy()

@@ -30,6 +30,7 @@ from .rates.birth_death import BirthDeath
 from .rates.built_in import MODELS
 from .rates.custom import RATE_OPTIONS, custom_dynamics, dynamics_of, read_rates, row_rates
 from .rates.row_rates import Row, RowRate, columns_read, distinct_rows, takes_row
+from .sites import Sites, site_options
 
 MODEL_OPTIONS: dict[str, Check] = {
     **RATE_OPTIONS,
@@ -129,6 +130,7 @@ def read_model(
     counting, rows = data or (Counting.read(options), CovariateRows(lambda role: columns))
     added = ["sigma"] * bool(not network and options.get("env_noise")) + list(counting.kinds)
     added += (memory := Memory.read(options)).kinds
+    added += (sites := Sites.read(options)).kinds
     roles = {name: START if name == "z0_mean" else COUNTS for name in counting.kinds}
     formulas = read_formulas(options, roles, rows)
 
@@ -162,11 +164,17 @@ def read_model(
         )
     if "sigma" in added and isinstance(dynamics, BirthDeath):
         dynamics = _with_environment(dynamics)
+    if sites.is_synchronous and (network or formulas.keys() & {"synchrony"}):
+        raise ValueError(
+            "synchrony=True does not work with events, several types or effects on it. Series can "
+            "share a covariate through effects, or differ through random_effects."
+        )
     memory = memory.among(dynamics)
     kinds = dynamics.kinds | counting.kinds | memory.kinds
     dynamics, hidden = memory.applied(dynamics, list(kinds), counting.is_real)
-    effects = Effects.of(kinds, formulas, rows, row_keys, start_keys)
-    return Model(dynamics, counting, effects, memory, hidden)
+    sites = sites.among(kinds)
+    effects = Effects.of(kinds | sites.kinds, formulas, rows, row_keys, start_keys)
+    return Model(dynamics, counting, effects, memory, hidden, sites)
 
 
 def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
@@ -179,6 +187,7 @@ def _goes_to_rates_unread(label: Any, param: Any, options: Options) -> bool:
         or Counting.read(options).is_real
         or Memory.read(options).kinds
         or reads_covariates(options, None)
+        or site_options(options)
     ):
         return False
     if not (param is None or isinstance(param, Mapping)) or "param_names" in options.given:

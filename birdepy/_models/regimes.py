@@ -44,6 +44,12 @@ class Regimes:
     def environments(self, param: Floats) -> Floats:
         return np.array([one.environment(param) for one in self._models])
 
+    def in_parts(self, regimes: Ints, param: Floats) -> list[tuple[Any, Regime, Floats]]:
+        """Places among `regimes`, with one model for them and its parameters, or a column each."""
+        if len(self) == 1:
+            return [(slice(None), self[0], param)]
+        return [(regimes == k, self[k], param) for k in np.unique(regimes).tolist()]
+
     def extremes(self, sizes: Floats, param: Floats) -> list[Regime]:
         """Those with the least and the most noise, and drift, at any of a few sizes."""
         if len(self) == 1:
@@ -76,6 +82,9 @@ class _ByFormulas(Regimes):
 
     def paired(self, regimes: Ints, sizes: Floats, param: Floats) -> Floats:
         return np.array(self._model.rates(sizes, self._params(param)[:, regimes]))
+
+    def in_parts(self, regimes: Ints, param: Floats) -> list[tuple[Any, Regime, Floats]]:
+        return [(slice(None), self._model, self._params(param)[:, regimes])]
 
     def environments(self, param: Floats) -> Floats:
         return np.zeros(len(self)) + self._model.environment(self._params(param))

@@ -36,7 +36,8 @@ class Extinction(Dated):
         The times asked for.
     probability : numpy.ndarray
         The chance of having fallen to the threshold by each, at the given or fitted parameters.
-        For a posterior or a comparison it is the average over the draws or the fits.
+        For a posterior or a comparison it is the average over the draws or the fits, and likewise
+        for one series with random effects. For ``series="total"`` it is simulated.
     mean_time : float
         The mean time from ``times[0]`` until that happens. It is inf if the population may never
         fall so far, or if the mean is infinite or above 1e308. For a posterior or a comparison it
@@ -211,7 +212,7 @@ def extinction(
     restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     start = StartRequest(z0, series)
     scenarios, weights = read_scenarios(model, start, times, param, cov, given, restrictions)
-    scenario = scenarios[0]  # All have the same times, and all or none are posteriors.
+    scenario = scenarios[0]  # All have the same times.
     losses = [one.population.loss(threshold, one.central, bool(one.draw)) for one in scenarios]
     given.warn_unused(f"model {scenario.space.model.label!r}")
 
@@ -232,11 +233,11 @@ def extinction(
         is_open = np.isnan(extremes) & has_mean_time
         bounds = [_chances(ends.log_p), np.where(is_open, np.inf, extremes)]
         doubtful = bool(ends.doubtful.any())
-        if scenario.is_posterior and scenario.space.model.hidden and not scenarios[1:]:
+        if scenario.has_priors and scenario.space.model.hidden and not scenarios[1:]:
             params = np.array([future.param for _, future in drawn.cases])
             risks = np.exp(drawn.log_p[:, -1])
             warn_if_priors_rule(scenario.space.model.names, params, drawn.weights, risks)
-    if not scenario.is_posterior:
+    if not any(one.is_posterior for one in scenarios):
         central = _assess(scenarios, [one.x[None] for one in scenarios], weights, losses, None)
         doubtful = doubtful or bool(central.doubtful.any())
         means = np.append(means, central.mean_times)

@@ -190,6 +190,7 @@ def forecast(
     series : label, optional
         Which of a fit's series to forecast, from its own last count and time. Covariates that are
         constant in it need not be given. By default it is the last to end, with a warning.
+        ``"total"`` is the sum over all series, from the last time at which any was counted.
     observed : bool or list of str
         Forecast counts, with the error of ``count_error``, and not the true size. A list names
         the types, sums or events to count. An event is counted since the time before.
@@ -255,7 +256,8 @@ def forecast(
     scenario.population.check(projections[0].request.method, scenario.central)
     types, parts = on_shared_types([one.labels(observed) for one in projections], parts)
     samples = parts[0] if len(parts) == 1 else run.rng.permutation(np.concatenate(parts))
-    method = ", ".join(dict.fromkeys(one.request.method for one in projections))
+    used = (one.scenario.population.name_of(one.request.method) for one in projections)
+    method = ", ".join(dict.fromkeys(used))
     curves = dict(zip(levels, np.percentile(samples, levels, axis=0)))
     result = Forecast(
         scenario.times,

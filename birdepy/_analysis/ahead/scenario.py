@@ -1,7 +1,7 @@
 """What a projection starts from: a model, a size, and parameters that may be uncertain."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import filterfalse
 from typing import Any, NamedTuple
@@ -29,6 +29,7 @@ from ..fits import Fitted
 from ..intervals.draws import Draw, draws_of_fit, normal_draws
 from .first_size import GivenStart, LastSize, Start
 from .horizon import Horizon, fit_horizon, free_horizon, is_last_census
+from .sites import TOTAL, draws_at_site, total_of
 
 
 class StartRequest(NamedTuple):
@@ -67,11 +68,26 @@ class Scenario:
     counts: Series | None = None  # Those that lead to the start.
     fit: Fitted | None = None
     series: Any = None  # The label of the series that is projected, if one of several or chosen.
+    has_own_values: bool = False  # If so, the parameters are one site's, under random effects.
+
+    @property
+    def has_priors(self) -> bool:
+        return self.fit is not None and self.fit.problem.framework.has_evidence
 
     @property
     def is_posterior(self) -> bool:
         """If so, `x` is no estimate, but only a central point."""
-        return self.fit is not None and self.fit.problem.framework.has_evidence
+        return self.has_own_values or self.has_priors
+
+    def at_site(self, own: Scheme | None) -> "Scenario":
+        """With the random effects of a site that has these counts, or of a new one."""
+        if not (model := self.space.model).sites.random:
+            return self
+        param, draw = self.space.expand(self.x), draws_at_site(self.space, self.x, self.draw, own)
+        if own:
+            param = model.at_site(param, own.effect_laws(model, param)[0].at(np.array(0.5)))
+        space = ParameterSpace.of_all(model)
+        return replace(self, space=space, x=param, draw=draw, has_own_values=True)
 
     @property
     def times(self) -> Floats:
@@ -133,11 +149,25 @@ def _restarted(population: Any, given: Any, laws: Callable[[Floats], list[Any]])
     return LastSize(lambda p: [population.restarted(law, given.sizes) for law in laws(p)])
 
 
+def _of_total(fit: Fitted, source: StartRequest, times: Any, options: Options) -> Scenario:
+    latest = max(fit.data.with_singles().series, key=lambda one: one.times[-1])
+    horizon = fit_horizon(times, latest, False, source.may_be_alone)
+    given = ["z0"] * (source.z0 is not None) + ["observed"] * (source.observed is not False)
+    for name in [*given, *options.given.keys() & JUMP_OPTIONS]:
+        raise ValueError(f'{name} does not work with series="total". Take one series at a time.')
+    own = total_of(fit, latest.times[-1], options, horizon.elapsed)
+    _warn_if_moved(latest, horizon)
+    outlook = Outlook.read(fit.space.model, options, horizon.elapsed, latest)
+    return Scenario(fit.space, fit.x, *own, horizon, outlook, fit=fit, series=TOTAL)
+
+
 def _from_fits(
     fits: list[Fitted], source: StartRequest, times: Any, options: Options
 ) -> list[Scenario]:
     """The fits are all to the same counts."""
     series, label, z0 = fits[0].data.series, source.series, source.z0
+    if isinstance(label, str) and label == TOTAL and all(one.label != TOTAL for one in series):
+        return [_of_total(fit, source, times, options) for fit in fits]
     index = max(reversed(range(len(series))), key=lambda k: series[k].times[-1])
     if label is not None:
         index = find_series(series, label)
@@ -168,7 +198,10 @@ def _from_fits(
         named = data.series[index] if label is not None else None
         ahead = horizon.elapsed, named, source.observed is not False, own[0].types
         outlook, draw = Outlook.read(model, options, *ahead), draws_of_fit(fit)
-        return Scenario(fit.space, fit.x, draw, *own, horizon, outlook, keys, counts, fit, label)
+        scenario = Scenario(
+            fit.space, fit.x, draw, *own, horizon, outlook, keys, counts, fit, label
+        )
+        return scenario.at_site(data.only([index]) if counts else None)
 
     return [of_fit(fit) for fit in fits]
 
@@ -212,4 +245,6 @@ def read_scenarios(
         )
     population, start = source.read(space.model, keys := source.keys(space.model))
     outlook = Outlook.read(space.model, options, horizon.elapsed, types=population.types)
-    return [Scenario(space, x, draw, population, start, horizon, outlook, keys)], np.ones(1)
+    return [
+        Scenario(space, x, draw, population, start, horizon, outlook, keys).at_site(None)
+    ], np.ones(1)

@@ -55,11 +55,12 @@ def _true_sizes(
     fit: Fitted, chosen: list[int], level: float, count: int, rng: np.random.Generator
 ) -> list[dict[str, tuple[Floats, Floats]]]:
     """For each series and type: times, and rows of lower limits, medians and upper limits."""
-    data, space, types = fit.data.only(chosen), fit.space, fit.data.types or ("",)
-    found, draw = [data.smooth(space.model, fit.param)], draws_of_fit(fit) if count else None
+    space, types = fit.space, fit.data.types or ("",)
+    smooth = fit.data.smoother(chosen)
+    found, draw = [smooth(space.model, fit.param)], draws_of_fit(fit) if count else None
     for x in draw(count, rng) if draw else ():
         with suppress(UnusableParameters):  # The counts all but rule such a draw out.
-            found.append(data.smooth(space.model, space.expand(x)))
+            found.append(smooth(space.model, space.expand(x)))
     weights = np.full(len(found), 1 / len(found))
     chances, sizes = np.array([1 - level, 1, 1 + level]) / 2, []
     for parts in zip(*found):

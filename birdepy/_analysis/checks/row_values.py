@@ -1,6 +1,5 @@
 """The law of an expression in the true sizes and the parameters, at each row."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,14 +9,15 @@ import numpy as np
 from ..._engines.conditions import last_known, schedules_of
 from ..._engines.engine import Belief
 from ..._inference.quantiles import weighted_quantile
+from ..._inference.schemes.scheme import EffectLaw, Scheme
 from ..._models.centring import reported
 from ..._models.effects.effects import RATES
 from ..._models.events.algebra import evaluate
 from ..._models.events.expressions import Node, parse
+from ..._models.parameters import ParameterSpace
 from ..._models.regimes import Schedule
 from ..._support import checks
-from ..._support.arrays import Floats
-from ..fits import Fitted
+from ..._support.arrays import Floats, Ints
 
 _LEVELS = (np.arange(400) + 0.5) / 400  # At which one draw's law is kept.
 
@@ -26,15 +26,16 @@ _LEVELS = (np.arange(400) + 0.5) / 400  # At which one draw's law is kept.
 class RowValues:
     """The argument ``of``, for one fit."""
 
-    fit: Fitted
+    space: ParameterSpace
+    data: Scheme
     tree: Node
 
     @classmethod
-    def read(cls, text: Any, fit: Fitted) -> "RowValues":
+    def read(cls, text: Any, space: ParameterSpace, data: Scheme) -> "RowValues":
         if not isinstance(text, str):
             raise TypeError(f'of must be a text, such as "beta*S/alpha"; got {text!r}.')
-        model, tree = fit.space.model, parse("of", text)
-        names = [*fit.data.variables(model), *model.names]
+        model, tree = space.model, parse("of", text)
+        names = [*data.variables(model), *model.names]
         for word in (word for word in tree.names if word not in names):
             raise ValueError(
                 f"of reads {word!r}, which is no parameter, and no size that this fit follows. "
@@ -46,35 +47,60 @@ class RowValues:
                     f"of reads {name}, which covariates give a value for each count and not for "
                     "each time. Use confint(fit, derived=...) for it."
                 )
-        return cls(fit, model.hidden.wandered(tree) if model.hidden else tree)
+        return cls(space, data, model.hidden.wandered(tree) if model.hidden else tree)
 
     @cached_property
     def _schedules(self) -> list[Schedule]:
-        model, data = self.fit.space.model, self.fit.data
+        model, data = self.space.model, self.data
         pairs = zip(data.series, data.spans)
         spans = [(began, max(end, last_known(one, model))) for one, (began, end) in pairs]
         return schedules_of(model, data.series, spans)
 
-    def _at_row(self, belief: Belief | None, param: Floats) -> Floats:
+    @cached_property
+    def _variables(self) -> tuple[str, ...]:
+        """Of the beliefs' points. None are needed for a series' own parameters alone."""
+        model = self.space.model
+        names = self.data.variables(model)
+        return () if model.sites.random and {*names}.isdisjoint(self.tree.names) else names
+
+    @cached_property
+    def _cases(self) -> tuple[Ints, Ints]:
+        """The distinct series, regimes and positions, and which is each row's."""
+        rows = [
+            (k, regime, row * bool(self._variables))
+            for k, (one, times) in enumerate(zip(self._schedules, self.data.smoothed_times))
+            for row, regime in enumerate(one.before(times).tolist())
+        ]
+        return np.unique(rows, return_inverse=True, axis=0)
+
+    @property
+    def places(self) -> Ints:
+        """For each row of each series, its row in what `under` gives."""
+        return self._cases[1].ravel()
+
+    def _at_row(self, belief: Belief | EffectLaw | None, param: Floats) -> Floats:
+        """A belief's points have any random effects after its variables."""
         if belief is None:
             return np.full(1 + _LEVELS.size, np.nan)
-        model, (points, masses) = self.fit.space.model, belief.points()
-        values = dict(zip(model.names, param)) | dict(zip(self.fit.data.variables(model), points.T))
-        found = evaluate(self.tree, values) * np.ones(masses.size)
+        model, (points, masses) = self.space.model, belief.points()
+        values = dict(zip(model.names, model.at_site(param, points.T[len(self._variables) :])))
+        found = evaluate(self.tree, values | dict(zip(self._variables, points.T)))
+        found = found * np.ones(masses.size)
         return np.append(masses @ found, weighted_quantile(found, masses, _LEVELS))
 
-    def _rows(self, x: Floats) -> Iterator[Floats]:
-        space, param = self.fit.space, self.fit.space.expand(x)
-        shown, found = space.expand(reported(space, x)), self.fit.data.smooth(space.model, param)
-        moved = [one.index for one in space.model.effects.formulas if one.role == RATES]
-        for sizes, schedule in zip(found, self._schedules):
-            for belief, regime in zip(sizes.beliefs, schedule.before(sizes.times).tolist()):
-                shown[moved] = schedule.regimes[regime].adjust(param)[moved]
-                yield self._at_row(belief, shown)
-
     def under(self, x: Floats) -> Floats:
-        """For each row of each series, the mean and then equally likely values."""
-        return np.array(list(self._rows(x)))
+        """For each distinct row, the mean and then equally likely values."""
+        space, model, param, found = self.space, self.space.model, self.space.expand(x), []
+        if self._variables:
+            beliefs: Any = [one.beliefs for one in self.data.smooth(model, param)]
+        else:
+            beliefs = [[law] for law in self.data.effect_laws(model, param)]
+        shown = space.expand(reported(space, x))
+        moved = [one.index for one in model.effects.formulas if one.role == RATES]
+        for k, regime, row in self._cases[0].tolist():
+            shown[moved] = self._schedules[k].regimes[regime].adjust(param)[moved]
+            found.append(self._at_row(beliefs[k][row], shown))
+        return np.array(found)
 
 
 def pooled(parts: list[Floats], weights: Floats, chances: Floats) -> Floats:

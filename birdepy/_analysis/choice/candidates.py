@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..._models.read import LABELS
 from ..._support import checks
 
@@ -34,7 +36,8 @@ def read_candidates(models: Any) -> Candidates:
                 )
             label = checks.label("model", entry.get("model"), LABELS)
             known = f" {entry['known_p']}" if "known_p" in entry else ""
-            details = ["env_noise"] if entry.get("env_noise") else []
+            details = [name for name in ("env_noise", "synchrony") if entry.get(name)]
+            details += [f"random {name}" for name in np.ravel(entry.get("random_effects") or [])]
             details += [str(entry[name]) for name in ("count_error", "initial") if entry.get(name)]
             details += [f"{key} ~ {text}" for key, text in dict(entry.get("effects") or {}).items()]
             return ", ".join([label + known, *details]), dict(entry)

@@ -192,9 +192,9 @@ def compare(
         Show a progress bar.
     **options
         ``series`` and ``time_unit``, as for `estimate`. ``env_noise``, ``count_error``,
-        ``count_se``, ``initial``, ``covariates``, ``effects`` and ``z0`` apply to every candidate
-        that does not give its own, and so do ``ess`` and each entry of ``priors`` that names
-        one of its unknowns.
+        ``count_se``, ``initial``, ``covariates``, ``effects``, ``random_effects``, ``synchrony``
+        and ``z0`` apply to every candidate that does not give its own, and so do ``ess`` and each
+        entry of ``priors`` that names one of its unknowns.
 
     Returns
     -------

@@ -15,7 +15,7 @@ from ..._support.options import Options
 from ..._transitions.methods import METHODS
 from ..schemes.by_type import NORMAL
 from ..schemes.remembering import LOG_NORMAL
-from ..schemes.scheme import Scheme
+from ..schemes.scheme import JOINT, Scheme
 from ..search import Optimum, search, search_near
 from ..uncertainty import screen_covariance
 
@@ -79,7 +79,7 @@ class Framework:
     def _read_likelihood(self, options: Options, data: Scheme) -> str:
         """Take the options that choose the likelihood, and return its label."""
         label, self._probabilities = data.read_method(options)
-        if label in (NORMAL, LOG_NORMAL) or (label in METHODS and METHODS[label].is_rough):
+        if label in (NORMAL, LOG_NORMAL, JOINT) or (label in METHODS and METHODS[label].is_rough):
             self.approximation = label
         return label
 

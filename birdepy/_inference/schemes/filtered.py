@@ -144,10 +144,15 @@ class FilteredCounts(Scheme):
         """For each series, simulated sizes by row of the timeline and by type."""
 
     def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> Scheme:
+        return self.counted(model, param, self._paths(model, param, rng), rng)
+
+    def counted(
+        self, model: Model, param: Floats, paths: Iterable[np.ndarray], rng: np.random.Generator
+    ) -> Scheme:
         """Counts at the same times. Those on which the likelihood is conditional stay."""
         timeline, series = self.timeline(model), []
         rows, entries, values = timeline.rows, timeline.entries, timeline.law_parameters(param)
-        for index, sizes in enumerate(self._paths(model, param, rng)):
+        for index, sizes in enumerate(paths):
             offsets = rows.offsets[rows.firsts[index] : rows.firsts[index + 1] + 1]
             own = offsets[0] + np.flatnonzero(entries.columns[offsets[0] : offsets[-1]] >= 0)
             states = sizes[np.searchsorted(offsets, own, side="right") - 1]

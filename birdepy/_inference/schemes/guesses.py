@@ -43,6 +43,7 @@ def values_by_kind(data: Transitions) -> dict[Kind, list[float]]:
         Kind.SHARE: [0.02, 0.2],
         Kind.SIZE: [1.05 * top + 1, 3 * top],
         Kind.LIMIT: [top],
+        Kind.SPREAD: [0.3],
         Kind.COEFFICIENT: [0.0],
         Kind.UNKNOWN: [rate, 2 * rate, flow, 0.1 / top, 0.1 * rate / top, 1.0, 2 * top],
     }

@@ -19,6 +19,7 @@ from ..._models.events.traced import events_error, names_events
 from ..._models.memory import hidden_option, refuse_hidden
 from ..._models.rates.built_in import MODELS
 from ..._models.read import LABELS, reads_covariates, refuse_environment, refuse_real_types
+from ..._models.sites import site_options
 from ..._support import checks
 from ..._support.diagnostics import UsageWarning, warn
 from ..._support.options import Options
@@ -141,8 +142,10 @@ def read_observations(
     network = read_network(model := checks.label("model", model, LABELS), options)
     counting, method = Counting.read(options), options.given.get("likelihood", LATTICE)
     columns = options.get("covariates") if reads_covariates(options, network) else None
-    read = partial(read_series, options=options, clock=clock, columns=columns)
-    rules, particles = _rules(counting, network), ParticleSettings.read(options)
+    singles: list[Series] = []
+    read = partial(read_series, options=options, clock=clock, columns=columns, singles=singles)
+    rules = replace(_rules(counting, network), expects_singles="synchrony" in site_options(options))
+    particles = ParticleSettings.read(options)
 
     is_filtered = columns or counting != Counting()
 
@@ -180,4 +183,5 @@ def read_observations(
         _check_catches(one, counting)
     if options.given.get("initial") == "exact":
         _warn_of_rival_first_counts(data.series)
+    data = replace(data, singles=tuple(singles)) if singles and not is_log else data
     return replace(data, particles=particles) if particles else data

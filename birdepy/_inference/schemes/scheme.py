@@ -4,7 +4,7 @@ Fits and analyses ask a scheme for what they need, so none assumes that a count 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypeVar
@@ -32,6 +32,23 @@ from .impossible import check_steps_possible
 from .particles import ParticleSettings
 
 Self = TypeVar("Self", bound="Scheme")
+JOINT = "joint-normal"  # The label of the likelihood of series that move together.
+
+
+class EffectLaw(NamedTuple):
+    """One series' random effects in deviations: a row for each point, and its mass."""
+
+    scores: Floats
+    masses: Floats
+
+    def points(self) -> tuple[Floats, Floats]:
+        return self.scores, self.masses
+
+    def at(self, levels: Floats) -> Floats:
+        """Even `levels` give equally likely points."""
+        return self.scores[
+            np.minimum(self.masses.cumsum().searchsorted(levels), self.masses.size - 1)
+        ]
 
 
 class OneStep(NamedTuple):
@@ -53,6 +70,8 @@ class Scheme(ABC):
     series: tuple[Series, ...]
     counting: Counting = field(default_factory=Counting)
     particles: ParticleSettings | None = None  # If they give the likelihood.
+    # Series counted at one time. They say nothing of the rates, but are part of a total.
+    singles: tuple[Series, ...] = field(default=(), kw_only=True)
 
     @property
     def types(self) -> tuple[str, ...]:
@@ -113,6 +132,9 @@ class Scheme(ABC):
     def only(self: Self, chosen: Iterable[int]) -> Self:
         """The series at these positions."""
         return replace(self, series=tuple(self.series[k] for k in chosen))
+
+    def with_singles(self: Self) -> Self:
+        return replace(self, series=self.series + self.singles, singles=())
 
     def with_counts(self, other: "Scheme") -> "Scheme":
         """The observations of `other`, taken to be made in this way."""
@@ -178,6 +200,14 @@ class Scheme(ABC):
     def smoothed_times(self) -> list[Floats]:
         """For each series, those of the rows that `smooth` gives."""
         return [one.row_times for one in self.series]
+
+    def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
+        """For each series, its random effects given all observations."""
+        return [EffectLaw(np.empty((1, 0)), np.ones(1))] * len(self.series)
+
+    def smoother(self, chosen: Sequence[int]) -> Callable[[Model, Floats], list[SizesAtRows]]:
+        """`smooth`, for the series at these positions."""
+        return self.only(chosen).smooth
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         """The true size at each row of each series, given all observations."""

@@ -130,6 +130,8 @@ class Effects:
         for given, (coding, role) in formulas.items():
             name = checks.label("parameter in effects", given, kinds)
             index, is_whole = list(kinds).index(name), kinds[name] in (Kind.LIMIT, Kind.SIZE)
+            if kinds[name] is Kind.SPREAD:
+                raise ValueError(f"effects cannot apply to {name}. Fit each group of series alone.")
             if is_whole or kinds[name] is Kind.WANDER or any(one.index == index for one in found):
                 reason = "is a whole number" if is_whole else "is given twice"
                 reason = "scales a whole walk" if kinds[name] is Kind.WANDER else reason

@@ -50,6 +50,10 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         effect, spread = model.effects.spreads()[space.free[index]]
         unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
         return stats.norm(0, (unit or 1.0) / spread)
+    if kind is Kind.SPREAD:  # A custom parameter differs between series on its own scale.
+        own = model.names.index(name := space.names[index].removesuffix("_spread"))
+        unit = abs(space.expand(rough())[own]) if model.parameters[name] is Kind.UNKNOWN else 1.0
+        return stats.lognorm(1.5, scale=_NOISE * (unit or 1.0))
     is_of_network = kind is Kind.CATCHABILITY and isinstance(model.dynamics, Network)
     if kind in (Kind.UNKNOWN, Kind.POSITIVE) or is_of_network:  # Only a rough fit tells its unit.
         value = rough()[index]

@@ -1,0 +1,1 @@
+"""Schemes that wrap another, for series that differ or that move together."""

@@ -1,0 +1,191 @@
+"""Each series has its own value of some parameters, which is integrated out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...._engines.bins import mixture
+from ...._engines.engine import Belief, SizesAtRows
+from ...._models.model import Model
+from ...._models.parameters import ParameterSpace
+from ...._optimise.objective import Objective
+from ...._support.arrays import Floats, Ints
+from ...._support.diagnostics import AccuracyWarning, Note
+from ...._transitions.exact.method import Exact
+from ...._transitions.law import Law
+from ...._transitions.steps import MethodFactory
+from ...quantiles import quantile_places
+from ..scheme import EffectLaw, OneStep
+from .quadrature import Patch, Quadrature
+from .wrapper import Wrapper
+
+_POINTS = {1: 9, 2: 7}  # Of a rule along each axis, by the number of effects.
+_ROUGH_POINTS, _FINER = 5, 4
+_MOST_MEMBERS, _MOST_SKETCHED = 60, 30  # In a patch. A scheme would thin a larger one's sketch.
+_SKETCHED_SERIES = 20
+_MATTERS, _FAINT = 0.1, 1e-5
+_LEVELS = (np.arange(400) + 0.5) / 400
+
+
+class IntegratedLikelihood(Objective):
+    """One term a series."""
+
+    many_unknowns, most_iterations, rival_iterations = 5, 30, 5
+
+    def __init__(self, space: ParameterSpace, data: "RandomEffects", is_rough: bool) -> None:
+        super().__init__(space)
+        self._data, self.weights = data, np.ones(len(data.series))
+        self.quadrature = data.quadrature(space.model, is_rough)
+        self.exposure, self.grain = data.inner.sketch(space).exposure, 5.0
+
+    def _costs(self) -> Floats:
+        return -np.array(self.quadrature.by_series(lambda patch: patch.totals))
+
+    def _terms(self, param: Floats) -> Floats:
+        self.quadrature.adapt(param)
+        return self._costs()
+
+    def stencil(self, points: Floats) -> Floats:
+        found = []
+        for x in points:
+            self.quadrature.hold(self.space.expand(x))
+            found.append(self._costs())
+        return np.array(found)
+
+    def settle(self, x: Floats) -> bool:
+        return self.quadrature.settle(self.space.expand(x))
+
+    def report(self, x: Floats) -> tuple[float, list[Note]]:
+        """By a finer rule, with what the inner likelihood's own check adds at each one's centre."""
+        param, model = self.space.expand(x), self.space.model
+        self.quadrature.adapt(param)
+        finer = self._data.quadrature(model, False, _FINER)
+        finer.patches = [
+            finer.patch(one.members, one.centre, one.root) for one in self.quadrature.patches
+        ]
+        is_suited = finer.adapt(param)
+        value = sum(float(patch.totals.sum()) for patch in finer.patches)
+        notes, error = list[Note](), abs(value + self._costs().sum())
+        for patch in finer.patches if np.isfinite(value) else ():
+            middle, own = (
+                patch.objectives[len(patch.nodes) // 2],
+                model.at_site(param, patch.centre),
+            )
+            checked, doubts = middle.report(own)
+            value, notes = value + np.nan_to_num(checked + middle(own), neginf=0), notes + doubts
+        if error > _MATTERS or not is_suited:
+            text = (
+                f"The integral over the random effects may be wrong by about {error:.1g}, as some "
+                "series' own values are far from normal. Try fewer random effects, or another."
+            )
+            notes[1:] = [Note(AccuracyWarning, text)]
+        return value, notes[:2]
+
+
+class _Mixed(NamedTuple):
+    """A belief about the sizes under each node of a rule, and a finer law of the effects."""
+
+    beliefs: Sequence[Belief]
+    weights: Floats
+    nodes: Floats
+    effects: EffectLaw
+
+    def of_sum(self, weights: Ints) -> Law:
+        return mixture([one.of_sum(weights) for one in self.beliefs], self.weights)
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Equally likely effects, each with sizes from its nearest node."""
+        scores = self.effects.at(_LEVELS)
+        misses = (scores[:, None] - self.nodes) / (np.ptp(self.nodes, axis=0) + 1e-300)
+        nearest, parts = np.argmin((misses**2).sum(axis=2), axis=1), []
+        for node in np.unique(nearest):
+            (points, masses), own = self.beliefs[node].points(), scores[nearest == node]
+            levels = (np.random.default_rng(node).permutation(len(own)) + 0.5) / len(own)
+            parts.append(np.hstack([points[quantile_places(points[:, 0], masses, levels)], own]))
+        return np.vstack(parts), np.full(_LEVELS.size, 1 / _LEVELS.size)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RandomEffects(Wrapper):
+    _kept: list[Any] = field(default_factory=list, init=False)
+
+    @property
+    def unlike_censuses(self) -> str:
+        return "does not work with random_effects"
+
+    def quadrature(self, model: Model, is_rough: bool, extra: int = 0) -> Quadrature:
+        if is_rough:
+            rough = _ROUGH_POINTS, _MOST_SKETCHED
+            return Quadrature(self.inner, model, lambda data, space: data.sketch(space), *rough)
+        fine = _POINTS[len(model.sites.random)] + extra, _MOST_MEMBERS
+        return Quadrature(self.inner, model, lambda data, one: data.likelihood(one, Exact), *fine)
+
+    def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
+        return IntegratedLikelihood(space, self, is_rough=False)
+
+    def sketch(self, space: ParameterSpace) -> Objective:
+        some = self if space.model.effects.keys("rates") else self.thinned(_SKETCHED_SERIES)
+        return IntegratedLikelihood(space, some, is_rough=True)
+
+    def thinned(self, least: int) -> "RandomEffects":
+        return replace(self, series=self.series[:: max(len(self.series) // (2 * least), 1)])
+
+    def sketch_of_means(self, space: ParameterSpace) -> None:
+        return None
+
+    def as_if_exact(self) -> None:
+        return None
+
+    def _patches(self, model: Model, param: Floats) -> Quadrature:
+        """Every call sets out from the rules of the first, so that none depends on another."""
+        rules = self.quadrature(model, is_rough=False)
+        if self._kept[:1] and self._kept[0] is model:
+            rules.patches = [replace(one) for one in self._kept[1]]
+        rules.adapt(param)
+        self._kept[:] = self._kept or [model, rules.patches]
+        return rules
+
+    def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
+        return self._patches(model, param).by_series(_effect_laws)
+
+    def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
+        def of_patch(patch: Patch) -> list[SizesAtRows]:
+            kept = patch.weights.max(axis=1) > _FAINT
+            nodes, found = patch.scores[kept], []
+            under = [patch.data.smooth(model, model.at_site(param, one)) for one in nodes]
+            for each, weights, law in zip(zip(*under), patch.weights[kept].T, _effect_laws(patch)):
+                rows = zip(*(one.beliefs for one in each))
+                shares = weights / weights.sum()
+                mixed = [
+                    None if row[0] is None else _Mixed(row, shares, nodes, law) for row in rows
+                ]
+                found.append(each[0]._replace(beliefs=mixed))
+            return found
+
+        return self._patches(model, param).by_series(of_patch)
+
+    def one_step(self, model: Model, param: Floats, uniforms: Floats, tails: Floats) -> OneStep:
+        """Under one draw of each series' effects given its counts, which keeps residuals normal."""
+        found = []
+        for k, law in enumerate(self.effect_laws(model, param)):
+            own, uniforms = np.split(uniforms, [(data := self.inner.only([k])).n_obs])
+            level = np.random.default_rng(own.view(np.uint64)).random(1)
+            found.append(data.one_step(model, model.at_site(param, law.at(level)[0]), own, tails))
+        times, scores, ranges = zip(*found)
+        return OneStep(np.concatenate(times), np.concatenate(scores), np.concatenate(ranges, 1))
+
+    def simulate(self, model: Model, param: Floats, rng: np.random.Generator) -> "RandomEffects":
+        """With new effects."""
+        scores = rng.standard_normal((len(self.series), len(model.sites.random)))
+        each = (
+            self.inner.only([k]).simulate(model, model.at_site(param, own), rng).series[0]
+            for k, own in enumerate(scores)
+        )
+        return replace(self, series=tuple(each))
+
+
+def _effect_laws(patch: Patch) -> list[EffectLaw]:
+    scores, masses = patch.interpolated()
+    return [EffectLaw(scores, own) for own in masses]
