@@ -20,7 +20,7 @@ from .first_size import LastSize
 
 TOTAL = "total"
 # Each distinct draw of the shared parameters costs a pass over all series, or a rule for one.
-_DRAWS_FOR_TOTAL, _DRAWS_FOR_SITE = 200, 60
+_DRAWS_FOR_TOTAL, _DRAWS_FOR_SITE = 120, 60
 
 
 def draws_at_site(space: ParameterSpace, x: Floats, draw: Draw | None, own: Scheme | None) -> Draw:
@@ -64,7 +64,7 @@ def total_of(
     schedules = [(np.array(sites), outlook.schedule()) for sites, outlook in groups.values()]
 
     def last(params: Floats) -> list[LastSites]:
-        return [LastSites(totals.filter.run(one, totals.centres)[1]) for one in params.T.copy()]
+        return [LastSites(totals.filter.run(one, totals.centres)[1], []) for one in params.T.copy()]
 
     draw, population = draws_of_fit(fit), Total(model, schedules, totals.centres)
     return draw and partial(_repeated, draw), population, LastSize(last)

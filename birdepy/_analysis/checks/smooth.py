@@ -31,7 +31,7 @@ from ..intervals.draws import draws_of_fit, spread_evenly
 from .row_values import RowValues, pooled
 
 _DRAWS = 100  # That stand for a posterior.
-_PATHS = 4000  # Behind a total.
+_DRAWS_FOR_TOTAL, _PATHS = 50, 4000
 _FEWER = 4  # For many sites each draw is dear, and a site's own uncertainty is most of the whole.
 _DRAWS_FOR_EXPRESSION = 200  # It may depend on the parameters alone, whose tails then need more.
 
@@ -238,8 +238,8 @@ def smooth(
         parameter. One that covariates move has the value that held up to each row, and a random
         one the series' own.
     k : int, optional
-        The number of draws of the parameters. The default is 200 with `of`, and otherwise 100 for
-        a posterior or a total. With random effects or synchrony, each series takes a quarter of it.
+        The number of draws of the parameters. The default is 50 for a total, 200 with `of`, and
+        otherwise 100 for a posterior. Random effects or synchrony divide the last two by 4.
     seed : int or numpy.random.Generator, optional
         For those draws.
     total : bool
@@ -281,7 +281,7 @@ def smooth(
     if not total and (relative_to is not None or ax is not None):
         raise ValueError("relative_to and ax are for the sum over all series. Add total=True.")
     if total:
-        times, drawn = _totals(fits, weights, relative_to, count or _DRAWS, run)
+        times, drawn = _totals(fits, weights, relative_to, count or _DRAWS_FOR_TOTAL, run)
         mean, *curves = drawn.mean(axis=0), *np.percentile(drawn, levels, axis=0)
         series, types = [TOTAL] * times.size, list[str]()
         of = "Total" if relative_to is None else "Index"

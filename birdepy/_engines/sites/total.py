@@ -20,12 +20,13 @@ from .motion import site_rates
 from .paths import Cohort, follow, leaps, regime_before
 
 _AT_ONCE = 200_000  # Sizes.
-_PATHS, _CHECKS = (4000, 100), (24, 8)  # Behind a reported risk, and a rough one.
+_PATHS, _CHECKS = (2000, 100), (20, 6)  # Behind a reported risk, and a rough one.
 _FEW = 10  # A risk that rests on fewer paths is in doubt.
 
 
 class LastSites(NamedTuple):
     law: JointLaw
+    means: list[float]  # Ahead, once found, as draws of the parameters repeat.
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         """By draw and site: the size, and then any random effects."""
@@ -118,6 +119,8 @@ class Total(Population):
 
     @np.errstate(all="ignore")
     def mean(self, method: str, future: Future, stop: Flags) -> Floats:
+        if future.start.means:
+            return np.array(future.start.means)
         law, means = future.start.law.copy(), []
         mortal = None if self.model.counting.is_real else np.ones(len(self.centres))
         for end, h in zip(future.times, np.diff(future.times, prepend=0.0)):
@@ -126,6 +129,7 @@ class Total(Population):
             if h > 0:
                 law.advance(rates, self.centres, np.full(len(self.centres), h), 0.0, mortal)
             means.append(law.mean_total)
+        future.start.means[:] = means
         return np.array(means)
 
     def loss(self, threshold: Any, future: Future, has_draws: bool) -> Loss:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,13 @@ _GROUPED, _SETTLED = 0.65, 0.85  # Shares of that, within which series are joine
 _UNTIDY = 0.7  # All patches are made anew if this share of them would do.
 _MOST_ROUNDS, _NARROWEST, _EDGE, _OUTWARD = 14, 0.25, 0.7, 0.35
 _ROWS_FOR_THREADS, _NANOSECONDS_A_ROW = 200, 1e4
-_FINE = {1: 181, 2: 45}  # The points along each axis of an interpolated law.
+_FINE, _REACH = {1: 401, 2: 71}, 6.5  # The points along each axis of an interpolated law.
+
+
+class Effort(NamedTuple):
+    points: int  # Along each axis of a rule. It is odd.
+    members: int  # The most in a patch.
+    slack: float = 1.0  # Times the usual strain that a rule may bear.
 
 
 @cache
@@ -95,19 +101,30 @@ class Patch:
         from scipy.interpolate import CubicSpline
 
         axis, effects = np.unique(self.nodes), self.centre.size
-        fine = np.linspace(axis[0], axis[-1], _FINE[effects])
-        spline = CubicSpline(axis, np.eye(axis.size))(fine)
-        logs = np.log(self.weights + 1e-20) - _rule(axis.size, effects)[1][:, None]
-        masses = np.exp((spline if effects == 1 else np.kron(spline, spline)) @ logs)
-        scores = self.centre + np.array([*product(fine, repeat=effects)]) @ self.root.T
-        return scores, (masses / masses.sum(axis=0)).T
+        fine = np.linspace(-_REACH, _REACH, _FINE[effects])
+        points = np.array([*product(fine, repeat=effects)])
+        spline = CubicSpline(axis, np.eye(axis.size))(np.clip(fine, axis[0], axis[-1]))
+        means, covariances = self.moments()
+        precisions = np.linalg.inv(covariances + 1e-6 * np.eye(effects))
+
+        def bell(at: Floats) -> Floats:
+            misses = at[:, None] - means
+            return -np.einsum("ksi,sij,ksj->ks", misses, precisions, misses) / 2
+
+        # Only how far the law is from normal is interpolated, and that stays beyond the nodes.
+        logs = np.log(self.weights + 1e-300) - _rule(axis.size, effects)[1][:, None]
+        logs -= bell(self.nodes)
+        logs = np.maximum(logs - logs[len(logs) // 2], -10.0)
+        logs = (spline if effects == 1 else np.kron(spline, spline)) @ logs + bell(points)
+        return self.centre + points @ self.root.T, np.exp(logs - np.logaddexp.reduce(logs)).T
 
 
 class Quadrature:
-    """It keeps its patches while they serve. `points` are along each axis of a rule."""
+    """It keeps its patches while they serve."""
 
-    def __init__(self, data: Scheme, model: Model, make: Maker, points: int, most: int) -> None:
-        self._data, self._model, self._make, self._most = data, model, make, most
+    def __init__(self, data: Scheme, model: Model, make: Maker, effort: Effort) -> None:
+        self._data, self._model, self._make = data, model, make
+        points, self._most, self._slack = effort
         self._nodes, self._log_weights = _rule(points, len(model.sites.random))
         self._space = ParameterSpace.of_all(model)
         self.patches, self._settled = list[Patch](), list[Patch]()
@@ -128,7 +145,7 @@ class Quadrature:
         def near(k: int) -> Ints:
             inverse = np.linalg.inv(np.linalg.cholesky(covariances[k]))
             own = (means[left] - means[k]) @ inverse.T, inverse @ covariances[left] @ inverse.T
-            return left[_strain(*own) < _GROUPED]
+            return left[_strain(*own) < _GROUPED * self._slack]
 
         while left.size:  # Centred as far on as still reaches the first that is left.
             first = near(left[0])
@@ -170,7 +187,8 @@ class Quadrature:
             self._evaluate(pending, param)
             self.patches, unsuited = done + pending, list[Patch]()
             for one in pending:
-                is_suited = (_strain(*one.moments()) < most_strain) | ~np.isfinite(one.totals)
+                is_suited = _strain(*one.moments()) < most_strain * self._slack
+                is_suited |= ~np.isfinite(one.totals)
                 (done if is_suited.all() else unsuited).append(one)
             if not (unsuited and left):
                 break

@@ -18,14 +18,14 @@ from ...._transitions.law import Law
 from ...._transitions.steps import MethodFactory
 from ...quantiles import quantile_places
 from ..scheme import EffectLaw, OneStep
-from .quadrature import Patch, Quadrature
+from .quadrature import Effort, Patch, Quadrature
 from .wrapper import Wrapper
 
-_POINTS = {1: 9, 2: 7}  # Of a rule along each axis, by the number of effects.
-_ROUGH_POINTS, _FINER = 5, 4
-_MOST_MEMBERS, _MOST_SKETCHED = 60, 30  # In a patch. A scheme would thin a larger one's sketch.
-_SKETCHED_SERIES = 20
-_MATTERS, _FAINT = 0.1, 1e-5
+Points = dict[int, int] | None  # Along each axis of a rule, by the number of effects.
+_START, _SEARCH, _LAWS, _CHECK = {1: 5, 2: 5}, {1: 7, 2: 5}, {1: 9, 2: 7}, {1: 15, 2: 11}
+_ROUGH, _MOST_MEMBERS = Effort(5, 30, 1.3), 60  # A scheme would thin a larger patch's sketch.
+_SKETCHED_SERIES = 24
+_MATTERS, _MATTERS_EACH, _FAINT = 0.1, 0.003, 1e-5
 _LEVELS = (np.arange(400) + 0.5) / 400
 
 
@@ -34,10 +34,10 @@ class IntegratedLikelihood(Objective):
 
     many_unknowns, most_iterations, rival_iterations = 5, 30, 5
 
-    def __init__(self, space: ParameterSpace, data: "RandomEffects", is_rough: bool) -> None:
+    def __init__(self, space: ParameterSpace, data: "RandomEffects", points: Points) -> None:
         super().__init__(space)
         self._data, self.weights = data, np.ones(len(data.series))
-        self.quadrature = data.quadrature(space.model, is_rough)
+        self.quadrature = data.quadrature(space.model, points)
         self.exposure, self.grain = data.inner.sketch(space).exposure, 5.0
 
     def _costs(self) -> Floats:
@@ -61,7 +61,7 @@ class IntegratedLikelihood(Objective):
         """By a finer rule, with what the inner likelihood's own check adds at each one's centre."""
         param, model = self.space.expand(x), self.space.model
         self.quadrature.adapt(param)
-        finer = self._data.quadrature(model, False, _FINER)
+        finer = self._data.quadrature(model, _CHECK)
         finer.patches = [
             finer.patch(one.members, one.centre, one.root) for one in self.quadrature.patches
         ]
@@ -75,7 +75,7 @@ class IntegratedLikelihood(Objective):
             )
             checked, doubts = middle.report(own)
             value, notes = value + np.nan_to_num(checked + middle(own), neginf=0), notes + doubts
-        if error > _MATTERS or not is_suited:
+        if error > _MATTERS + _MATTERS_EACH * self.weights.size or not is_suited:
             text = (
                 f"The integral over the random effects may be wrong by about {error:.1g}, as some "
                 "series' own values are far from normal. Try fewer random effects, or another."
@@ -115,32 +115,25 @@ class RandomEffects(Wrapper):
     def unlike_censuses(self) -> str:
         return "does not work with random_effects"
 
-    def quadrature(self, model: Model, is_rough: bool, extra: int = 0) -> Quadrature:
-        if is_rough:
-            rough = _ROUGH_POINTS, _MOST_SKETCHED
-            return Quadrature(self.inner, model, lambda data, space: data.sketch(space), *rough)
-        fine = _POINTS[len(model.sites.random)] + extra, _MOST_MEMBERS
-        return Quadrature(self.inner, model, lambda data, one: data.likelihood(one, Exact), *fine)
+    def quadrature(self, model: Model, points: Points = None) -> Quadrature:
+        """With no `points`, it is a rough one on the sketch."""
+        if points is None:
+            return Quadrature(self.inner, model, lambda data, space: data.sketch(space), _ROUGH)
+        fine = Effort(points[len(model.sites.random)], _MOST_MEMBERS)
+        return Quadrature(self.inner, model, lambda data, one: data.likelihood(one, Exact), fine)
 
     def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
-        return IntegratedLikelihood(space, self, is_rough=False)
+        return IntegratedLikelihood(space, self, _SEARCH)
 
     def sketch(self, space: ParameterSpace) -> Objective:
-        some = self if space.model.effects.keys("rates") else self.thinned(_SKETCHED_SERIES)
-        return IntegratedLikelihood(space, some, is_rough=True)
-
-    def thinned(self, least: int) -> "RandomEffects":
-        return replace(self, series=self.series[:: max(len(self.series) // (2 * least), 1)])
-
-    def sketch_of_means(self, space: ParameterSpace) -> None:
-        return None
-
-    def as_if_exact(self) -> None:
-        return None
+        """The inner sketch misjudges an empty site, and here that alone can hide an optimum."""
+        some = self.some(space.model, _SKETCHED_SERIES)
+        is_safe = self.types or all(one.counts.all() for one in some.series)
+        return IntegratedLikelihood(space, some, None if is_safe else _START)
 
     def _patches(self, model: Model, param: Floats) -> Quadrature:
         """Every call sets out from the rules of the first, so that none depends on another."""
-        rules = self.quadrature(model, is_rough=False)
+        rules = self.quadrature(model, _LAWS)
         if self._kept[:1] and self._kept[0] is model:
             rules.patches = [replace(one) for one in self._kept[1]]
         rules.adapt(param)

@@ -132,14 +132,7 @@ class Synchronous(Wrapper):
         return JointLikelihood(space, self)
 
     def sketch(self, space: ParameterSpace) -> Objective:
-        stride = 1 if space.model.rates_vary else max(len(self.series) // _SKETCHED_SERIES, 1)
-        return JointLikelihood(space, replace(self, series=self.series[::stride]))
-
-    def sketch_of_means(self, space: ParameterSpace) -> None:
-        return None
-
-    def as_if_exact(self) -> None:
-        return None
+        return JointLikelihood(space, self.some(space.model, _SKETCHED_SERIES))
 
     def only(self, chosen: Iterable[int]) -> Any:
         return self.inner.only(chosen)

@@ -39,7 +39,7 @@ def rough_rules(data: Any, model: Model) -> Quadrature | None:
     """For each series' random effects given its own counts, if there are any."""
     if not model.sites.random:
         return None
-    return (data.inner if model.sites.is_synchronous else data).quadrature(model, is_rough=True)
+    return (data.inner if model.sites.is_synchronous else data).quadrature(model)
 
 
 def effect_centres(data: Scheme, model: Model, param: Floats) -> Floats:

@@ -3,17 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from ...._models.kinds import Kind
+from ...._models.model import Model
 from ...._models.parameters import ParameterSpace
 from ...._support.arrays import Floats
 from ...._support.options import Options
 from ...starts import starting_points
 from ..scheme import Scheme
 
-_SPREADS = np.array([0.03, 0.3, 1.0])
+_SPREADS, _ALIKE, _CROWDED = np.array([0.03, 0.3, 1.0]), 4, 0.5
 _OWN = {"only", "with_counts", "with_singles", "smoother", *(one.name for one in fields(Scheme))}
 
 
@@ -34,6 +36,17 @@ class Wrapper(Scheme):
     ) -> Scheme:
         return replace(self, inner=self.inner.for_fit(space, options, rough, is_sampled))
 
+    def some(self, model: Model, least: int) -> Any:
+        """Enough of the series for a sketch. A formula may need every one of its levels."""
+        stride = 1 if model.effects.formulas else len(self.series) // least
+        return replace(self, series=self.series[::stride]) if stride > 1 else self
+
+    def sketch_of_means(self, space: ParameterSpace) -> None:
+        return None
+
+    def as_if_exact(self) -> None:
+        return None
+
     def guesses(self, space: ParameterSpace) -> Floats:
         """From fits in which all series are alike and independent, as those are far cheaper."""
         is_own = np.isin(space.names, list(space.model.sites.kinds))
@@ -51,15 +64,20 @@ class Wrapper(Scheme):
         return np.array(found)
 
     def _plain_guesses(self, plain: ParameterSpace) -> Floats:
-        """A noise of 0 would never move. Series that differ also hide crowding from such a fit."""
-        is_noise = np.array([kind.is_spread for kind in plain.kinds])
-        starts = starting_points(sketch := self.core.sketch(plain), self.core, None)[:2]
-        found = [np.where(is_noise, np.maximum(one.x, one.typical), one.x) for one in starts]
-        if plain.model.sites.random:
-            raw = self.core.guesses(plain)
-            raw = raw[np.argsort(sketch.many(raw), kind="stable")]
-            is_shape = [kind in (Kind.CROWDING, Kind.CAPACITY) for kind in plain.kinds]
-            found += list(raw[np.unique(raw * is_shape, True, axis=0)[1]])
+        """Series of unlike sizes hide crowding, so it is also imposed on a few middling ones."""
+        found, is_noise = [], [kind.is_spread for kind in plain.kinds]
+        cases, held = [(self.core, plain)], plain
+        order = np.argsort([np.median(one.counts) for one in self.series], kind="stable")
+        alike = self.core.only(np.sort(order[max(order.size - _ALIKE, 0) // 2 :][:_ALIKE]).tolist())
+        for k, kind in enumerate(plain.kinds if plain.model.sites.random else ()):
+            if kind in (Kind.CROWDING, Kind.GROWTH) and held is plain:
+                value = np.median(alike.transitions.intervals)
+                value = value if kind is Kind.GROWTH else alike.transitions.starts.mean() + 1
+                held = plain.pinned(k, float(np.clip(_CROWDED / value, plain.lower[k], plain.upper[k])))
+                cases.append((alike, held))
+        for data, space in cases:
+            for one in starting_points(data.sketch(space), data, None)[: 3 - len(cases)]:
+                found.append(np.where(is_noise, np.maximum(one.x, one.typical), one.x))
         return np.array(found)
 
 
