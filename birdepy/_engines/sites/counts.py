@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ..._models.counting.factors import AREA, LEAST, Factors, log_factors, outline
+from ..._models.counting.factors import AREA, LEAST, Factors, factor, log_factors, outline
 from ..._support.arrays import Floats, Ints
 from ..._support.jit import inner, kernel
 from ..one_type.quadrature import MOST_POINTS, all_points, log_sum
 from ..timeline import Timeline
 
-_STEP, _STEPS = 0.8, 8  # The trapezoid rule: in deviations, and to either side.
+_STEP, _STEPS = 0.85, 7  # The trapezoid rule: in deviations, and to either side.
 _SUMMED = 2.0  # Sizes are summed if their deviation is below this, and integrated from one more.
 _MOST_SUMMED, _LARGEST_SUMMED, _FAINT = 300, 1e8, 1e-10
 _MOST_SKEW = 0.3  # By which a heavy tail may raise the log of a first size.
@@ -86,6 +86,14 @@ def _add(sums: Floats, mass: float, first: float, second: float, excess: float) 
 
 
 @inner
+def _chance(factors: Factors, row: int, size: float, log_size: float) -> float:
+    chance = 1.0
+    for entry in range(factors.offsets[row], factors.offsets[row + 1]):
+        chance *= factor(factors.table, factors.places[entry], size, log_size)
+    return chance
+
+
+@inner
 def _edge(size: float, mean: float, deviation: float) -> tuple[float, float, float]:
     """Where a bin begins, in deviations, with the normal law's nearer tail and density there."""
     u = (math.log(size - 0.5) - mean) / deviation if size > 1 else -1e10
@@ -103,7 +111,7 @@ def _sum(
     for _ in range(_MOST_SUMMED):
         high, tail, density = _edge(size + 1, mean, deviation)
         mass = abs(tail - low_tail) if low * high > 0 else 1 - tail - low_tail
-        chance = share * math.exp(log_factors(factors, row, size))
+        chance = share * _chance(factors, row, size, math.log(size))
         second = chance * (mass + low * low_density - high * density)
         _add(sums, chance * mass, chance * (low_density - density), second, size / middle - 1)
         total += chance * mass
@@ -116,16 +124,18 @@ def _sum(
 def _integrate(
     factors: Factors, row: int, law: tuple[float, float, float, float], share: float, sums: Floats
 ) -> None:
-    (mean, deviation, centre, width), least = law, 0.0
+    mean, deviation, centre, width = law
+    middle, least = math.exp(centre), 0.0
     for entry in range(factors.offsets[row], factors.offsets[row + 1]):
         least = max(least, factors.table[factors.places[entry], LEAST])
     share *= _STEP * width / deviation / math.sqrt(2 * math.pi)
     for node in range(-_STEPS, _STEPS + 1):
         x = centre + node * _STEP * width
         size, u = math.exp(x), (x - mean) / deviation
-        mass = share * math.exp(log_factors(factors, row, max(size, least)) - u * u / 2)
+        mass = share * math.exp(-u * u / 2)
+        mass *= _chance(factors, row, max(size, least), x if size > least else math.log(least))
         mass *= min(max(size - least + 1, 0.0), 1.0)  # No cliff may make the result jump.
-        _add(sums, mass, mass * u, mass * u * u, math.expm1(x - centre))
+        _add(sums, mass, mass * u, mass * u * u, size / middle - 1)
 
 
 @kernel

@@ -20,6 +20,7 @@ from .joint import JointLaw, Step, normals
 from .motion import SiteRates, flow, site_rates
 
 _MOST_SHOCKS, _MOST_NUMBERS = 250, 1e8
+_SMALL, _MANY_SMALL = 5, 30
 _VAGUE = 25.0  # The variance of a log size of which nothing is known.
 
 
@@ -77,6 +78,10 @@ class SiteFilter:
         self._began = self.times.searchsorted(timeline.times[firsts[:-1]])
         self._is_counted = np.append(np.diff(timeline.rows.offsets) > 0, False)
         self._is_counted[firsts[:-1]] = False
+        # Outlines are exact for real sizes. Those of small counts have a bias, which adds up.
+        is_small = timeline.entries.counts[timeline.entries.is_scored] < _SMALL
+        is_biased = is_small.sum() > max(_MANY_SMALL * self.times.size, is_small.size / 2)
+        self._rounds = 1 + self._is_whole * (1 + int(is_biased))
 
     def _check_size(self, sites: int, every_row: bool) -> None:
         times, has_shocks = self.times.size, self.model.sites.is_synchronous
@@ -166,7 +171,7 @@ class SiteFilter:
             own = bells[:, rows := self._rows[k, sites]]
             try:
                 log_p, rests[k], *change = law.observe(
-                    sites, own, partial(self._counts, param, rows, own)
+                    sites, own, partial(self._counts, param, rows, own), self._rounds
                 )
             except np.linalg.LinAlgError:
                 log_p = np.full(1, np.nan)

@@ -104,7 +104,7 @@ class JointLaw:
         return Step(slopes, added - shared, fates)
 
     def observe(
-        self, sites: Ints, outlines: Floats, counts: Counts
+        self, sites: Ints, outlines: Floats, counts: Counts, rounds: int
     ) -> tuple[Floats, float, Floats, Floats]:
         """Condition on one time's counts, by expectation propagation from their `outlines`.
 
@@ -114,7 +114,7 @@ class JointLaw:
         loads, x, own = self.loadings[sites, 0], self.mean[sites, 0], self.covariance[sites, 0, 0]
         precisions = (outlines[3] == -np.inf) / (own + outlines[1])
         pulls = precisions * (outlines[0] - x)
-        for _ in range(2 if loads.size else 1):
+        for _ in range(rounds if loads.size else 1):
             # The law of each site's share of the shocks, given the other sites' counts.
             root, shocks = _whitening(loads, precisions, pulls)
             spread = ((loads @ root) ** 2).sum(axis=1)
