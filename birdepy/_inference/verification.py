@@ -43,8 +43,11 @@ def _decisive(
 def verified(problem: Problem, fit: Fit, seed: int, is_brief: bool) -> tuple[Problem, Fit]:
     """The fit with a note of its check. If the problem is a new one, it must be solved instead."""
     data, space, x = problem.data, problem.space, fit.point.x
-    if not (isinstance(data, FilteredCounts) and data.needs_check(space.model, space.expand(x))):
+    core = data.core
+    if not (isinstance(core, FilteredCounts) and core.needs_check(space.model, space.expand(x))):
         return problem, fit
+    if not isinstance(data, FilteredCounts):  # Particles do not integrate random effects out.
+        return problem, replace(fit, notes=[*fit.notes, Note(AccuracyWarning, _UNCHECKED)])
     settings, objective = ParticleSettings(seed=seed), problem.objective()
     likelihood, value = replace(data, particles=settings).particle_likelihood(space), -objective(x)
     if data.counting.is_exact and objective.terms(x).max() > _RAREST_HIT:

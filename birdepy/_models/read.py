@@ -164,10 +164,10 @@ def read_model(
         )
     if "sigma" in added and isinstance(dynamics, BirthDeath):
         dynamics = _with_environment(dynamics)
-    if sites.is_synchronous and (network or formulas.keys() & {"synchrony"}):
+    if sites.is_synchronous and (network or memory.is_hidden or "synchrony" in formulas):
         raise ValueError(
-            "synchrony=True does not work with events, several types or effects on it. Series can "
-            "share a covariate through effects, or differ through random_effects."
+            "synchrony=True does not work with events, several types, delay, wander or effects on "
+            "it. Series can share a covariate through effects, or differ through random_effects."
         )
     memory = memory.among(dynamics)
     kinds = dynamics.kinds | counting.kinds | memory.kinds

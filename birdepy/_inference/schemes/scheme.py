@@ -74,6 +74,11 @@ class Scheme(ABC):
     singles: tuple[Series, ...] = field(default=(), kw_only=True)
 
     @property
+    def core(self) -> "Scheme":
+        """The scheme inside any that add random effects or synchrony."""
+        return self
+
+    @property
     def types(self) -> tuple[str, ...]:
         """With several types, those that are followed. Results then have a last axis of them."""
         return ()

@@ -27,10 +27,6 @@ class Wrapper(Scheme):
         if self.inner.series is not self.series:
             object.__setattr__(self, "inner", replace(self.inner, series=self.series))
 
-    @property
-    def core(self) -> Scheme:
-        return self.inner.core if isinstance(self.inner, Wrapper) else self.inner
-
     def for_fit(
         self, space: ParameterSpace, options: Options, rough: Callable[[], Floats], is_sampled: bool
     ) -> Scheme:
