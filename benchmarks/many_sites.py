@@ -1,7 +1,8 @@
 """Indices of many sites: real schemes, coverage, scaling, accuracy, and wells of cells.
 
-    python benchmarks/many_sites.py FOLDER [skylarks] [filling] [coverage] [scaling] [accuracy] [cells]
+    python benchmarks/many_sites.py FOLDER [PART ...]
 
+The parts are skylarks, filling, coverage, scaling, accuracy and cells; by default all run.
 FOLDER has columns series, time and count in skylark.csv (Dutch breeding bird monitoring, via the R
 package rtrim), harbour_seals.csv (Jeffries et al. 2003) and baf3_monoclonal.csv (Wu et al. 2024).
 The comparison with TRIM's Poisson regression needs statsmodels.
@@ -77,8 +78,12 @@ def filling(folder):
             hidden = hidden[hidden.series.isin(seen.series) & hidden.time.isin(seen.time)]
             ours = sizes[pd.MultiIndex.from_frame(hidden[["series", "time"]])].to_numpy()
             found, truth = np.array([ours, trim(left)[1][hidden.index]]), hidden["count"].to_numpy()
-            misses.append([abs(np.log1p(found) - np.log1p(truth)).mean(1), abs(found - truth).mean(1)])
-        for unit, (ours, theirs) in zip(["log(1 + count)", "count"], np.transpose(misses, (1, 2, 0))):
+            misses.append(
+                [abs(np.log1p(found) - np.log1p(truth)).mean(1), abs(found - truth).mean(1)]
+            )
+        for unit, (ours, theirs) in zip(
+            ["log(1 + count)", "count"], np.transpose(misses, (1, 2, 0))
+        ):
             print(
                 f"{name}: mean error in {unit} {ours.mean():.3f}, against {theirs.mean():.3f}; "
                 f"smaller in {np.sum(ours < theirs)} of {SPLITS} splits",
@@ -123,8 +128,8 @@ def coverage(folder):
         holds, width, growth, failed = np.mean(results, axis=0)
         error = np.std(results, axis=0)[0] / SCHEMES**0.5
         print(
-            f"synchrony={synchrony}: the index is covered {holds:.1%} ± {error:.1%} of the time, by "
-            f"intervals {width:.3f} wide in logs; growth {growth:.0%}; {failed:.0%} of fits failed"
+            f"synchrony={synchrony}: the index is covered {holds:.1%} ± {error:.1%} of the time, "
+            f"by intervals {width:.3f} wide in logs; growth {growth:.0%}; {failed:.0%} of fits fail"
         )
     assert 0.90 <= np.mean(found[True], axis=0)[0] <= 0.98
 

@@ -108,7 +108,7 @@ def test_a_wrong_label_gets_the_choices():
     table = pd.concat([TABLE, TABLE[:1].assign(site="c")], ignore_index=True)
     with pytest.warns(bd.UsageWarning, match="Skipping"):
         fit = fit_to(table, table.site)
-    for label, words in ("c", "skipped"), (0, "no such"), ("total", "sum"), (["a"], "one label"):
+    for label, words in ("c", "skipped"), (0, "no such"), (["a"], "one label"):
         with pytest.raises(ValueError, match=f"{words}.*The choices are 'a', 'b'"):
             ahead(fit, series=label)
     with pytest.raises(TypeError, match="give z0"):

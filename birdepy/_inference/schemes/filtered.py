@@ -173,6 +173,9 @@ class FilteredCounts(Scheme):
         times = np.concatenate([one.times for one in self.series])
         return OneStep(times[kept], laid_out[0], laid_out[1:])
 
+    def by_series(self, model: Model, terms: Floats) -> Floats:
+        return np.add.reduceat(terms, self.timeline(model).rows.firsts[:-1], axis=1)
+
     def telling_counts(self, one: Series) -> Floats:
         return one.counts[-1:] if self.counting.is_exact and not self.types else one.counts
 

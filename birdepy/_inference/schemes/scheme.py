@@ -26,7 +26,7 @@ from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
 from ..._support.options import Options
 from ..._transitions.size_law import SizeLaw
-from ..._transitions.steps import MethodFactory
+from ..._transitions.steps import MethodFactory, Steps
 from .guesses import guesses
 from .impossible import check_steps_possible
 from .particles import ParticleSettings
@@ -205,6 +205,13 @@ class Scheme(ABC):
     def smoothed_times(self) -> list[Floats]:
         """For each series, those of the rows that `smooth` gives."""
         return [one.row_times for one in self.series]
+
+    def by_series(self, model: Model, terms: Floats) -> Floats:
+        """Rows of the likelihood's terms, or of the sketch's, summed within each series."""
+        steps = self.transitions
+        places = Steps.distinct(steps.starts, steps.ends, steps.intervals)[1]
+        firsts = np.cumsum([0, *(one.times.size - 1 for one in self.series[:-1])])
+        return np.add.reduceat(terms[:, places], firsts, axis=1)
 
     def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
         """For each series, its random effects given all observations."""

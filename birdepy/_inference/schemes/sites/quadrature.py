@@ -25,6 +25,7 @@ Maker = Callable[[Scheme, ParameterSpace], Objective]
 _OFFSET, _STRETCH = 1.6, 0.37
 _GROUPED, _SETTLED = 0.65, 0.85  # Shares of that, within which series are joined and stay joined.
 _UNTIDY = 0.7  # All patches are made anew if this share of them would do.
+_MOST_ERROR = 0.3  # Of a rule that suits, in logs.
 _MOST_ROUNDS, _NARROWEST, _EDGE, _OUTWARD = 14, 0.25, 0.7, 0.35
 _ROWS_FOR_THREADS, _NANOSECONDS_A_ROW = 200, 1e4
 _FINE, _REACH = {1: 401, 2: 71}, 6.5  # The points along each axis of an interpolated law.
@@ -34,6 +35,7 @@ class Effort(NamedTuple):
     points: int  # Along each axis of a rule. It is odd.
     members: int  # The most in a patch.
     slack: float = 1.0  # Times the usual strain that a rule may bear.
+    is_sharp: bool = False  # Whether each node's objective drops the short cuts that matter there.
 
 
 @cache
@@ -67,15 +69,35 @@ class Patch:
         return self.centre + self.nodes @ self.root.T
 
     @property
+    def is_lost(self) -> Flags:
+        """The members that are impossible at every node."""
+        return ~np.isfinite(self.logs.max(axis=0))
+
+    @property
     def totals(self) -> Floats:
-        return np.logaddexp.reduce(self.logs, axis=0)
+        """The members' log-likelihoods, less the rule's error for normal laws like theirs.
+
+        A sharp law crosses the nodes quickly as the parameters move, so that would spoil slopes.
+        """
+        errors = np.logaddexp.reduce(self._log_weights + self._bells(self.nodes), axis=0)
+        return np.logaddexp.reduce(self.logs, axis=0) - np.clip(errors, -_MOST_ERROR, _MOST_ERROR)
 
     @property
     def weights(self) -> Floats:
-        """By node and member. A series that is impossible at every node tells nothing."""
-        is_lost = ~np.isfinite(self.totals)
-        logs = np.where(is_lost, -(self.nodes**2).sum(axis=1)[:, None] / 2, self.logs)
+        """By node and member."""
+        logs = np.where(self.is_lost, -(self.nodes**2).sum(axis=1)[:, None] / 2, self.logs)
         return np.exp(logs - np.logaddexp.reduce(logs, axis=0))
+
+    @property
+    def _log_weights(self) -> Floats:
+        return _rule(round(len(self.nodes) ** (1 / self.centre.size)), self.centre.size)[1][:, None]
+
+    def _bells(self, points: Floats) -> Floats:
+        """By point and member, the log of the normal curve that has the member's moments."""
+        means, covariances = self.moments()
+        misses, covariances = points[:, None] - means, covariances + 1e-9 * np.eye(self.centre.size)
+        squares = np.einsum("ksi,sij,ksj->ks", misses, np.linalg.inv(covariances), misses)
+        return -(squares + np.linalg.slogdet(covariances)[1]) / 2
 
     def moments(self) -> tuple[Floats, Floats]:
         """Of each member, in the rule's own units."""
@@ -104,18 +126,10 @@ class Patch:
         fine = np.linspace(-_REACH, _REACH, _FINE[effects])
         points = np.array([*product(fine, repeat=effects)])
         spline = CubicSpline(axis, np.eye(axis.size))(np.clip(fine, axis[0], axis[-1]))
-        means, covariances = self.moments()
-        precisions = np.linalg.inv(covariances + 1e-6 * np.eye(effects))
-
-        def bell(at: Floats) -> Floats:
-            misses = at[:, None] - means
-            return -np.einsum("ksi,sij,ksj->ks", misses, precisions, misses) / 2
-
         # Only how far the law is from normal is interpolated, and that stays beyond the nodes.
-        logs = np.log(self.weights + 1e-300) - _rule(axis.size, effects)[1][:, None]
-        logs -= bell(self.nodes)
+        logs = np.log(self.weights + 1e-300) - self._log_weights - self._bells(self.nodes)
         logs = np.maximum(logs - logs[len(logs) // 2], -10.0)
-        logs = (spline if effects == 1 else np.kron(spline, spline)) @ logs + bell(points)
+        logs = (spline if effects == 1 else np.kron(spline, spline)) @ logs + self._bells(points)
         return self.centre + points @ self.root.T, np.exp(logs - np.logaddexp.reduce(logs)).T
 
 
@@ -124,7 +138,7 @@ class Quadrature:
 
     def __init__(self, data: Scheme, model: Model, make: Maker, effort: Effort) -> None:
         self._data, self._model, self._make = data, model, make
-        points, self._most, self._slack = effort
+        points, self._most, self._slack, self._is_sharp = effort
         self._nodes, self._log_weights = _rule(points, len(model.sites.random))
         self._space = ParameterSpace.of_all(model)
         self.patches, self._settled = list[Patch](), list[Patch]()
@@ -164,11 +178,11 @@ class Quadrature:
         """Fill in their `logs`. If `is_held`, no objective changes its grids."""
 
         def fill(patch: Patch, stop: Flags) -> None:
+            if self._is_sharp and not patch.logs.size:
+                patch.objectives[:] = [one.sharpened(x) for one, x in self._nodes_of(patch, param)]
             pairs = (pair for pair in self._nodes_of(patch, param) if not stop[0])
             terms = [one.stencil(x[None])[0] if is_held else one.terms(x) for one, x in pairs]
-            costs = np.add.reduceat(
-                terms, patch.data.timeline(self._model).rows.firsts[:-1], axis=1
-            )
+            costs = patch.data.by_series(self._model, np.array(terms))
             logs = self._log_weights - (patch.scores**2).sum(axis=1) / 2
             logs = (logs + np.log(np.diag(patch.root)).sum())[:, None] - costs
             patch.logs = np.where(np.isnan(logs), -np.inf, logs)
@@ -188,12 +202,21 @@ class Quadrature:
             self.patches, unsuited = done + pending, list[Patch]()
             for one in pending:
                 is_suited = _strain(*one.moments()) < most_strain * self._slack
-                is_suited |= ~np.isfinite(one.totals)
+                is_suited |= one.is_lost
                 (done if is_suited.all() else unsuited).append(one)
             if not (unsuited and left):
                 break
             pending = [self.patch(*one) for one in self._regrouped(unsuited)]
         return not unsuited
+
+    def like(self, other: "Quadrature") -> "Quadrature":
+        """Itself, with its patches placed as another's are."""
+        self.patches = [self.patch(one.members, one.centre, one.root) for one in other.patches]
+        return self
+
+    def middles(self, param: Floats) -> list[tuple[Objective, Floats]]:
+        """Each patch's objective at its centre, and the parameters there."""
+        return [[*self._nodes_of(one, param)][len(self._nodes) // 2] for one in self.patches]
 
     def hold(self, param: Floats) -> None:
         """Evaluate on the rules and grids as last settled, so that nearby values are smooth."""

@@ -1,5 +1,6 @@
 """Each series has its own value of some parameters, which is integrated out."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from ...._transitions.exact.method import Exact
 from ...._transitions.law import Law
 from ...._transitions.steps import MethodFactory
 from ...quantiles import quantile_places
+from ..censuses import Censuses
 from ..scheme import EffectLaw, OneStep
 from .quadrature import Effort, Patch, Quadrature
 from .wrapper import Wrapper
@@ -32,7 +34,7 @@ _LEVELS = (np.arange(400) + 0.5) / 400
 class IntegratedLikelihood(Objective):
     """One term a series."""
 
-    many_unknowns, most_iterations, rival_iterations = 5, 30, 5
+    many_unknowns, most_iterations, rival_iterations, _is_sharp = 5, 30, 5, False
 
     def __init__(self, space: ParameterSpace, data: "RandomEffects", points: Points) -> None:
         super().__init__(space)
@@ -57,31 +59,34 @@ class IntegratedLikelihood(Objective):
     def settle(self, x: Floats) -> bool:
         return self.quadrature.settle(self.space.expand(x))
 
+    def sharpened(self, x: Floats) -> Objective:
+        model, param = self.space.model, self.space.expand(x)
+        self.quadrature.adapt(param)
+        if self._is_sharp or all(a.sharpened(b) is a for a, b in self.quadrature.middles(param)):
+            return self
+        sharp = copy.copy(self)
+        sharp.quadrature = self._data.quadrature(model, _SEARCH, True).like(self.quadrature)
+        sharp._is_sharp = True
+        return sharp
+
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """By a finer rule, with what the inner likelihood's own check adds at each one's centre."""
-        param, model = self.space.expand(x), self.space.model
-        self.quadrature.adapt(param)
-        finer = self._data.quadrature(model, _CHECK)
-        finer.patches = [
-            finer.patch(one.members, one.centre, one.root) for one in self.quadrature.patches
-        ]
-        is_suited = finer.adapt(param)
+        param, model, used = self.space.expand(x), self.space.model, self.sharpened(x)
+        finer = self._data.quadrature(model, _CHECK, self._is_sharp or used is not self)
+        is_suited = finer.like(self.quadrature).adapt(param)
         value = sum(float(patch.totals.sum()) for patch in finer.patches)
-        notes, error = list[Note](), abs(value + self._costs().sum())
-        for patch in finer.patches if np.isfinite(value) else ():
-            middle, own = (
-                patch.objectives[len(patch.nodes) // 2],
-                model.at_site(param, patch.centre),
-            )
+        notes, error = list[Note](), abs(value + used(x))
+        for middle, own in finer.middles(param) if np.isfinite(value) else ():
             checked, doubts = middle.report(own)
-            value, notes = value + np.nan_to_num(checked + middle(own), neginf=0), notes + doubts
+            change = np.nan_to_num(checked + middle(own), neginf=0)
+            value, error, notes = value + change, error + abs(change), notes + doubts
         if error > _MATTERS + _MATTERS_EACH * self.weights.size or not is_suited:
             text = (
-                f"The integral over the random effects may be wrong by about {error:.1g}, as some "
-                "series' own values are far from normal. Try fewer random effects, or another."
+                f"The integral over the random effects may be wrong by about {error:.1g}. Some "
+                "series' own values may be far from normal: try fewer random effects, or another."
             )
             notes[1:] = [Note(AccuracyWarning, text)]
-        return value, notes[:2]
+        return float(value), notes[:2]
 
 
 class _Mixed(NamedTuple):
@@ -115,11 +120,11 @@ class RandomEffects(Wrapper):
     def unlike_censuses(self) -> str:
         return "does not work with random_effects"
 
-    def quadrature(self, model: Model, points: Points = None) -> Quadrature:
+    def quadrature(self, model: Model, points: Points = None, is_sharp: bool = False) -> Quadrature:
         """With no `points`, it is a rough one on the sketch."""
         if points is None:
             return Quadrature(self.inner, model, lambda data, space: data.sketch(space), _ROUGH)
-        fine = Effort(points[len(model.sites.random)], _MOST_MEMBERS)
+        fine = Effort(points[len(model.sites.random)], _MOST_MEMBERS, is_sharp=is_sharp)
         return Quadrature(self.inner, model, lambda data, one: data.likelihood(one, Exact), fine)
 
     def likelihood(self, space: ParameterSpace, method: MethodFactory) -> Objective:
@@ -128,7 +133,8 @@ class RandomEffects(Wrapper):
     def sketch(self, space: ParameterSpace) -> Objective:
         """The inner sketch misjudges an empty site, and here that alone can hide an optimum."""
         some = self.some(space.model, _SKETCHED_SERIES)
-        is_safe = self.types or all(one.counts.all() for one in some.series)
+        is_safe = self.types or isinstance(self.inner, Censuses)
+        is_safe = is_safe or all(one.counts.all() for one in some.series)
         return IntegratedLikelihood(space, some, None if is_safe else _START)
 
     def _patches(self, model: Model, param: Floats) -> Quadrature:

@@ -21,9 +21,9 @@ def with_sites(data: Scheme, options: Options) -> Scheme:
     label = options.given.get("likelihood", "expm")
     if data.particles or (isinstance(data, Censuses) and label != "expm"):
         raise ValueError(f"likelihood={label!r} does not work with {names}. Leave it out.")
-    if isinstance(data, Censuses):  # Its steps would not tell their series.
-        if "z_trunc" in options.given:
-            raise ValueError(f"z_trunc does not work with {names}. Leave it out.")
+    if "z_trunc" in options.given:
+        raise ValueError(f"z_trunc does not work with {names}. Leave it out.")
+    if isinstance(data, Censuses) and options.given.get("env_noise"):  # It would filter anyway.
         data = OneTypeCounts(data.series, data.counting, singles=data.singles)
     sites, kinds = Sites.read(options), list[Any]([RandomEffects, Synchronous])
     for kind, is_wanted in zip(kinds, (sites.random, sites.is_synchronous)):

@@ -69,7 +69,9 @@ class Wrapper(Scheme):
             if kind in (Kind.CROWDING, Kind.GROWTH) and held is plain:
                 value = np.median(alike.transitions.intervals)
                 value = value if kind is Kind.GROWTH else alike.transitions.starts.mean() + 1
-                held = plain.pinned(k, float(np.clip(_CROWDED / value, plain.lower[k], plain.upper[k])))
+                held = plain.pinned(
+                    k, float(np.clip(_CROWDED / value, plain.lower[k], plain.upper[k]))
+                )
                 cases.append((alike, held))
         for data, space in cases:
             for one in starting_points(data.sketch(space), data, None)[: 3 - len(cases)]:
