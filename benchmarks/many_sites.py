@@ -124,6 +124,8 @@ def coverage(folder):
             holds_growth = abs(fit.p[0] - TRUTH["gamma"]) < 1.96 * fit.se[0]
             holds = (low <= truth) & (truth <= high)
             results.append([holds.mean(), np.log(high / low).mean(), holds_growth, not fit.success])
+        if seed % 10 == 9:
+            print(seed + 1, *(np.mean(one, axis=0).round(3) for one in found.values()), flush=True)
     for synchrony, results in found.items():
         holds, width, growth, failed = np.mean(results, axis=0)
         error = np.std(results, axis=0)[0] / SCHEMES**0.5
@@ -174,8 +176,7 @@ def cells(folder):
     options |= {"covariates": rows, "param_names": list(options["p0"])[:-1]}
     for label, own in {
         "A random birth rate": {"random_effects": ["gamma"]},
-        "A random ec50": {"random_effects": ["ec50"]},
-        "Shared good and bad hours": {"env_noise": True, "synchrony": True},
+        "Good and bad hours": {"env_noise": True},
     }.items():
         with timed(label):
             fit = bd.estimate(rows.time, rows["count"], **options, **own)

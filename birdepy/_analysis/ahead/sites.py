@@ -50,7 +50,7 @@ def total_of(
     """The draws, the population and the start of the sum over a fit's series, from time `end`."""
     model, data = fit.space.model, fit.data
     series, singles = (
-        tuple(replace(one, missed=one.missed[one.missed < end]) for one in some)
+        tuple(replace(one, missed=one.missed[one.missed <= end]) for one in some)
         for some in (data.series, data.singles)
     )
     totals = Totals(
