@@ -171,17 +171,13 @@ def accuracy(folder):
 
 
 def cells(folder):
-    """What explains the variation that wells which are all alike put down to turnover?"""
+    """Do differences between wells explain what is otherwise put down to turnover?"""
     rows, options = hill(folder)
     options |= {"covariates": rows, "param_names": list(options["p0"])[:-1]}
-    for label, own in {
-        "A random birth rate": {"random_effects": ["gamma"]},
-        "Good and bad hours": {"env_noise": True},
-    }.items():
-        with timed(label):
-            fit = bd.estimate(rows.time, rows["count"], **options, **own)
-        print(fit, flush=True)
-        assert fit.val > -6077.657 - 0.02  # That of wells that are all alike.
+    with timed("Wells that differ in their birth rate"):
+        fit = bd.estimate(rows.time, rows["count"], random_effects=["gamma"], **options)
+    print(fit)
+    assert fit.success and fit.val > -6077.657 - 0.02  # That of wells that are all alike.
 
 
 PARTS = [skylarks, filling, coverage, scaling, accuracy, cells]

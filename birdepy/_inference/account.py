@@ -117,7 +117,8 @@ def _trend_lines(
     slopes = np.polyfit(totals.filter.times, np.log(drawn.T), 1)[0]
     middle, low, high = np.expm1(slopes.mean() + np.array([0, -1.96, 1.96]) * slopes.std())
     unit = problem.data.clock.unit or "unit of time"
-    return [f"trend of the total: {middle:+.2%} per {unit} (95%: {low:+.2%} to {high:+.2%})"]
+    limits = f"95%: {low:+.2%} to {high:+.2%}" if np.ptp(drawn, axis=0).any() else "all counted"
+    return [f"trend of the total: {middle:+.2%} per {unit} ({limits})"]
 
 
 def _noise(problem: Problem) -> str:

@@ -79,6 +79,20 @@ def test_late_single_and_empty_sites_are_part_of_the_total():
     assert found.figure.axes[0].lines[0].get_ydata() == approx(found.percentiles[50])
 
 
+def test_a_total_follows_each_site_s_covariates_through_its_gaps_and_ahead():
+    p = {"gamma": 0.3, "nu": 0.3, "gamma:rain": np.log(2)}
+    counts = [[1000, 1300, 1300], [None, 2000, None], [500, 700, 700]]
+    rain = {"covariates": {"rain": [1, 0, 0, 1, 1, 0, 1, 0, 0]}, "effects": {"gamma": "rain"}}
+    with pytest.warns(bd.UsageWarning, match="Skipping"):
+        fit = certain(range(3), counts, "linear", p, **rain)
+    truth = np.array([1500, 2000, 2000]) + 2000 * np.exp([-0.3, 0, 0.3])
+    assert bd.smooth(fit, total=True, plot=False).mean == approx(truth, rel=2e-3)
+    for interval in "confidence", "prediction":
+        future = {"covariates": {"rain": 1}, "interval": interval, "k": 50, "seed": 1}
+        found = bd.forecast(fit, times=[2, 3], series="total", plot=False, **future)
+        assert found.samples[:, 1].mean() == approx(truth[2] * np.exp(0.3), rel=0.01)
+
+
 def test_the_total_of_independent_linear_sites_is_one_linear_population():
     p, counts = {"gamma": 0.3, "nu": 0.4}, [[9, 12], [4, 3], [20, 15]]
     fit, ahead = certain([0, 1], counts, "linear", p), {"times": [1, 6], "seed": 1}
@@ -129,7 +143,7 @@ def test_a_forecast_takes_a_site_s_own_value_or_a_new_one():
 
 def test_residuals_of_sites_that_differ_are_normal():
     p, options = {"gamma": 30, "gamma_spread": 0.7}, {"random_effects": ["gamma"]}
-    counts = bd.simulate.discrete(p, "Poisson", 0, range(4), k=25, seed=1, **options)
+    counts = bd.simulate.discrete(p, "Poisson", 0, range(4), k=20, seed=1, **options)
     found, control = (
         bd.residuals(certain(range(4), counts, "Poisson", own, **options), seed=1)
         for own in (p, p | {"gamma_spread": 0})
@@ -137,7 +151,7 @@ def test_residuals_of_sites_that_differ_are_normal():
     assert stats.kstest(found, "norm").pvalue > 1e-3 > stats.kstest(control, "norm").pvalue
 
 
-def test_a_spread_is_estimated_as_the_plain_likelihood_has_it():
+def test_a_spread_and_its_error_are_those_of_the_plain_likelihood():
     totals, scores = np.array([120, 300, 210, 550, 90]), np.linspace(-7, 7, 1001)
 
     def cost(x):

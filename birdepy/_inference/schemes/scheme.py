@@ -23,7 +23,7 @@ from ..._models.effects.effects import CovariateRows
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
-from ..._support.arrays import Floats
+from ..._support.arrays import Floats, Ints
 from ..._support.options import Options
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory, Steps
@@ -206,12 +206,15 @@ class Scheme(ABC):
         """For each series, those of the rows that `smooth` gives."""
         return [one.row_times for one in self.series]
 
+    @cached_property
+    def _terms_of_steps(self) -> Ints:
+        steps = self.transitions
+        return Steps.distinct(steps.starts, steps.ends, steps.intervals)[1]
+
     def by_series(self, model: Model, terms: Floats) -> Floats:
         """Rows of the likelihood's terms, or of the sketch's, summed within each series."""
-        steps = self.transitions
-        places = Steps.distinct(steps.starts, steps.ends, steps.intervals)[1]
         firsts = np.cumsum([0, *(one.times.size - 1 for one in self.series[:-1])])
-        return np.add.reduceat(terms[:, places], firsts, axis=1)
+        return np.add.reduceat(terms[:, self._terms_of_steps], firsts, axis=1)
 
     def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
         """For each series, its random effects given all observations."""

@@ -26,6 +26,7 @@ _OFFSET, _STRETCH = 1.6, 0.37
 _GROUPED, _SETTLED = 0.65, 0.85  # Shares of that, within which series are joined and stay joined.
 _UNTIDY = 0.7  # All patches are made anew if this share of them would do.
 _MOST_ERROR = 0.3  # Of a rule that suits, in logs.
+_SHARP, _MENDINGS = 0.3, 3
 _MOST_ROUNDS, _NARROWEST, _EDGE, _OUTWARD = 14, 0.25, 0.7, 0.35
 _ROWS_FOR_THREADS, _NANOSECONDS_A_ROW = 200, 1e4
 _FINE, _REACH = {1: 401, 2: 71}, 6.5  # The points along each axis of an interpolated law.
@@ -44,6 +45,10 @@ def _rule(points: int, effects: int) -> tuple[Floats, Floats]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(points)
     logs = np.log(weights / weights.sum()) + nodes**2 / 2
     return np.array([*product(nodes, repeat=effects)]), np.sum([*product(logs, repeat=effects)], 1)
+
+
+def _shares(logs: Floats) -> Floats:
+    return np.exp(logs - np.logaddexp.reduce(logs, axis=0))
 
 
 def _strain(means: Floats, covariances: Floats) -> Floats:
@@ -79,29 +84,34 @@ class Patch:
 
         A sharp law crosses the nodes quickly as the parameters move, so that would spoil slopes.
         """
-        errors = np.logaddexp.reduce(self._log_weights + self._bells(self.nodes), axis=0)
+        found = law = self.moments()
+        for _ in range(_MENDINGS * (np.diag(self.root).min() < _SHARP)):  # The moments err too.
+            seen = self.moments(_shares(self._log_weights + self._bells(self.nodes, law)))
+            law = law[0] + found[0] - seen[0], law[1] + found[1] - seen[1]
+        errors = np.logaddexp.reduce(self._log_weights + self._bells(self.nodes, law), axis=0)
         return np.logaddexp.reduce(self.logs, axis=0) - np.clip(errors, -_MOST_ERROR, _MOST_ERROR)
 
     @property
     def weights(self) -> Floats:
         """By node and member."""
         logs = np.where(self.is_lost, -(self.nodes**2).sum(axis=1)[:, None] / 2, self.logs)
-        return np.exp(logs - np.logaddexp.reduce(logs, axis=0))
+        return _shares(logs)
 
     @property
     def _log_weights(self) -> Floats:
         return _rule(round(len(self.nodes) ** (1 / self.centre.size)), self.centre.size)[1][:, None]
 
-    def _bells(self, points: Floats) -> Floats:
+    def _bells(self, points: Floats, law: tuple[Floats, Floats] | None = None) -> Floats:
         """By point and member, the log of the normal curve that has the member's moments."""
-        means, covariances = self.moments()
+        means, covariances = law or self.moments()
         misses, covariances = points[:, None] - means, covariances + 1e-9 * np.eye(self.centre.size)
         squares = np.einsum("ksi,sij,ksj->ks", misses, np.linalg.inv(covariances), misses)
         return -(squares + np.linalg.slogdet(covariances)[1]) / 2
 
-    def moments(self) -> tuple[Floats, Floats]:
+    def moments(self, weights: Floats | None = None) -> tuple[Floats, Floats]:
         """Of each member, in the rule's own units."""
-        means = (weights := self.weights).T @ self.nodes
+        weights = self.weights if weights is None else weights
+        means = weights.T @ self.nodes
         misses = self.nodes[:, None] - means
         return means, np.einsum("ks,ksi,ksj->sij", weights, misses, misses)
 
@@ -130,7 +140,7 @@ class Patch:
         logs = np.log(self.weights + 1e-300) - self._log_weights - self._bells(self.nodes)
         logs = np.maximum(logs - logs[len(logs) // 2], -10.0)
         logs = (spline if effects == 1 else np.kron(spline, spline)) @ logs + self._bells(points)
-        return self.centre + points @ self.root.T, np.exp(logs - np.logaddexp.reduce(logs)).T
+        return self.centre + points @ self.root.T, _shares(logs).T
 
 
 class Quadrature:
@@ -201,9 +211,7 @@ class Quadrature:
             self._evaluate(pending, param)
             self.patches, unsuited = done + pending, list[Patch]()
             for one in pending:
-                is_suited = _strain(*one.moments()) < most_strain * self._slack
-                is_suited |= one.is_lost
-                (done if is_suited.all() else unsuited).append(one)
+                (done if self._suits(one, most_strain) else unsuited).append(one)
             if not (unsuited and left):
                 break
             pending = [self.patch(*one) for one in self._regrouped(unsuited)]
@@ -220,7 +228,13 @@ class Quadrature:
 
     def hold(self, param: Floats) -> None:
         """Evaluate on the rules and grids as last settled, so that nearby values are smooth."""
+        self.patches = self._settled or self.patches
         self._evaluate(self.patches, param, is_held=True)
+        if not all(self._suits(one, 1.0) for one in self.patches):  # A very sharp law has left.
+            self.adapt(param)
+
+    def _suits(self, patch: Patch, most_strain: float) -> bool:
+        return bool(((_strain(*patch.moments()) < most_strain * self._slack) | patch.is_lost).all())
 
     def settle(self, param: Floats) -> bool:
         """As `Objective.settle`. It also joins patches that earlier parameters have left apart."""
