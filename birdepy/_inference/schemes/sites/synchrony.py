@@ -27,7 +27,11 @@ from .wrapper import Wrapper
 _SKETCHED_SERIES = 60
 _SITES_FOR_THREADS, _NANOSECONDS_A_COUNT = 150, 3e3
 _DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 2000, 250, 10**7
-_ROUGH = 0.05  # An error in log-likelihood for each count.
+_ROUGH, _FEW = 0.05, 10  # An error in log-likelihood for each count; a median count.
+_TOO_NOISY = (
+    "On counts this small, the approximation that synchrony needs makes sigma too high, by up to "
+    "a quarter. The growth and the index are much less affected."
+)
 
 
 class JointLikelihood(Objective):
@@ -79,7 +83,8 @@ class JointLikelihood(Objective):
         value, param[self.space.model.names.index("synchrony")] = super().report(x)[0], 0.0
         error = abs(self._terms(param).sum() - data.inner.likelihood(self.space, Exact)(x))
         if not error > max(1.0, _ROUGH * data.n_obs):
-            return value, []
+            are_few = np.median(data.transitions.starts) < _FEW and not data.counting.is_real
+            return value, [Note(None, _TOO_NOISY)] * bool(are_few and "sigma" in self.space.names)
         text = (
             "With synchrony the likelihood takes each log size as normal, and that suits these "
             f"counts badly: at synchrony 0 it is off by {error:.3g}, so the estimates may be too. "
