@@ -1,7 +1,6 @@
 """The public function `plot_fit`."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,14 @@ from ..._inference.schemes.scaled import count_scales
 from ..._inference.schemes.scheme import OneStep
 from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
-from ..._support.diagnostics import UnusableParameters, each_once
+from ..._support.diagnostics import each_once
 from ..ahead.horizon import DateScale
 from ..choice.comparison import Comparison
 from ..chosen_series import find_several
 from ..fits import Fitted
 from ..intervals.draws import draws_of_fit
 from .residuals import autocorrelation, one_step, read_best, tie_breakers
-from .smooth import mixtures
+from .smooth import mixtures, under_each
 
 _MOST_SHOWN = 12
 
@@ -57,10 +56,8 @@ def _true_sizes(
     """For each series and type: times, and rows of lower limits, medians and upper limits."""
     space, types = fit.space, fit.data.types or ("",)
     smooth = fit.data.smoother(chosen)
-    found, draw = [smooth(space.model, fit.param)], draws_of_fit(fit) if count else None
-    for x in draw(count, rng) if draw else ():
-        with suppress(UnusableParameters):  # The counts all but rule such a draw out.
-            found.append(smooth(space.model, space.expand(x)))
+    xs = [fit.x, *(draw(count, rng) if count and (draw := draws_of_fit(fit)) else ())]
+    found = under_each(lambda x: smooth(space.model, space.expand(x)), np.array(xs), False)
     weights = np.full(len(found), 1 / len(found))
     chances, sizes = np.array([1 - level, 1, 1 + level]) / 2, []
     for parts in zip(*found):

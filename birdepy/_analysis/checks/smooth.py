@@ -119,9 +119,7 @@ def _sizes_under(space: ParameterSpace, data: Scheme, x: Floats) -> np.ndarray:
     return np.concatenate([sizes.laws for sizes in data.smooth(space.model, space.expand(x))])
 
 
-def _under_each(
-    under: Callable[[Floats], np.ndarray], xs: Floats, display: bool
-) -> list[np.ndarray]:
+def under_each(under: Callable[[Floats], Any], xs: Floats, display: bool) -> list[Any]:
     found = []
     with progress(display, "Smoothing", len(xs)) as advance:
         for x in xs:
@@ -161,7 +159,7 @@ def _by_series(
         data = one.data.with_singles() if has_singles else one.data
         values = None if is_plain else RowValues.read(of, one.space, data)
         under = values.under if values else partial(_sizes_under, one.space, data)
-        found = _under_each(under, _standing_for(one, math.ceil(count * weight), rng), run.display)
+        found = under_each(under, _standing_for(one, math.ceil(count * weight), rng), run.display)
         if values and fits[1:]:
             found = [part[values.places] for part in found]
         elif values:
