@@ -1,7 +1,8 @@
 """Uniformisation on a fixed set of states, which is smooth in the parameters and fast.
 
 In lexicographic order, an event takes long runs of neighbouring states to neighbouring states. One
-tick is therefore a few shifted products for each block of sixteen states.
+tick is therefore a few shifted products for each block of sixteen states. Several ticks sweep the
+blocks together, each a little behind the last, so that a large window stays in the cache.
 """
 
 from functools import cached_property
@@ -18,6 +19,7 @@ from .poisson_weights import at_least, chance_of
 
 _UNDERFLOW = 1e-295  # Smaller numbers become 0, as denormal ones are slow.
 _TICKS_A_LOOK = 8  # Visits and peaks serve only for an estimate of the error.
+_BLOCKS_A_TURN = 32  # That one tick of a sweep does before the next follows.
 
 
 class _Shifts(NamedTuple):
@@ -27,6 +29,7 @@ class _Shifts(NamedTuple):
     sources: Ints  # Where each term reads its sixteen entries.
     moves: Ints  # Positions in the flat table of rates.
     slots: Ints  # Where each of those goes among the terms' weights.
+    reach: int  # No term reads more than so many blocks from its own.
 
     @classmethod
     def of(cls, size: int, moves: Ints, sources: Ints, targets: Ints) -> "_Shifts":
@@ -36,7 +39,9 @@ class _Shifts(NamedTuple):
         is_new = np.append(True, keys[1:] != keys[:-1])[: keys.size]  # Sorting runs is quicker.
         terms, places = np.unique(keys[is_new], return_inverse=True)
         firsts = np.searchsorted(terms, np.arange(-(-size // WIDTH) + 1) * span)
-        return cls(firsts, terms % span, moves, places[np.cumsum(is_new) - 1] * WIDTH + lanes)
+        slots = places[np.cumsum(is_new) - 1] * WIDTH + lanes
+        reach = int(np.abs(sources - targets).max(initial=0)) // WIDTH + 1
+        return cls(firsts, terms % span, moves, slots, reach)
 
 
 @kernel
@@ -55,31 +60,41 @@ def _tick_through(
     weights, kept = np.zeros(sources.size * WIDTH), np.zeros(blocks * WIDTH)
     for move in range(shifts.moves.size):
         weights[shifts.slots[move]] += rates[shifts.moves[move]] / pace
-    now, following = np.zeros((blocks + 2) * WIDTH), np.zeros((blocks + 2) * WIDTH)
-    end, ticks = np.zeros(blocks * WIDTH), 0
+    half, chances = blocks + 2, np.zeros(_TICKS_A_LOOK)  # Even and odd ticks have a half each.
+    both, end, ticks = np.zeros(2 * half * WIDTH), np.zeros(blocks * WIDTH), 0
     for at in range(values.size):
-        now[WIDTH + at], kept[at] = values[at], stays[at]
+        both[WIDTH + at], kept[at] = values[at], stays[at]
     while not stop[0]:
-        chance = chance_of(ticks, mean)
-        tail = at_least(ticks, mean, chance)
-        if tail < threshold:
+        stride, count, tail = 1 if ticks < 2 * _TICKS_A_LOOK else _TICKS_A_LOOK, 0, 0.0
+        while count < stride:
+            chances[count] = chance_of(ticks + count, mean)
+            left = at_least(ticks + count, mean, chances[count])
+            if left < threshold:
+                break
+            count, tail = count + 1, max(tail, left)
+        if not count:
             break
-        stride = 1 if ticks < 2 * _TICKS_A_LOOK else _TICKS_A_LOOK
-        if ticks % stride == 0:
-            for at in range(values.size if stride > 1 else 0):
-                now[WIDTH + at] = now[WIDTH + at] if abs(now[WIDTH + at]) > _UNDERFLOW else 0.0
-            for at in range(summary.size):
-                seen = abs(now[WIDTH + at]) * tail
-                summary[at] = summary[at] + stride * seen if is_forward else max(summary[at], seen)
-        for block in range(blocks if chance > threshold * 1e-3 else 0):
-            store(end, block, multiply_add(load(now, block + 1), chance, load(end, block)))
-        for block in range(blocks):
-            total = load(kept, block) * load(now, block + 1)
-            for term in range(firsts[block], firsts[block + 1]):
-                source = load_from(now, sources[np.uint64(term)])
-                total = multiply_add(load(weights, term), source, total)
-            store(following, block + 1, total)
-        now, following, ticks = following, now, ticks + 1
+        now = both[(ticks % 2 * half + 1) * WIDTH :]
+        for at in range(values.size if stride > 1 else 0):
+            now[at] = now[at] if abs(now[at]) > _UNDERFLOW else 0.0
+        for at in range(summary.size):
+            seen = abs(now[at]) * tail
+            summary[at] = summary[at] + stride * seen if is_forward else max(summary[at], seen)
+        for front in range(0, blocks + (count - 1) * shifts.reach, _BLOCKS_A_TURN):
+            for k in range(count):
+                first, read, chance = front - k * shifts.reach, (ticks + k) % 2 * half, chances[k]
+                for block in range(max(first, 0), min(first + _BLOCKS_A_TURN, blocks)):
+                    own = load(both, read + block + 1)
+                    if chance > threshold * 1e-3:
+                        store(end, block, multiply_add(own, chance, load(end, block)))
+                    total = load(kept, block) * own
+                    for term in range(firsts[np.uint64(block)], firsts[np.uint64(block + 1)]):
+                        source = load_from(both, read * WIDTH + sources[np.uint64(term)])
+                        total = multiply_add(load(weights, term), source, total)
+                    store(both, half - read + block + 1, total)
+        ticks += count
+        if count < stride:
+            break
     for at in range(values.size):
         values[at] = end[at]
 
