@@ -89,6 +89,7 @@ class GridFilter:
         self._edge = _EDGE_OF_DRAW if is_for_draws else _EDGE
         self._plan: GridPlan | None = None
         self._settled: GridPlan | None = None
+        self._last_error = 0.0
 
     def _serves(self, param: Floats, factors: Factors, most_strain: float) -> bool:
         return self._plan is not None and (
@@ -222,7 +223,9 @@ class GridFilter:
 
     def terms(self, param: Floats) -> tuple[Floats, float]:
         """Each row's log-likelihood, and an estimate of the error of their sum."""
-        return self._extrapolated(*self._by_level(param))
+        terms, error = self._extrapolated(*self._by_level(param))
+        self._last_error = error
+        return terms, error
 
     def trial_setting(self, param: Floats) -> Setting | None:
         """One on the grids of the last plan, if they may do. Planning costs more than a pass."""
@@ -236,8 +239,8 @@ class GridFilter:
         return terms if error < _TRIAL_ERROR and passes[0][1] < self._edge else None
 
     def tried_terms(self, param: Floats) -> Floats | None:
-        """The terms of a trial, if it succeeds."""
-        if (setting := self.trial_setting(param)) is None:
+        """The terms of a trial, if it succeeds. It would not while suitable grids err as much."""
+        if self._last_error >= _TRIAL_ERROR or (setting := self.trial_setting(param)) is None:
             return None
         every = np.arange(setting.plan.on_grid.size)
         return self.judged(setting, setting.run_levels(range(len(setting.grids)), every))
