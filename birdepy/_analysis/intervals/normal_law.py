@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engines.network.objectives import LatticeLikelihood
 from ..._inference.search import local_optimum
 from ..._models.parameters import ParameterSpace
 from ..._optimise.curvature import Curvature
@@ -12,6 +13,7 @@ from ..._optimise.feasible import move_inside
 from ..._optimise.objective import Objective
 from ..._support.arrays import Floats
 from ..._support.diagnostics import UncertaintyWarning, warn
+from ..._support.progress import progress
 from ..fits import Fitted
 
 _TRIES_PER_DRAW = 10**4
@@ -104,12 +106,20 @@ def keep_plausible(
     """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
     from scipy.special import chdtri
 
-    worst = objective(x) + chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
+    points = np.vstack([x, draws])
+    values = (
+        objective.roughly(points)
+        if isinstance(objective, LatticeLikelihood)
+        else map(objective, points)
+    )
+    worst = next(values) + chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
     is_bad = np.zeros(len(draws), dtype=bool)
-    for index, draw in enumerate(draws):
-        if index == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and checking is costly.
-            break
-        is_bad[index] = objective(draw) > worst
+    with progress(False, "Checking draws", len(draws)) as advance:
+        for index, value in enumerate(values):
+            is_bad[index] = value > worst
+            advance()
+            if index + 1 == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and costly to check.
+                break
     if is_bad.sum() > 2 + 0.25 * len(draws):
         warn(
             UncertaintyWarning,

@@ -1,5 +1,7 @@
 """The exact filter of all series."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -7,17 +9,23 @@ import numpy as np
 
 from ..._models.counting.factors import Factors
 from ..._support.arrays import Flags, Floats
+from ..._support.diagnostics import UnusableParameters
+from ..._support.progress import progress
 from ..._support.threads import interruptible, map_threads
 from ..._transitions.network.bounds import Bounds
-from ..._transitions.network.explore import MOST_WORK, explore
+from ..._transitions.network.explore import MOST_WORK, OutOfReach, explore
 from ..._transitions.network.state_law import StateLaw
 from ..engine import Engine
 from ..network_timeline import NetworkTimeline
+from .anchors import from_anchors
 from .route import Evaluated, Evidence, Pass, Route, first_law, weigh
 from .search import StateSearch
 
 # Of each interval's likelihood, relative, by an estimate that errs on the high side.
-_TOLERANCE, _FOR_DRAWS = 1e-7, 1e-2
+_TOLERANCE, _FOR_DRAWS, _WIDE = 1e-7, 1e-2, 1e-12
+_FOR_ANCHORS = 0.1  # They are the farthest draws, and a law suffers far less than a likelihood.
+_MOST_VARIATION = 0.02  # Between a law and its interpolant, at those draws.
+_FEW_DRAWS, _BRIEF_NANOSECONDS = 20, 1e9  # Within either, every draw gets its own pass.
 _PREDICTION_THRESHOLD = 1e-14
 _DEARER = 30  # Parameters that need so many times a plan's work are far from it.
 _NANOSECONDS_AN_UPDATE, _NANOSECONDS_AN_INTERVAL = 0.7, 1e4
@@ -53,6 +61,39 @@ class Routes(NamedTuple):
         )
         return list(passes), sum(errors)
 
+    def interpolated(
+        self,
+        params: Floats,
+        read: Callable[[list[Pass], int], Floats | None],
+        is_close: Callable[[Floats, Floats], bool],
+    ) -> Callable[[int], Floats | None]:
+        """What is `read` from the passes under each column, as `from_anchors` gives it."""
+
+        def compute(column: int) -> Floats | None:
+            try:
+                passes, error = interruptible(partial(self.checked, params[:, column].copy()))
+            except UnusableParameters:
+                return None
+            return read(passes, column) if error < _FOR_ANCHORS else None
+
+        count = params.shape[1]
+        is_brief = count <= _FEW_DRAWS or count * self.nanoseconds < _BRIEF_NANOSECONDS
+        is_brief |= not np.ptp(params, axis=1).any()
+        return (lambda column: None) if is_brief else from_anchors(params.T, compute, is_close)
+
+
+def _log_masses(passes: list[Pass], column: int) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.log(passes[0].ends[-1])
+
+
+def _masses(logs: Floats) -> Floats:
+    return (masses := np.exp(logs - max(logs.max(), -1e300))) / (masses.sum() or 1.0)
+
+
+def _is_near(guess: Floats, logs: Floats) -> bool:
+    return bool(np.abs(_masses(guess) - _masses(logs)).sum() < 2 * _MOST_VARIATION)
+
 
 class LatticeEngine(Engine):
     timeline: NetworkTimeline
@@ -72,6 +113,18 @@ class LatticeEngine(Engine):
             route.flow(interval, evaluated).work for route in routes for interval in route.intervals
         )
         return Routes(self.timeline, routes, param, work)
+
+    def plan_for_draws(self, params: Floats) -> Routes:
+        """Under the most central column. For many it is wide, so that far ones seldom leave it."""
+        spreads = params.std(axis=1, keepdims=True) + 1e-300
+        central = np.argmin(
+            np.abs((params - np.median(params, axis=1, keepdims=True)) / spreads).sum(axis=0)
+        )
+        plan = partial(self.plan, params[:, central].copy())
+        if params.shape[1] > _FEW_DRAWS:
+            with suppress(OutOfReach):
+                return interruptible(partial(plan, tolerance=_WIDE))
+        return interruptible(plan)
 
     def terms(self, param: Floats) -> Floats:
         return interruptible(partial(self.fresh_terms, param))
@@ -101,12 +154,18 @@ class LatticeEngine(Engine):
         return StateLaw.of_masses(route.intervals[-1].window.states, met.ends[-1])
 
     def last(self, params: Floats) -> list[StateLaw]:
-        spreads = params.std(axis=1, keepdims=True) + 1e-300
-        central = np.argmin(
-            np.abs((params - np.median(params, axis=1, keepdims=True)) / spreads).sum(axis=0)
-        )
-        plan = interruptible(partial(self.plan, params[:, central].copy()))
-        return map_threads(partial(self._last_law, plan), list(params.T.copy()))
+        plan = self.plan_for_draws(params)
+        states = plan.routes[0].intervals[-1].window.states
+        log_masses = plan.interpolated(params, _log_masses, _is_near)
+        with progress(False, "Last sizes", params.shape[1]) as advance:
+
+            def law(column: int, stop: Flags) -> StateLaw:
+                advance()
+                if (logs := log_masses(column)) is None:
+                    return self._last_law(plan, params[:, column].copy(), stop)
+                return StateLaw.of_masses(states, _masses(logs))
+
+            return map_threads(law, range(params.shape[1]))
 
     def _advance(self, evaluated: Evaluated, row: int, law: StateLaw, stop: Flags) -> StateLaw:
         """Wherever the sizes may go, and not only toward the counts."""

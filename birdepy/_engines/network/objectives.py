@@ -1,6 +1,6 @@
 """Minus the exact log-likelihood of several types, as something to minimise."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -11,10 +11,12 @@ from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import Note, UnusableParameters
 from ..._support.threads import interruptible, map_costly
 from .lattice import LatticeEngine, Routes
+from .route import Pass
 from .search import Impossible
 
 # Errors in log-likelihood: of a stencil, of a trial step, and of a posterior draw's weight.
 _SETTLED, _TRIED, _DRAWN = 1e-4, 1e-3, 2e-2
+_ROUGH = 0.5  # Of a value that only tells whether a draw is plausible.
 _HOPELESS = 25.0  # A point that is so much worse than the plan's needs no accurate value.
 _REPORTED = 3e-5  # A dear plan with less error gives the reported value too.
 _DEAR_WORK, _DEAR_GRAIN = 2e7, 10.0  # A dear search stops sooner: within 1e-5 of the maximum.
@@ -114,6 +116,24 @@ class LatticeLikelihood(Objective):
         if self._plan is None:
             return np.full(len(x), np.inf)
         return self._each(self._drawn, x, self._plan.nanoseconds).sum(axis=1)
+
+    def roughly(self, x: Floats) -> Iterator[float]:
+        """At each row in turn. Where passes are dear, the sketch's error is interpolated."""
+        try:
+            plan = self._engine.plan_for_draws(params := self.space.expand(x))
+        except UnusableParameters:
+            return map(self, x)
+        sketched = self._sketch.many(x)
+
+        def error(passes: list[Pass], row: int) -> Floats | None:
+            own = sum(met.terms.sum() for met in passes) - sketched[row : row + 1]
+            return own if np.isfinite(own[0]) else None
+
+        errors = plan.interpolated(params, error, lambda a, b: abs(a - b)[0] < _ROUGH)
+        return (
+            self(x[row]) if own is None or sketched[row] == np.inf else sketched[row] + own[0]
+            for row, own in enumerate(map(errors, range(len(x))))
+        )
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         param = self.space.expand(x)

@@ -1,0 +1,64 @@
+"""The lattice under many draws, from its passes under a few."""
+
+import numpy as np
+import pytest
+from several_truth import SIR, Box
+
+import birdepy as bd
+from birdepy._analysis.fits import Fitted
+from birdepy._engines.network import lattice
+from birdepy._engines.network.anchors import from_anchors
+
+TIMES, ILL, START = [0, 0.5, 1, 2, 3.5, 5], [3, 5, 8, 12, 9, 4], {"S": 30, "I": 3}
+BOX = Box(SIR, {"S": 30, "I": 33})
+POINTS = np.random.default_rng(1).standard_normal((300, 2))
+
+
+def interpolated(truth, compute=None):
+    asked = []
+
+    def counted(row):
+        asked.append(row)
+        return (compute or truth)(POINTS[row])
+
+    values = from_anchors(POINTS, counted, lambda a, b: abs(a - b)[0] < 0.01)
+    return list(map(values, range(len(POINTS)))), np.array(list(map(truth, POINTS))), asked
+
+
+def smooth(x):
+    return np.array([x[0] * x[1] + np.exp(x[0] / 4)])
+
+
+def test_a_smooth_function_needs_few_anchors():
+    found, expected, asked = interpolated(smooth)
+    assert len(asked) < 30 and np.array(found) == pytest.approx(expected, abs=0.02)
+
+
+def test_a_rough_function_is_left_to_the_caller():
+    found, expected, asked = interpolated(lambda x: np.sin(40 * x[:1]))
+    assert [row for row, one in enumerate(found) if one is not None] == sorted(asked)
+    assert all(found[row] == expected[row] for row in asked)
+
+
+def test_no_value_is_made_up_beyond_the_anchors_that_can_be_computed():
+    found = interpolated(smooth, lambda x: smooth(x) if x @ x < 7 else None)[0]
+    assert all(one is None for one, x in zip(found, POINTS) if x @ x > 9)
+
+
+def test_last_sizes_and_likelihoods_match_the_whole_lattice(monkeypatch):
+    options = {"model": "SIR", "z0": START, "count_error": "poisson"}
+    fit = Fitted.of(bd.estimate(TIMES, {"I": ILL}, **options))
+    draws, passes, checked = fit.x * np.exp(0.15 * POINTS), [], lattice.Routes.checked
+    monkeypatch.setattr(lattice, "_BRIEF_NANOSECONDS", 0)
+    monkeypatch.setattr(lattice.Routes, "checked", lambda *a: passes.append(1) or checked(*a))
+    objective = fit.problem.objective()
+    laws, values = fit.data.last_sizes(0, fit.space.model, draws.T), [*objective.roughly(draws)]
+    assert len(passes) < 50
+    for row in (0, 1, 2, *np.argsort(np.sum(POINTS**2, axis=1))[[-12, -8]]):
+        params = [dict(zip(fit.space.names, draws[row]))] * len(TIMES)
+        value, truth = BOX.forward_backward(TIMES, {"I": ILL}, params, BOX.at(START), "poisson")
+        places = [BOX.places[tuple(state)] for state in laws[row].states.tolist()]
+        assert (
+            np.abs(np.bincount(places, laws[row].masses, len(BOX.states)) - truth[-1]).sum() < 0.04
+        )
+        assert values[row] == pytest.approx(-value, abs=0.5)
