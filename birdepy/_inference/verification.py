@@ -12,7 +12,7 @@ from .schemes.filtered import FilteredCounts
 from .schemes.particles import ParticleSettings
 
 _TOLERATED = 1.0  # In log-likelihood, beyond the particles' error.
-_PILOT, _MOST_GROWTH = 200, 8
+_PILOT, _MOST_GROWTH, _MOST_SERIES = 200, 8, 12
 _PRECISE, _TELLING = 0.15, 1.0  # Errors: small enough, and of any use.
 # The steps of all paths in a check, and in a brief one. A row's counts cost half a step.
 _MOST_STEPS, _MOST_IF_BRIEF, _STEPS_A_ROW = 2e7, 5e5, 0.5
@@ -48,8 +48,10 @@ def verified(problem: Problem, fit: Fit, seed: int, is_brief: bool) -> tuple[Pro
         return problem, fit
     if not isinstance(data, FilteredCounts):  # Particles do not integrate random effects out.
         return problem, replace(fit, notes=[*fit.notes, Note(AccuracyWarning, _UNCHECKED)])
-    settings, objective = ParticleSettings(seed=seed), problem.objective()
-    likelihood, value = replace(data, particles=settings).particle_likelihood(space), -objective(x)
+    stride = -(-len(data.series) // _MOST_SERIES)  # The errors of many would drown any gap.
+    some, settings = data.only(range(0, len(data.series), stride)), ParticleSettings(seed=seed)
+    objective = some.computed_likelihood(space)
+    likelihood, value = replace(some, particles=settings).particle_likelihood(space), -objective(x)
     if data.counting.is_exact and objective.terms(x).max() > _RAREST_HIT:
         return problem, replace(fit, notes=[*fit.notes, Note(None, _TOO_EXACT)])
     try:
@@ -65,13 +67,14 @@ def verified(problem: Problem, fit: Fit, seed: int, is_brief: bool) -> tuple[Pro
     both = (
         f"the normal approximation gives a log-likelihood of {value:.2f}, and particles "
         f"{met.value:.2f} (error {met.error:.2g})"
-    )
+    ) + f", for {len(some.series)} of the series" * (stride > 1)
     least, most = _RUNS[problem.framework.has_evidence]
-    needed, doubts = max(least, int(count * met.error**2 / 2)), objective.doubts(x)
+    needed = max(least, int(stride * count * met.error**2 / 2))
+    doubts = problem.objective().doubts(x)
     # A brief check is noisy, and must not cry wolf.
     if abs(met.value - value) < _TOLERATED + met.error * (1 + is_brief):
         note = Note(None, f"Checked: at the estimate {both}.")
-    elif needed * cost < most and not is_brief:
+    elif needed * cost * stride < most and not is_brief:
         drawn = replace(data, particles=settings._replace(searching=needed))
         note = Note(None, f"Fitted by particles, since at its own estimate {both}.")
         return with_data(problem, drawn), replace(fit, notes=[note])
