@@ -1,21 +1,20 @@
 """Fits of real counts with both kinds of noise, with each answer checked.
 
-    python benchmarks/noisy_counts.py FOLDER [jobs] [all] [nested]
+    python benchmarks/noisy_counts.py FOLDER
 
-FOLDER holds gray_whales.csv, green_woodpecker.csv and gpdd.csv, with the columns time and count,
-and series where there are several. The reference values are those of R's unmarked, and for the
-whales the Kalman filter's limit. With "nested", "all" also checks each fit against those in it.
+FOLDER holds gray_whales.csv and green_woodpecker.csv, with the columns time and count, and series
+where there are several. The reference values are those of R's unmarked, and for the whales the
+Kalman filter's limit.
 """
 
 import sys
-import time
 import warnings
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from large_counts import read, timed
+from large_counts import timed
 
 import birdepy as bd
 
@@ -45,43 +44,6 @@ def jobs(folder):
         )
 
 
-def shortfall(fit, case, options):
-    """By how much a fit with one noise fewer is better."""
-    simpler = [options | {"env_noise": False}]
-    is_lognormal = options["count_error"] == "lognormal"
-    simpler.append(options | {"count_error": None if is_lognormal else "poisson"})
-    values = []
-    for one in simpler:
-        try:
-            values.append(bd.estimate(*case, **one).val)
-        except ValueError:  # Exact counts cannot step out of 0.
-            continue
-    return max(values) - fit.val
-
-
-def every_series(folder, nested):
-    for law in ("lognormal", "negative-binomial"):
-        options, rows = {"model": "Ricker", "known_p": {"c": 1}, **BOTH, "count_error": law}, {}
-        series = read(folder / "gpdd.csv")
-        for name, case in [next(iter(series.items())), *series.items()]:  # The first compiles.
-            start = time.perf_counter()
-            fit = bd.estimate(*case, **options)
-            seconds = time.perf_counter() - start
-            rows[name] = seconds, fit.success, shortfall(fit, case, options) if nested else np.nan
-        table = pd.DataFrame.from_dict(rows, "index", columns=["seconds", "success", "shortfall"])
-        print(
-            f"{law}: {len(table)} fits, median {table.seconds.median():.2f} s, slowest "
-            f"{table.seconds.max():.1f} s (series {table.seconds.idxmax()}), "
-            f"{table.success.sum()} at a checked maximum"
-        )
-        if nested:
-            print("Below a nested fit:", table.shortfall[table.shortfall > 0.01].round(3).to_dict())
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bd.BirdepyWarning)
-    data, chosen = Path(sys.argv[1]), sys.argv[2:] or ["jobs", "all"]
-    if "jobs" in chosen:
-        jobs(data)
-    if "all" in chosen:
-        every_series(data, "nested" in chosen)
+    jobs(Path(sys.argv[1]))

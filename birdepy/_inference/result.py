@@ -59,8 +59,8 @@ class EstimationResult(Printable, Record):
         is unbounded, NaN if the population only declines. Empty if the rates depend on covariates
         or wander.
     success : bool
-        Whether the fit ended at a checked optimum; for a posterior, whether the sampler ran its
-        course.
+        Whether the fit ended at a checked optimum, or on a ridge that has levelled off; for a
+        posterior, whether the sampler ran its course.
     message : str
         How the fit ended.
     notes : list of str

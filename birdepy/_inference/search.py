@@ -32,6 +32,7 @@ class Optimum:
     point: Point
     curvature: Curvature
     account: str = "Newton's method"
+    is_level: bool = False  # Whether it is only the best of a ridge that has levelled off.
 
     @property
     def success(self) -> bool:
@@ -40,7 +41,8 @@ class Optimum:
     @property
     def message(self) -> str:
         if self.success:
-            return f"{self.account} ended at a checked optimum."
+            end = "on a level ridge" if self.is_level else "at a checked optimum"
+            return f"{self.account} ended {end}."
         return (
             f"{self.account} ended at a point that is not a checked optimum. If an estimate is "
             "running off to 0 or infinity, the data cannot determine it: fix it with known_p."

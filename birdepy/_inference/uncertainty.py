@@ -11,6 +11,16 @@ _ABSENT = (
     "The counts need no {}: the estimate is 0, which has no standard error. confint gives its "
     "upper limit."
 )
+_INSEPARABLE = (
+    "The data cannot separate {}: other values fit equally well, so the estimate is "
+    "arbitrary and the standard error is NaN. Fix a parameter with known_p."
+)
+_LEVEL = (
+    "The counts cannot determine {}: the likelihood levels off along a ridge, where values "
+    "several times as large or small fit as well. So the estimate is arbitrary, its standard error "
+    "is NaN, and the others hold only on that ridge. Use confint, fix a parameter with known_p, "
+    'or use framework="bayes".'
+)
 
 
 def certain_where_fixed(covariance: Floats, space: ParameterSpace) -> Floats:
@@ -36,11 +46,7 @@ def screen_covariance(
             "The estimate of {} lies on its bound: " + held + ".",
         ),
         (curvature.on_constraint, "The estimate of {} lies on a constraint: " + held + "."),
-        (
-            curvature.inseparable,
-            "The data cannot separate {}: other values fit equally well, so the estimate is "
-            "arbitrary and the standard error is NaN. Fix a parameter with known_p.",
-        ),
+        (curvature.inseparable, _LEVEL if optimum.is_level else _INSEPARABLE),
         (
             np.full(is_limit.size, not curvature.is_smooth),
             "The objective is not smooth at the estimate, so the asymptotic standard error of {} "

@@ -124,7 +124,17 @@ def test_a_levelled_off_candidate_has_weight_and_a_failure_has_none():
     assert "levels off" in table.note["Beverton-Holt"]
     assert table.weight["pure-birth"] == 0
     assert "levels off" not in table.note["pure-birth"]
-    assert len(caught) == 2
+    assert len(caught) == 1
+
+
+def test_a_candidate_that_stops_just_short_is_ranked_with_a_warning(monkeypatch):
+    monkeypatch.setattr(
+        "birdepy._inference.frameworks.framework.along_ridge", lambda objective, data, found: found
+    )
+    with pytest.warns(bd.ConvergenceWarning, match="Ranked, though"):
+        counts = [20, 14, 25, 16, 24, 15, 26, 17, 23, 16]
+        ranking = bd.compare(range(10), counts, ["Beverton-Holt", "linear"])
+    assert ranking.weight.all()
 
 
 @pytest.mark.parametrize("analysis", [bd.forecast, bd.extinction])

@@ -93,7 +93,7 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
         warn(
             UncertaintyWarning,
             f"The data cannot separate {arbitrary}, so what follows rests on arbitrary "
-            "values of them. Fix a parameter with known_p.",
+            "values of them, and intervals may be too narrow. Fix a parameter with known_p.",
         )
     if fit.problem.framework.has_evidence:
         return partial(_from_posterior, fit)

@@ -13,6 +13,7 @@ from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import Note
 from ..._support.options import Options
 from ..._transitions.methods import METHODS
+from ..ridges import along_ridge
 from ..schemes.by_type import NORMAL
 from ..schemes.remembering import LOG_NORMAL
 from ..schemes.scheme import JOINT, Scheme
@@ -95,6 +96,8 @@ class Framework:
     def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         objective = self.objective(data, space)
         optimum, start = search(objective, data, guess, self.optimiser, run.rng, run.display)
+        if self.is_likelihood and not self.is_capped:
+            optimum = along_ridge(objective, data, optimum)
         return replace(self.conclude(objective, optimum, start), stopped_as_asked=self.is_capped)
 
     def covariance(self, objective: Objective, optimum: Optimum) -> tuple[Floats, list[Note]]:
