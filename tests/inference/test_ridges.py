@@ -1,4 +1,4 @@
-"""Searches that Newton's method cannot finish: level ridges, interrupted ones, and real failures."""
+"""Searches that Newton's method cannot finish: level ridges, early stops and real failures."""
 
 import numpy as np
 import pytest
