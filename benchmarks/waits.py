@@ -26,7 +26,7 @@ import birdepy as bd
 README = """
 import birdepy as bd
 fit = bd.autofit(*bd.datasets.black_robins(), seed=1)
-ahead = bd.forecast(fit, times=range(2015, 2026), interval="prediction", seed=1)
+ahead = bd.forecast(fit, times=range(2015, 2026), interval="prediction", observed=True, seed=1)
 ahead.figure.savefig("fan.png")
 print(ahead.samples.mean())
 """

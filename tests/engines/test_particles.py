@@ -48,7 +48,7 @@ def test_it_gives_the_computed_likelihood(name):
     truth = bd.loglikelihood(YEARS, counts, param, **options)
     assert found.val_se < 0.1
     assert found == pytest.approx(truth, abs=4 * found.val_se + 0.01)
-    wrong = bd.loglikelihood(YEARS, counts, np.multiply(param, 1.4), **options)
+    wrong = bd.loglikelihood(YEARS, counts, [2 * param[0], *param[1:]], **options)
     assert abs(found - wrong) > 4 * found.val_se + 0.01
 
 
