@@ -161,7 +161,7 @@ class ParticleEngine(Engine):
                     states = self._jumped(states, row, swarm.rng)
                     mover = sampler(int(rows.regimes[row]))
                     states = swarm.moved(states, mover, rows.intervals[row], stop)
-                    met.steps += sum((steps := getattr(mover, "steps", []))[:])
+                    met.steps += sum(steps := getattr(mover, "steps", []))
                     steps.clear()
                 parents = everyone
                 if entries := [entry for entry in timeline.entries_of(row) if is_scored[entry]]:

@@ -39,6 +39,12 @@ class _Student(NamedTuple):
         return self.centre + self.scale * (2 * level - 1) / np.sqrt(2 * level * (1 - level))
 
 
+def _unit_of_shift(space: ParameterSpace, place: int, rough: Callable[[], Floats]) -> float:
+    """A custom parameter moves on its own scale, and any other in logs or logits."""
+    is_plain = space.model.parameters[space.model.names[place]] is Kind.UNKNOWN
+    return (abs(space.expand(rough())[place]) if is_plain else 1.0) or 1.0
+
+
 def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[], Floats]) -> Any:
     from scipy import stats
 
@@ -48,21 +54,18 @@ def _default(space: ParameterSpace, index: int, units: Units, rough: Callable[[]
         return stats.uniform(low, high - low)
     if kind is Kind.COEFFICIENT:  # One deviation of the term may about triple the parameter.
         effect, spread = model.effects.spreads()[space.free[index]]
-        unit = abs(space.expand(rough())[effect.index]) if effect.kind is Kind.UNKNOWN else 1.0
-        return stats.norm(0, (unit or 1.0) / spread)
-    if kind is Kind.SPREAD:  # A custom parameter differs between series on its own scale.
-        own = model.names.index(name := space.names[index].removesuffix("_spread"))
-        unit = abs(space.expand(rough())[own]) if model.parameters[name] is Kind.UNKNOWN else 1.0
-        return stats.lognorm(1.5, scale=_NOISE * (unit or 1.0))
+        return stats.norm(0, _unit_of_shift(space, effect.index, rough) / spread)
+    if kind is Kind.SPREAD:
+        moved = model.names.index(space.names[index].removesuffix("_spread"))
+        return stats.lognorm(1.5, scale=_NOISE * _unit_of_shift(space, moved, rough))
     is_of_network = kind is Kind.CATCHABILITY and isinstance(model.dynamics, Network)
     if kind in (Kind.UNKNOWN, Kind.POSITIVE) or is_of_network:  # Only a rough fit tells its unit.
         value = rough()[index]
         return stats.norm(0, 10 * abs(value)) if low < 0 else stats.lognorm(3.0, scale=value)
     if kind is Kind.WANDER:
         moved = model.names.index(space.names[index].removesuffix("_wander"))
-        is_plain = model.parameters[model.names[moved]] is Kind.UNKNOWN
-        unit = abs(space.expand(rough())[moved]) if is_plain else 1.0
-        return stats.lognorm(1.0, scale=_WANDER * (unit or 1.0) / np.sqrt(units.interval))
+        unit = _unit_of_shift(space, moved, rough)
+        return stats.lognorm(1.0, scale=_WANDER * unit / np.sqrt(units.interval))
     # With noise, counts say little of the rates, and absurd ones must not mimic the noise.
     spread = 1.2 if model.has_noise else 3.0
     breeds = model.parameters.get("gamma") is Kind.RATE or model.has_capacity
