@@ -24,7 +24,7 @@ NOWHERE, OUTSIDE = -1, -2  # In place of a successor: there is none, or it is ou
 _DONE, _FULL, _TOO_LONG, _BAD_RATE, _TOO_SLOW = range(5)
 _FIRST_ROOM = 1024
 _MOST_TICKS = 2e7
-_HEADROOM = 1.35  # Of the pace, over the highest total rate met so far.
+_FIRST_HEADROOM, _HEADROOM = 1.08, 1.35  # Of the pace, over the highest total rate met so far.
 _COUNT, _WORK, _LOST, _FASTEST = range(4)  # Positions in the tally.
 
 
@@ -103,7 +103,8 @@ def _follow(
     pace, mean, threshold, most_work = settings
     now, following, end, visits = masses[2], masses[3], masses[0], masses[1]
     registers, state = program.registers.copy(), np.empty(space.states.shape[1], dtype=np.int64)
-    tally, kinds = space.tally, len(program.changes)
+    tally, totals, kinds = space.tally, space.totals, np.uint64(len(program.changes))
+    successors, rates = space.successors.reshape(-1), space.rates.reshape(-1)
     set_inputs(program, registers, inputs)
     for row in range(len(start.states)):
         now[_place(space, start.states[row], True)] += start.masses[row]
@@ -114,8 +115,8 @@ def _follow(
         tally[_WORK] += high - low + 10
         if tally[_WORK] > most_work:
             return _TOO_LONG, 0
-        first, last, lost, least = high, -1, 0.0, threshold / tail
-        for at in range(low, high):
+        lost, least = 0.0, threshold / tail
+        for at in range(np.uint64(low), np.uint64(high)):  # Unsigned, to spare checks of the sign.
             mass = now[at]
             if mass == 0:
                 continue
@@ -124,29 +125,31 @@ def _follow(
             if mass < least:
                 lost += mass
                 continue
-            if space.totals[at] < 0:
+            if totals[at] < 0:
                 if tally[_COUNT] + kinds > len(space.states):
                     return _FULL, 0
                 for k in range(state.size):
                     registers[k] = space.states[at, k]
                 space.totals[at] = fill_rates(program, registers, space.rates[at])
-                _link(program, space, bounds, at, state, True)
-            if not space.totals[at] <= pace:
-                tally[_FASTEST] = space.totals[at]
-                return _TOO_SLOW if space.totals[at] < np.inf else _BAD_RATE, at
+                _link(program, space, bounds, np.int64(at), state, True)
+            total = totals[at]
+            if not total <= pace:
+                tally[_FASTEST] = total
+                return _TOO_SLOW if total < np.inf else _BAD_RATE, np.int64(at)
             end[at] += mass * chance
             share = mass * (1 / pace)
-            following[at] += share * (pace - space.totals[at])
-            first, last = min(first, at), max(last, at)
-            for event in range(kinds):
-                target = space.successors[at, event]
-                if target >= 0:
-                    following[np.uint64(target)] += share * space.rates[at, event]
-                    first, last = min(first, target), max(last, target)
+            following[at] += share * (pace - total)
+            for move in range(at * kinds, at * kinds + kinds):
+                if successors[move] >= 0:
+                    following[np.uint64(successors[move])] += share * rates[move]
                 else:
-                    left += share * space.rates[at, event]
+                    left += share * rates[move]
         tally[_LOST] += lost * tail
-        now, following, low, high, ticks = following, now, first, last + 1, ticks + 1
+        now, following, low, high, ticks = following, now, 0, int(tally[_COUNT]), ticks + 1
+        while low < high and now[np.uint64(low)] == 0:
+            low += 1
+        while low < high and now[np.uint64(high - 1)] == 0:
+            high -= 1
     outside[ticks:] = left
     for at in range(int(tally[_COUNT])):
         if space.totals[at] < 0:
@@ -208,7 +211,8 @@ def explore(
     """Follow `start`, which is within the `bounds`, for this `length` of time."""
     start = StateLaw(np.ascontiguousarray(start.states), np.ascontiguousarray(start.masses))
     rates = system.rates(inputs, start.states[start.masses > threshold]).sum(axis=0)
-    pace = max(_HEADROOM * rates[np.isfinite(rates)].max(initial=0.0), 1e-3 / (length or 1.0))
+    fastest = rates[np.isfinite(rates)].max(initial=0.0)
+    pace = max(_FIRST_HEADROOM * fastest, 1e-3 / (length or 1.0))
     room = max(_FIRST_ROOM, 2 ** (4 * len(start.states)).bit_length())
     space = _space(min(room, MOST_STATES), system.program, 0.0)
     if len(start.states) > MOST_STATES:
