@@ -8,11 +8,12 @@ import numpy as np
 from .._models.effects.effects import ROLES
 from .._models.kinds import Kind
 from .._optimise.curvature import Curvature, inspect
-from .._optimise.newton import CHECKED, Point, minimise, minimise_again
+from .._optimise.newton import CHECKED, Point, minimise, minimise_trusting
 from .._optimise.objective import Objective
 from .._optimise.quadratic import Quadratic
 from .._optimise.scipy_methods import Optimiser
 from .._optimise.scipy_table import EVOLUTION
+from .._optimise.secant import is_many
 from .._support.arrays import Floats
 from .._support.progress import progress
 from .schemes.scheme import Scheme
@@ -56,6 +57,8 @@ def local_optimum(
     advance: Callable[[], object] = lambda: None,
 ) -> Optimum:
     """Go to a local minimum, on the accurate objective where that matters, and examine it."""
+    if move and objective.is_dear:
+        return _examined(objective, *minimise_trusting(objective, start, advance), move, advance)
     point = minimise(objective, start, move=move, advance=advance)
     if point.converged and not move:  # On an endless ridge, only moving shows what is left.
         gain = point.value - minimise(objective, point, iterations=_TRIAL_ITERATIONS).value
@@ -72,7 +75,13 @@ def _examined(
 ) -> Optimum:
     if (sharp := objective.sharpened(point.x)) is objective:
         return Optimum(point, inspect(objective, point, known))
-    point = minimise(sharp, replace(point, value=sharp(point.x)), move=move, advance=advance)
+    start = replace(point, value=sharp(point.x))
+    if point.converged and move and is_many(objective, point.x.size):
+        end = minimise(sharp, start, _unnoticed(objective), advance=advance)
+        if end.converged and start.value - end.value < _unnoticed(objective):
+            return Optimum(end, inspect(objective, point))  # They differ only in their level.
+        start = end
+    point = minimise(sharp, start, move=move, advance=advance)
     return Optimum(point, inspect(sharp, point))
 
 
@@ -261,7 +270,7 @@ def search_near(objective: Objective, data: Scheme, near: Point, worst: float = 
     """An optimum expected close to `near`; a full search if that is above `worst` or misleads."""
     start = allowed_point(objective, near.x, near.typical)
     if start.value < worst and not objective.space.is_stepped.any():
-        point, known = minimise_again(objective, replace(start, basis=near.basis))
+        point, known = minimise_trusting(objective, replace(start, basis=near.basis))
         optimum = _examined(objective, point, known)
         if optimum.success:
             return settled_spreads(objective, data, optimum)

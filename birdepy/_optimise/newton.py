@@ -145,9 +145,11 @@ def minimise(
     return _iterate(objective, point, tolerance, iterations, move, advance, 0.0)[0]
 
 
-def minimise_again(objective: Objective, point: Point) -> tuple[Point, Quadratic | None]:
-    """For one of many similar fits, which trusts a short last step. Also any model behind that."""
-    return _iterate(objective, point, TOLERANCE, 100, True, lambda: None, _TRUSTED_GAIN)
+def minimise_trusting(
+    objective: Objective, point: Point, advance: Callable[[], object] = lambda: None
+) -> tuple[Point, Quadratic | None]:
+    """For a dear fit or one of many, which trusts a short last step. Also any model behind that."""
+    return _iterate(objective, point, TOLERANCE, 100, True, advance, _TRUSTED_GAIN)
 
 
 def _iterate(
@@ -175,7 +177,8 @@ def _iterate(
         last, local = local, expand(objective, point.x, basis, only_diagonal=by_slopes)
         if local is None:
             break
-        local = with_secant_hessian(objective, local, last) if by_slopes else local
+        if by_slopes:
+            local = with_secant_hessian(objective, local, last, local.basis is point.basis)
         scale = magnitudes(space, point.x, point.typical)
         x, gain, slope = damped_step(space, local, scale, _LEAST_DAMPING)
         # Against a bound, the slope sets the natural length where curvature does not.

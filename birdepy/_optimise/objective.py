@@ -1,6 +1,7 @@
 """What a fit minimises: a weighted sum of terms, in units of log-likelihood."""
 
 import copy
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -28,6 +29,8 @@ class Objective:
     most_iterations: int = 100
     many_unknowns: int = 8  # From so many on, second differences are too dear for every iteration.
     rival_iterations: int | None = None  # If they are costly: those in which a start must overtake.
+    is_dear: bool = False  # Whether each value takes a noticeable time.
+    needs_no_sketch: bool = False  # Whether it is as cheap as any stand-in.
 
     def __init__(self, space: ParameterSpace) -> None:
         self.space = space
@@ -61,6 +64,15 @@ class Objective:
         with np.errstate(invalid="ignore"):
             values = self.each(x) @ self.weights
         return np.where(np.isfinite(values), values, np.inf)
+
+    def roughly(self, x: Floats) -> Iterator[float]:
+        """f at each row in turn, to about 0.5."""
+        return map(self, x)
+
+    def are_implausible(self, x: Floats, margin: float) -> Iterator[bool]:
+        """For each row after the first, a minimum, whether f is higher there by over `margin`."""
+        worst = next(values := self.roughly(x)) + margin
+        return (value > worst for value in values)
 
     def within(self, space: ParameterSpace) -> "Objective":
         """The same function on other bounds or constraints."""

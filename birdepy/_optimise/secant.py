@@ -22,11 +22,16 @@ def is_many(objective: Objective, unknowns: int) -> bool:
 
 
 def with_secant_hessian(
-    objective: Objective, local: Quadratic, last: Quadratic | None
+    objective: Objective, local: Quadratic, last: Quadratic | None, is_whitened: bool
 ) -> Quadratic:
-    """`local`, with a Hessian made from its scores and from the `last` iteration's model."""
+    """`local`, with a Hessian made from its scores and from the `last` iteration's model.
+
+    With none, a basis that an earlier search has whitened tells the Hessian, if that is near.
+    """
     hessian = (local.scores.T * objective.weights) @ local.scores
-    if last is not None:
+    if last is None and is_whitened and local.gradient @ local.gradient < _NEAR:
+        hessian = np.eye(len(hessian))
+    elif last is not None:
         change = np.transpose([coordinates(last.basis, column) for column in local.basis.T])
         carried, step = change.T @ last.hessian @ change, coordinates(local.basis, local.x - last.x)
         bend, expected = local.gradient - change.T @ last.gradient, carried @ step

@@ -6,7 +6,7 @@ from several_truth import SIR, Box
 
 import birdepy as bd
 from birdepy._analysis.fits import Fitted
-from birdepy._engines.network import lattice
+from birdepy._engines.network import anchors, lattice
 from birdepy._engines.network.anchors import from_anchors
 
 TIMES, ILL, START = [0, 0.5, 1, 2, 3.5, 5], [3, 5, 8, 12, 9, 4], {"S": 30, "I": 3}
@@ -17,11 +17,11 @@ POINTS = np.random.default_rng(1).standard_normal((300, 2))
 def interpolated(truth, compute=None):
     asked = []
 
-    def counted(row):
+    def counted(row, stop):
         asked.append(row)
         return (compute or truth)(POINTS[row])
 
-    values = from_anchors(POINTS, counted, lambda a, b: abs(a - b)[0] < 0.01)
+    values = from_anchors(POINTS, counted, lambda a, b: abs(a - b)[0] / 0.01)
     return list(map(values, range(len(POINTS)))), np.array(list(map(truth, POINTS))), asked
 
 
@@ -36,8 +36,16 @@ def test_a_smooth_function_needs_few_anchors():
 
 def test_a_rough_function_is_left_to_the_caller():
     found, expected, asked = interpolated(lambda x: np.sin(40 * x[:1]))
-    assert [row for row, one in enumerate(found) if one is not None] == sorted(asked)
-    assert all(found[row] == expected[row] for row in asked)
+    known = [row for row, one in enumerate(found) if one is not None]
+    assert known and {*known} <= {*asked} and all(found[row] == expected[row] for row in known)
+
+
+def test_the_number_of_threads_changes_no_value(monkeypatch):
+    found = []
+    for threads in (1, 2):
+        monkeypatch.setattr(anchors, "thread_count", lambda threads=threads: threads)
+        found.append(np.array(interpolated(smooth)[0]))
+    assert np.array_equal(*found)
 
 
 def test_no_value_is_made_up_beyond_the_anchors_that_can_be_computed():
@@ -62,3 +70,20 @@ def test_last_sizes_and_likelihoods_match_the_whole_lattice(monkeypatch):
             np.abs(np.bincount(places, laws[row].masses, len(BOX.states)) - truth[-1]).sum() < 0.04
         )
         assert values[row] == pytest.approx(-value, abs=0.5)
+
+
+def test_a_dear_fit_takes_short_cuts_to_the_same_answer(monkeypatch):
+    options = {"model": "SIR", "z0": START, "count_error": "poisson"}
+    careful = bd.estimate(TIMES, {"I": ILL}, **options)
+    monkeypatch.setattr(lattice, "_DEAR_WORK", 0)
+    quick = bd.estimate(TIMES, {"I": ILL}, **options)
+    assert quick.success and quick.val == pytest.approx(careful.val, abs=1e-4)
+    assert np.abs(np.subtract(quick.p, careful.p) / careful.se).max() < 0.01
+    assert quick.se == pytest.approx(careful.se, rel=0.02)
+    # The sketch clears draws that are near, and leaves far ones to the exact likelihood.
+    objective, x = Fitted.of(quick).problem.objective(), np.array(quick.p)
+    for spread in (0.05, 0.6):
+        draws = x * np.exp(spread * POINTS[:15])
+        expected = [objective(one) > objective(x) + 3 for one in draws]
+        assert [*objective.are_implausible(np.vstack([x, draws]), 3)] == expected
+        assert any(expected) == (spread > 0.1)

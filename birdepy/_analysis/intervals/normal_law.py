@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._engines.network.objectives import LatticeLikelihood
 from ..._inference.search import local_optimum
 from ..._models.parameters import ParameterSpace
 from ..._optimise.curvature import Curvature
@@ -106,17 +105,11 @@ def keep_plausible(
     """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
     from scipy.special import chdtri
 
-    points = np.vstack([x, draws])
-    values = (
-        objective.roughly(points)
-        if isinstance(objective, LatticeLikelihood)
-        else map(objective, points)
-    )
-    worst = next(values) + chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
+    margin = chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
     is_bad = np.zeros(len(draws), dtype=bool)
     with progress(False, "Checking draws", len(draws)) as advance:
-        for index, value in enumerate(values):
-            is_bad[index] = value > worst
+        for index, verdict in enumerate(objective.are_implausible(np.vstack([x, draws]), margin)):
+            is_bad[index] = verdict
             advance()
             if index + 1 == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and costly to check.
                 break

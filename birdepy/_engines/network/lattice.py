@@ -17,14 +17,16 @@ from ..._transitions.network.explore import MOST_WORK, OutOfReach, explore
 from ..._transitions.network.state_law import StateLaw
 from ..engine import Engine
 from ..network_timeline import NetworkTimeline
+from ..normal.sizes import SizesFilter
 from .anchors import from_anchors
 from .route import Evaluated, Evidence, Pass, Route, first_law, weigh
 from .search import StateSearch
 
 # Of each interval's likelihood, relative, by an estimate that errs on the high side.
-_TOLERANCE, _FOR_DRAWS, _WIDE = 1e-7, 1e-2, 1e-12
-_FOR_ANCHORS = 0.1  # They are the farthest draws, and a law suffers far less than a likelihood.
-_MOST_VARIATION = 0.02  # Between a law and its interpolant, at those draws.
+_TOLERANCE, _FOR_DRAWS, _WIDE = 1e-7, 1e-2, 1e-11
+_DEAR_WORK, _LOOSER = 2e7, 100.0  # Updates in a pass, and the factor on its tolerances then.
+_FOR_ANCHORS = 0.5  # They are the farthest draws, and a law suffers far less than a likelihood.
+_MOST_VARIATION = 0.04  # Between a law and its interpolant, where that is least sure.
 _FEW_DRAWS, _BRIEF_NANOSECONDS = 20, 1e9  # Within either, every draw gets its own pass.
 _PREDICTION_THRESHOLD = 1e-14
 _DEARER = 30  # Parameters that need so many times a plan's work are far from it.
@@ -38,6 +40,7 @@ class Routes(NamedTuple):
     routes: list[Route]
     param: Floats
     work: float
+    is_dear: bool
 
     @property
     def nanoseconds(self) -> float:
@@ -65,13 +68,13 @@ class Routes(NamedTuple):
         self,
         params: Floats,
         read: Callable[[list[Pass], int], Floats | None],
-        is_close: Callable[[Floats, Floats], bool],
+        miss: Callable[[Floats, Floats], float],
     ) -> Callable[[int], Floats | None]:
         """What is `read` from the passes under each column, as `from_anchors` gives it."""
 
-        def compute(column: int) -> Floats | None:
+        def compute(column: int, stop: Flags) -> Floats | None:
             try:
-                passes, error = interruptible(partial(self.checked, params[:, column].copy()))
+                passes, error = self.checked(params[:, column].copy(), stop)
             except UnusableParameters:
                 return None
             return read(passes, column) if error < _FOR_ANCHORS else None
@@ -79,7 +82,7 @@ class Routes(NamedTuple):
         count = params.shape[1]
         is_brief = count <= _FEW_DRAWS or count * self.nanoseconds < _BRIEF_NANOSECONDS
         is_brief |= not np.ptp(params, axis=1).any()
-        return (lambda column: None) if is_brief else from_anchors(params.T, compute, is_close)
+        return (lambda column: None) if is_brief else from_anchors(params.T, compute, miss)
 
 
 def _log_masses(passes: list[Pass], column: int) -> Floats:
@@ -91,8 +94,8 @@ def _masses(logs: Floats) -> Floats:
     return (masses := np.exp(logs - max(logs.max(), -1e300))) / (masses.sum() or 1.0)
 
 
-def _is_near(guess: Floats, logs: Floats) -> bool:
-    return bool(np.abs(_masses(guess) - _masses(logs)).sum() < 2 * _MOST_VARIATION)
+def _miss(guess: Floats, logs: Floats) -> float:
+    return float(np.abs(_masses(guess) - _masses(logs)).sum() / (2 * _MOST_VARIATION))
 
 
 class LatticeEngine(Engine):
@@ -106,13 +109,19 @@ class LatticeEngine(Engine):
             for k, one in enumerate(self.timeline.outsets)
         ]
 
+    def is_dear(self, param: Floats) -> bool:
+        with suppress(UnusableParameters):
+            return SizesFilter(self.timeline, is_sketch=True).lattice_cost(param)[2] > _DEAR_WORK
+        return False
+
     def plan(self, param: Floats, stop: Flags, tolerance: float = _TOLERANCE) -> Routes:
-        evaluated = Evaluated.of(self.timeline, param)
+        evaluated, is_dear = Evaluated.of(self.timeline, param), self.is_dear(param)
+        tolerance *= _LOOSER if is_dear else 1.0
         routes = [search.pruned(tolerance) for search in self._searches(evaluated, stop)]
         work = sum(
             route.flow(interval, evaluated).work for route in routes for interval in route.intervals
         )
-        return Routes(self.timeline, routes, param, work)
+        return Routes(self.timeline, routes, param, work, is_dear or work > _DEAR_WORK)
 
     def plan_for_draws(self, params: Floats) -> Routes:
         """Under the most central column. For many it is wide, so that far ones seldom leave it."""
@@ -156,7 +165,7 @@ class LatticeEngine(Engine):
     def last(self, params: Floats) -> list[StateLaw]:
         plan = self.plan_for_draws(params)
         states = plan.routes[0].intervals[-1].window.states
-        log_masses = plan.interpolated(params, _log_masses, _is_near)
+        log_masses = plan.interpolated(params, _log_masses, _miss)
         with progress(False, "Last sizes", params.shape[1]) as advance:
 
             def law(column: int, stop: Flags) -> StateLaw:

@@ -116,7 +116,8 @@ def _follow(
         if tally[_WORK] > most_work:
             return _TOO_LONG, 0
         lost, least = 0.0, threshold / tail
-        for at in range(np.uint64(low), np.uint64(high)):  # Unsigned, to spare checks of the sign.
+        for place in range(low, high):
+            at = np.uint64(place)  # Unsigned, to spare checks of the sign.
             mass = now[at]
             if mass == 0:
                 continue
@@ -131,11 +132,11 @@ def _follow(
                 for k in range(state.size):
                     registers[k] = space.states[at, k]
                 space.totals[at] = fill_rates(program, registers, space.rates[at])
-                _link(program, space, bounds, np.int64(at), state, True)
+                _link(program, space, bounds, place, state, True)
             total = totals[at]
             if not total <= pace:
                 tally[_FASTEST] = total
-                return _TOO_SLOW if total < np.inf else _BAD_RATE, np.int64(at)
+                return _TOO_SLOW if total < np.inf else _BAD_RATE, place
             end[at] += mass * chance
             share = mass * (1 / pace)
             following[at] += share * (pace - total)
@@ -151,9 +152,9 @@ def _follow(
         while low < high and now[np.uint64(high - 1)] == 0:
             high -= 1
     outside[ticks:] = left
-    for at in range(int(tally[_COUNT])):
-        if space.totals[at] < 0:
-            _link(program, space, bounds, at, state, False)
+    for place in range(int(tally[_COUNT])):
+        if totals[place] < 0:
+            _link(program, space, bounds, place, state, False)
     return _DONE, ticks
 
 
@@ -185,7 +186,7 @@ def _space(room: int, program: Program, work: float) -> _Space:
 
 def out_of_reach() -> OutOfReach:
     return OutOfReach(
-        f"The exact law of these types would need more than {MOST_STATES:,} states, or "
+        f"The exact distribution of these types would need more than {MOST_STATES:,} states, or "
         f'{MOST_WORK:.0g} updates of them. Use likelihood="lna" in a fit, and otherwise simulate.'
     )
 
