@@ -19,6 +19,9 @@ from .schemes.scheme import Scheme
 
 _MISLED = 3.0  # In log-likelihood, for each term.
 _OVERDISPERSED = 10.0  # A mean squared miss, in deviations, that a search could blame on turnover.
+_MANY_TERMS = 300  # Each start is then dear.
+_SHORTLIST, _SCREENED_SERIES = 100, 8
+_SAME_OPTIMUM = 0.02  # In log-likelihood.
 
 
 def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
@@ -28,6 +31,19 @@ def allowed_point(objective: Objective, x: Floats, typical: Floats) -> Point:
     return (
         Point(x, np.inf, typical) if inside is None else Point(inside, objective(inside), typical)
     )
+
+
+def _shortlisted(data: Scheme, sketch: Objective, is_sparing: bool) -> Floats:
+    """The guesses, or if they and the series are many, those that best suit a few series."""
+    candidates, count = data.guesses(sketch.space), len(data.series)
+    is_dear = len(candidates) > 2 * _SHORTLIST and sketch.weights.size > 2 * _MANY_TERMS
+    if not is_dear or count < 3 * _SCREENED_SERIES:
+        return candidates
+    rng = np.random.default_rng(0)  # Every k-th series might have one dose.
+    chosen = np.sort(rng.choice(count, _SCREENED_SERIES, replace=False))
+    candidates = rng.permutation(candidates)[: 5 * _SHORTLIST] if is_sparing else candidates
+    values = data.only(chosen).sketch(sketch.space).many(candidates)
+    return candidates[np.argsort(values, kind="stable")[:_SHORTLIST]]
 
 
 def _promising(sketch: Objective, candidates: Floats) -> list[Floats]:
@@ -98,7 +114,9 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
     """Distinct points at which `objective` is finite, best first."""
     space = objective.space
     sketch = data.sketch(space)
-    candidates = _promising(sketch, data.guesses(space))
+    # Where starts are dear, it is enough that the caller's and another lead to one optimum.
+    is_sparing = guess is not None and sketch.weights.size > _MANY_TERMS
+    candidates = _promising(sketch, _shortlisted(data, sketch, is_sparing))
     rough = [(x, typical_sizes(space, x, data)) for x in candidates[:40]]
     rough[1:1] = _by_the_means(space, data)
     points = []
@@ -117,9 +135,11 @@ def starting_points(objective: Objective, data: Scheme, guess: Floats | None) ->
         if np.isfinite(start.value):
             tried += 1
             improved = minimise(sketch, start, tolerance=1e-3, iterations=40)
-            if all(abs(improved.value - other) > 0.02 for other in optima):
+            if all(abs(improved.value - other) > _SAME_OPTIMUM for other in optima):
                 optima.append(improved.value)
                 points.append(replace(improved, converged=False))
+            elif is_sparing and improved.value < min(optima) + _SAME_OPTIMUM:
+                break
         if tried == most or (is_simple and tried > len(optima)):
             break
     # The likeliest comes first, as an objective may lay its grids for the first point that it sees.

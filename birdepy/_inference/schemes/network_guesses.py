@@ -20,6 +20,7 @@ _UNSEEN = 4.0  # A type of which nothing is known is taken to be so many times t
 _WANDER = 0.03  # Of a parameter's magnitude, from one count to the next.
 _SCATTER, _DRAWS_EACH = 1.0, 60  # In logs, and for each unknown.
 _IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
+_TOLERANCE, _TOLERANCE_A_ROW = 0.05, 2e-3  # In log-likelihood.
 
 
 def _typical_covariates(series: Sequence[Series], keys: list[str]) -> dict[str, float]:
@@ -106,11 +107,11 @@ def guesses(tempered: Objective, centres: Floats) -> Floats:
     points = points[np.argsort(tempered.many(points), kind="stable")[:_IMPROVED]]
     for index in np.flatnonzero(is_error).tolist():
         tempered = tempered.within(tempered.space.pinned(index, points[0, index]))
-    ends = []
+    ends, tolerance = [], max(_TOLERANCE, _TOLERANCE_A_ROW * tempered.weights.size)
     for x in points:
         end = Point(x, tempered(x), np.where(x == 0, 1.0, np.abs(x)))
         if np.isfinite(end.value) and space.satisfies_constraints(x):
-            end = minimise(tempered, end, tolerance=0.05, iterations=_ITERATIONS)
+            end = minimise(tempered, end, tolerance, _ITERATIONS)
         # A rate that ended at 0 would make some counts impossible.
         ends.append(
             (end.value, _inside(np.where(np.abs(end.x) < 1e-2 * np.abs(x), 1e-2 * x, end.x), space))
