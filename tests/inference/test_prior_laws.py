@@ -104,8 +104,8 @@ def test_laws_reach_the_workers_of_a_comparison_and_come_back():
         (lambda: stats.norm, TypeError, "with its parameters"),
         (lambda: stats.Binomial(n=9, p=0.3), TypeError, "continuous"),
         (lambda: stats.Uniform(a=2, b=0), ValueError, "valid parameters"),
-        (lambda: stats.Normal(mu=[1, 2], sigma=1), ValueError, "one law"),
-        (lambda: stats.exp(stats.Normal(mu=[1, 2], sigma=1)), ValueError, "one law"),
+        (lambda: stats.Normal(mu=[1, 2], sigma=1), ValueError, "one distribution"),
+        (lambda: stats.exp(stats.Normal(mu=[1, 2], sigma=1)), ValueError, "one distribution"),
         (lambda: stats.Uniform(a=-2, b=-1), ValueError, "no mass between the bounds"),
     ],
 )

@@ -110,9 +110,12 @@ class GridLikelihood(LogSizeSketch):
             return thorough
         if self._filter.effort > 1 or self._filter.terms(param)[1] < _MATTERS:
             return self
+        return finer if abs((finer := self._finer())(x) - self(x)) > _MATTERS else self
+
+    def _finer(self) -> "GridLikelihood":
         finer = copy.copy(self)
-        finer._filter = self._filter.at_effort(_EFFORTS[1])
-        return finer if abs(finer(x) - self(x)) > _MATTERS else self
+        finer._filter = self._filter.at_effort(_EFFORTS[_EFFORTS.index(self._filter.effort) + 1])
+        return finer
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """Raise the effort until two values agree."""
@@ -140,9 +143,7 @@ class GridLikelihood(LogSizeSketch):
         return value, [Note(AccuracyWarning, text)]
 
     def doubts(self, x: Floats) -> list[Note]:
-        finer = copy.copy(self)
-        finer._filter = self._filter.at_effort(_EFFORTS[1])
-        if (error := abs(finer(x) - self(x))) < _MATTERS_TO_WEIGHTS:
+        if (error := abs(self._finer()(x) - self(x))) < _MATTERS_TO_WEIGHTS:
             return []
         text = (
             f"The likelihood of the noisy counts, and so the evidence, may be off by {error:.1g}."

@@ -73,7 +73,9 @@ class _Remembering(SingleSize):
         return engine
 
     def computed_likelihood(self, space: ParameterSpace) -> Objective:
-        return NormalLikelihood(space, self._filter(space.model), _GRAIN)
+        likelihood = NormalLikelihood(space, self._filter(space.model), _GRAIN)
+        likelihood.needs_no_sketch = True
+        return likelihood
 
     def sketch(self, space: ParameterSpace) -> Objective:
         return self.computed_likelihood(space)

@@ -17,7 +17,6 @@ from ...._support.arrays import Floats
 from ...._support.options import Check, Options
 from ...._support.progress import progress
 from ...._support.workers import map_workers
-from ...schemes.remembering import LOG_NORMAL
 from ...schemes.scheme import Scheme
 from ...starts import starting_points
 from ...uncertainty import certain_where_fixed
@@ -27,6 +26,7 @@ from .laws import check_priors
 from .magnitudes import felt_magnitudes
 from .mixture import Mixture
 from .priors import Prior, given_laws
+from .response import toward_peak
 from .sampler import Sample, check_ess, explore, sample_until
 from .scales import Units
 
@@ -125,28 +125,29 @@ class Bayes(Framework):
         prior = Prior(space, units, self._given, rough)
         return [prior, Prior(space, units, {}, rough) if self._given else prior]
 
-    def _sample(self, data: Scheme, space: ParameterSpace, priors: list[Prior], run: Run) -> Sample:
+    def _sample(
+        self, data: Scheme, space: ParameterSpace, priors: list[Prior], run: Run
+    ) -> tuple[Sample, Objective]:
+        """With the likelihood that weighed the draws."""
         prior, rng = priors[0], run.rng
-        firsts, size = _first_proposals(prior, priors[1], rng), int(np.sum(~space.is_fixed))
+        firsts = _first_proposals(prior, priors[1], rng)
         if data.types and data.counting.is_scaled:  # A wide search may settle on a wrong scale.
             best = starting_points(data.sketch(space), data, None)[0]
             firsts.append(_near(best.x, prior, firsts[0]))
-        sketched = partial(_log_posterior, prior, data.sketch(space).many)
         most, shown = max(_DRAWS_PER_ESS * self._ess, _LEAST_MOST_DRAWS), 0
-        if self.method == LOG_NORMAL:  # It is its own sketch, so the search's draws may do.
-            sample, proposal = explore(sketched, firsts[:1], self._ess, most // 2, rng)
+        plain = (make := partial(self.objective, data, space))()
+        if plain.needs_no_sketch:  # The search's own draws may then do.
+            direct = partial(_log_posterior, prior, plain.many)
+            sample, proposal = explore(direct, firsts[:1], self._ess, most // 2, rng)
             for _ in range(_FRESH_STARTS):  # Early draws that fell wide would spoil the weights.
                 if sample.ess < _ENOUGH * self._ess:
-                    sample, proposal = explore(sketched, [proposal], self._ess, most // 2, rng)
-            return sample
+                    sample, proposal = explore(direct, [proposal], self._ess, most // 2, rng)
+            return sample, plain
+        sketched = partial(_log_posterior, prior, data.sketch(space).many)
+        size = int(np.sum(~space.is_fixed))
         rough, proposal = explore(sketched, firsts, _SKETCH_ESS * size, _MOST_SKETCHES * size, rng)
-        make = partial(self.objective, data, space)
         centre = prior.scales.to_unknowns(rough.points[[np.argmax(rough.log_weights)]])[0][0]
-        if (
-            rough.ess
-            and np.isfinite((plain := make())(centre))
-            and plain.sharpened(centre) is not plain
-        ):
+        if rough.ess and np.isfinite(plain(centre)) and plain.sharpened(centre) is not plain:
             make = partial(self._sharpened, data, space, centre)
         target = partial(_log_posterior, prior, partial(_in_tasks, make, space, run))
         with progress(run.display, "Sampling", self._ess) as advance:
@@ -157,12 +158,13 @@ class Bayes(Framework):
                 shown += gain
                 advance(gain)
 
-            return sample_until(target, proposal, self._ess, most, rng, show)[0]
+            sample = sample_until(target, proposal, self._ess, most, rng, show, toward_peak)[0]
+        return sample, make()
 
     def fit(self, data: Scheme, space: ParameterSpace, guess: Floats | None, run: Run) -> Fit:
         priors = self.priors(data, space, guess)
         scales, share = priors[0].scales, priors[0].allowed_share(run.rng)
-        sample = self._sample(data, space, priors, run)
+        sample, objective = self._sample(data, space, priors, run)
         if not sample.ess:
             raise ValueError(
                 f"The counts are impossible under all {len(sample.points)} draws. "
@@ -173,7 +175,6 @@ class Bayes(Framework):
         draws = Particles(scales.to_unknowns(points)[0], weights)
         # The medians of the parameters may lie off their ridge, but those of the scales do not.
         centre = scales.to_unknowns(Particles(points, weights).median[None])[0][0]
-        objective = self.objective(data, space)
         if priors[0].log_density(centre[None])[0] == -np.inf or objective(centre) == np.inf:
             centre = draws.draws[np.argmax(weights)]
         with np.errstate(over="ignore"):  # A variance need not be finite.

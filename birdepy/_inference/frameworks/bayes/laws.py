@@ -43,17 +43,17 @@ def _is_family(law: Any) -> bool:
 
 def check_priors(name: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, Mapping):
-        raise TypeError(f"{name} must be a dict from names to laws, such as {_EXAMPLE}.")
+        raise TypeError(f"{name} must be a dict from names to distributions, such as {_EXAMPLE}.")
     _mend_pickling()
     laws = {key: _classic(law) for key, law in value.items()}
     for key, law in laws.items():
         if _is_family(law) or not all(hasattr(law, f) for f in ("logpdf", "cdf", "ppf", "support")):
             raise TypeError(
-                f"{name}[{key!r}] must be a continuous law of scipy.stats, frozen with its "
-                f"parameters as in {_EXAMPLE}; got {law!r}. For a known value use known_p."
+                f"{name}[{key!r}] must be a continuous distribution of scipy.stats, frozen with "
+                f"its parameters as in {_EXAMPLE}; got {law!r}. For a known value use known_p."
             )
         if np.shape(median := law.ppf(0.5)) or not np.isfinite(median):
-            raise ValueError(f"{name}[{key!r}] must be one law with valid parameters.")
+            raise ValueError(f"{name}[{key!r}] must be one distribution with valid parameters.")
     return laws
 
 

@@ -18,7 +18,7 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def _root(offsets: Floats, weights: Floats) -> Floats:
+def covariance_root(offsets: Floats, weights: Floats) -> Floats:
     """A root of the covariance, by QR, which keeps a direction far thinner than the others."""
     return np.linalg.qr(offsets * np.sqrt(weights)[:, None])[1].T
 
@@ -68,7 +68,7 @@ class Mixture:
         kept = weights > 1e-6 * weights.max()
         points, weights, size = points[kept], weights[kept] / weights[kept].sum(), points.shape[1]
         centre, effective = weights @ points, effective_size(weights)
-        root = _root(points - centre, weights)
+        root = covariance_root(points - centre, weights)
         white, unit = np.linalg.solve(root, (points - centre).T).T, np.eye(size)
         count = int(np.clip(effective / (_POINTS_PER_DIMENSION * size), 1, _MOST_COMPONENTS))
         starts = white[rng.choice(len(white), count, replace=False, p=weights)]

@@ -97,7 +97,7 @@ def given_laws(space: ParameterSpace, priors: Mapping[str, Any]) -> dict[int, An
         if low < high and not law.cdf(high) - law.cdf(low) > _LEAST_MASS:
             raise ValueError(
                 f"priors[{name!r}] has next to no mass between the bounds of {name}, {low:g} and "
-                f"{high:g}. Change the law, or p_bounds."
+                f"{high:g}. Change the prior, or p_bounds."
             )
         laws[index] = law
     return laws
@@ -179,7 +179,7 @@ class Prior:
             return []
         text = (
             f"The prior of {names} has much of its mass within rounding of a bound. The draws "
-            "leave that out, so the posterior and the evidence are wrong. Give a less extreme law."
+            "leave that out, so the posterior and the evidence are wrong. Give a milder prior."
         )
         return [Note(AccuracyWarning, text)]
 

@@ -14,10 +14,12 @@ from ...._support import checks
 from ...._support.arrays import Floats
 from .mixture import Mixture, effective_size
 
-_LEAST_ROUND, _LEAST_POINTS = 30, 14  # For each dimension: draws, and effective ones to fit to.
+_LEAST_ROUND, LEAST_POINTS = 30, 14  # For each dimension: draws, and effective ones to fit to.
 _MOST_ESS = 10**6
 _NEGLIGIBLE = 10.0  # In logs: a search that found so much less mass than another is dropped.
 _LEAST_SHARE = 0.1  # Of the others, beside the best, as the masses are rough.
+
+LogDensity = Callable[[Floats], Floats]  # At each row.
 
 
 def check_ess(name: str, value: Any) -> int:
@@ -29,6 +31,7 @@ def check_ess(name: str, value: Any) -> int:
 class Sample(NamedTuple):
     points: Floats
     log_weights: Floats
+    log_targets: Floats
 
     @property
     def weights(self) -> Floats:
@@ -45,7 +48,7 @@ class Sample(NamedTuple):
         return float(np.logaddexp.reduce(self.log_weights) - math.log(len(self.points)))
 
 
-def _tempered(log_weights: Floats, least: float) -> Floats:
+def tempered(log_weights: Floats, least: float) -> Floats:
     """The weights to the highest power, up to 1, that leaves `least` effective points."""
     logs, low, high = log_weights - log_weights.max(), -60.0, 0.0
     if effective_size(np.exp(logs)) >= least:
@@ -62,17 +65,18 @@ def improved(proposal: Mixture, sample: Sample, rng: np.random.Generator) -> Mix
     size = sample.points.shape[1]
     if np.isfinite(sample.log_weights).sum() < 3 * size + 2:
         return proposal.widened(1.3)
-    least = _LEAST_POINTS * max(size, 2)
-    return Mixture.fitted(sample.points, _tempered(sample.log_weights, least), rng)
+    least = LEAST_POINTS * max(size, 2)
+    return Mixture.fitted(sample.points, tempered(sample.log_weights, least), rng)
 
 
 def sample_until(
-    log_target: Callable[[Floats], Floats],
+    log_target: LogDensity,
     proposal: Mixture,
     wanted: float,
     most: int,
     rng: np.random.Generator,
     advance: Callable[[float], object] = lambda ess: None,
+    refit: Callable[[Mixture, Sample, np.random.Generator], Mixture] = improved,
 ) -> tuple[Sample, Mixture]:
     """Draw until the effective size is `wanted`, or `most` are drawn. Also the last proposal."""
     size = proposal.centres.shape[1]
@@ -88,18 +92,18 @@ def sample_until(
         points, targets = np.vstack([points, fresh]), np.append(targets, log_target(fresh))
         latest = math.log(count) + proposal.log_density(points)
         proposed = np.logaddexp(np.append(proposed, earlier), latest)
-        sample = Sample(points, targets - proposed + math.log(len(points)))
+        sample = Sample(points, targets - proposed + math.log(len(points)), targets)
         advance(ess := sample.ess)
         if ess >= wanted or len(points) >= most:
             return sample, proposal
-        proposal = improved(proposal, sample, rng)
+        proposal = refit(proposal, sample, rng)
         # Rounds grow once the proposal is good, and the last is just long enough.
         needed = (wanted / max(ess, 1.0) - 1) * len(points)
         count = int(max(min(needed, max(2 * ess, least, len(points) / 10)), least / 3))
 
 
 def explore(
-    log_target: Callable[[Floats], Floats],
+    log_target: LogDensity,
     firsts: list[Mixture],
     wanted: float,
     most: int,

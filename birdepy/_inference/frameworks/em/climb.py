@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...._optimise.feasible import nearest_feasible
-from ...._optimise.newton import Point, minimise_again
+from ...._optimise.newton import Point, minimise_trusting
 from ...._optimise.objective import Objective
 from ...._optimise.quadratic import coordinates, expand
 from ...._support.arrays import Floats
@@ -54,7 +54,7 @@ def climb(
     while True:
         surrogate = _surrogate(objective, expectation, here.x)
         inner = Point(here.x, surrogate(here.x), here.typical, inner_basis)
-        inner = minimise_again(surrogate, inner)[0]
+        inner = minimise_trusting(surrogate, inner)[0]
         inner_basis = inner.basis
         basis = inner_basis if basis is None else basis
         best = replace(here, x=inner.x, value=objective(inner.x))
