@@ -19,7 +19,8 @@ _DEPTH = 18.0  # A range loses about exp(-_DEPTH) of what starts there.
 _SQUARED_MOVE = 16.0  # A substep moves mass by at most four deviations.
 _RIPPLES, _MOST_ATTEMPTS = 1e-8, 3
 # The rows of `Chain.rates`. RISE and FALL are the costs, in logs, of passing a node.
-_UP, _DOWN, WIDTHS, LOGS, _PLAIN_LOGS, _RISE, _FALL, _MOVE, SAVED = range(9)
+# From DIVISORS on are the reciprocals of Lagrange's denominators, by the stencil's first node.
+_UP, _DOWN, WIDTHS, LOGS, _PLAIN_LOGS, _RISE, _FALL, _MOVE, SAVED, _DIVISORS = range(10)
 
 
 class Chain(NamedTuple):
@@ -37,11 +38,11 @@ class Chain(NamedTuple):
 @kernel
 def new_chain(nodes: Floats, regimes: Floats, factors: Factors) -> Chain:
     size, table = nodes.size, factors.table
-    rates = np.empty((SAVED + 1, size))
+    rates = np.empty((_DIVISORS + STENCIL, size))
     fill_chain(nodes, regimes[0, 0], regimes[0, 1], rates[_UP], rates[_DOWN])
     for k in range(size):
         rates[WIDTHS, k], rates[LOGS, k] = cell_width(nodes, k), math.log1p(nodes[k])
-        rates[_PLAIN_LOGS, k] = math.log(nodes[k])
+        rates[_PLAIN_LOGS, k], rates[_DIVISORS, k] = math.log(nodes[k]), 0.0
     memo = np.empty((len(table) if len(table) * size < 30 * factors.places.size else 0, size))
     for place in range(len(memo)):
         for k in range(size):
@@ -74,13 +75,18 @@ def node_at(rates: Floats, y: float) -> int:
 def weights_at(rates: Floats, y: float, weights: Floats) -> int:
     """Fill the Lagrange weights of the nodes around `y`, and return the first of them."""
     first = min(max(node_at(rates, y) - STENCIL // 2, 0), rates.shape[1] - STENCIL)
-    for k in range(STENCIL):
-        numerator = denominator = 1.0
+    for k in range(STENCIL if rates[_DIVISORS, first] == 0 else 0):
+        product = 1.0
         for other in range(STENCIL):
-            if other != k:
-                numerator *= y - rates[LOGS, first + other]
-                denominator *= rates[LOGS, first + k] - rates[LOGS, first + other]
-        weights[k] = numerator / denominator
+            product *= rates[LOGS, first + k] - rates[LOGS, first + other] if other != k else 1.0
+        rates[_DIVISORS + k, first] = 1 / product
+    at, before, after = np.uint64(first), 1.0, 1.0
+    for k in range(STENCIL):
+        weights[k] = before * rates[_DIVISORS + k, at]
+        before *= y - rates[LOGS, at + np.uint64(k)]
+    for k in range(STENCIL - 1, -1, -1):
+        weights[k] *= after
+        after *= y - rates[LOGS, at + np.uint64(k)]
     return first
 
 
@@ -262,7 +268,7 @@ def plan_step(
     while left > 0 and low > 0:
         left, low = left - rates[_FALL, low], low - 1
     low, high = max(min(low, span[0]) - 1, 0), min(max(high, span[1]) + STENCIL // 2, law.size - 1)
-    passes, needed = 1, effort**2 * max(min(move, 2.0 * (high - low)) / _SQUARED_MOVE, 0.99)
+    passes, needed = 1, effort**2 * max(min(move, 2.0 * (high - low)) / _SQUARED_MOVE, 0.85)
     while passes < needed:
         passes *= 2
     return max(low - STENCIL // 2, 0), high, passes
