@@ -54,6 +54,10 @@ class Jumps(NamedTuple):
     kept: dict[str, Floats]
     known_until: float = np.inf  # The first time at which a value is missing.
 
+    def __bool__(self) -> bool:
+        """Whether any values were given, even if they do nothing."""
+        return bool(self.removed or self.kept)
+
     @classmethod
     def of(cls, times: Floats, columns: Mapping[tuple[str, str], Floats]) -> "Jumps":
         """From checked rows in any order. Those at which nothing happens are left out."""

@@ -9,7 +9,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .clock import Clock
 from .columns import Place
-from .jumps import JumpRules, Jumps
+from .jumps import NO_JUMPS, JumpRules, Jumps
 from .labels import name_of
 from .timetable import Timetable
 
@@ -33,7 +33,7 @@ class Series:
     count_sds: Floats = field(default_factory=lambda: np.empty(0))  # Those, of the counts' logs.
     missed: Floats = field(default_factory=lambda: np.empty(0))  # The times of rows with no count.
     timetable: Timetable | None = None  # If there are covariates.
-    jumps: Jumps | None = None  # If the caller gave ``removed`` or ``kept``.
+    jumps: Jumps = NO_JUMPS
     origin: float | None = None  # The time of ``z0``, if that need not be the first row's.
     # With several types, the counts under each key, with NaN for gaps. `counts` are their sums.
     by_type: dict[str, Floats] = field(default_factory=dict)

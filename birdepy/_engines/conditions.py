@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.covariates import Columns
-from .._data.jumps import NO_JUMPS
 from .._data.series import Series
 from .._data.timetable import Timetable
 from .._models.effects.effects import COUNTS, RATES, START, CovariateRows
@@ -55,7 +54,7 @@ def _check_visits_agree(model: Model, one: Series, span: Span, role: str) -> Non
 
 def last_known(one: Series, model: Model) -> float:
     """The time of the last row up to which the rates and the jumps are known."""
-    end = min(one.missed.max(initial=one.times[-1]), (one.jumps or NO_JUMPS).known_until)
+    end = min(one.missed.max(initial=one.times[-1]), one.jumps.known_until)
     if one.timetable is None:
         return float(end)
     later = one.timetable.holding(one.times[-1], end)

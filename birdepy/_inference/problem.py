@@ -10,7 +10,7 @@ import numpy as np
 from .._data.alignment import GivenCovariates
 from .._data.clock import Clock
 from .._data.covariates import Columns
-from .._data.jumps import EVERY_TYPE, JUMP_OPTIONS, NO_JUMPS
+from .._data.jumps import EVERY_TYPE, JUMP_OPTIONS
 from .._data.observations import DATA_OPTIONS
 from .._data.series import Series
 from .._models.centring import centred, check_separable, internal, reported
@@ -170,7 +170,7 @@ def _plain_jumps(series: tuple[Series, ...]) -> dict[str, Any]:
     """``removed`` and ``kept``, as a caller would give them."""
     found: dict[str, dict[str, list[Any]]] = {}
     for one in series:
-        for (name, key), values in (one.jumps or NO_JUMPS).in_rows(_row_times(one)).items():
+        for (name, key), values in one.jumps.in_rows(_row_times(one)).items():
             found.setdefault(name, {}).setdefault(key, []).append(values.tolist())
     return {name: by_key.get(EVERY_TYPE, by_key) for name, by_key in found.items()}
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.jumps import NO_JUMPS
 from ..._engines.engine import Engine
 from ..._engines.hidden import Hidden
 from ..._engines.network.ahead import choose_simulation
@@ -83,7 +82,7 @@ class CountsByType(FilteredCounts):
     def _lay_out(self, model: Model, every_row: bool) -> NetworkTimeline:
         sums = weights_of(self._groups, (system := model.system(self.types)).types)
         series = [
-            replace(one, jumps=(one.jumps or NO_JUMPS).resetting(one.row_times, self._counters))
+            replace(one, jumps=one.jumps.resetting(one.row_times, self._counters))
             for one in self.series
         ]
         timeline = Timeline.of(model, series, self.spans, sums, every_row, system.types)

@@ -4,7 +4,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._data.jumps import NO_JUMPS
 from ..._data.transitions import Transitions
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.birth_death import BirthDeath
@@ -22,8 +21,8 @@ class NearestStarts(Transitions):
     def starts(self) -> Ints:
         found = []
         for one in self.series:
-            jumps, starts, ends = one.jumps or NO_JUMPS, one.counts[:-1].copy(), one.counts[1:]
-            for k, time, removed, kept in jumps.in_steps(one.times):
+            starts, ends = one.counts[:-1].copy(), one.counts[1:]
+            for k, time, removed, kept in one.jumps.in_steps(one.times):
                 if time == one.times[k]:
                     starts[k] = min(
                         max(starts[k] - removed, 0), np.inf if kept == 1 else ends[k] * (kept > 0)

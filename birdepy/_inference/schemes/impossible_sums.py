@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._data.jumps import NO_JUMPS
 from ..._data.series import Series
 from ..._engines.network_timeline import NetworkTimeline
 from ..._models.events.algebra import evaluate
@@ -24,7 +23,7 @@ def _spelled(signs: np.ndarray, keys: list[str]) -> str:
 
 def _least_rises(one: Series, types: Sequence[str], weights: Ints, times: Floats) -> Floats:
     """The least that jumps add to a weighted sum of the types, from each of `times` to the next."""
-    jumps = one.jumps or NO_JUMPS
+    jumps = one.jumps
     removed, kept = jumps.laid_out(jumps.times, types)
     known = np.zeros(removed.shape)  # A removal stops at 0, so only a count shows that it is full.
     for k, kind in enumerate(types):
@@ -82,7 +81,7 @@ def check_enough_individuals(
         sizes = np.full(len(system.types), np.nan)
         for k, tree in outset.trees.items():
             sizes[k] = evaluate(tree, given | outset.row)
-        releases = (one.jumps or NO_JUMPS).laid_out(one.row_times, system.types)[0].clip(max=0)
+        releases = one.jumps.laid_out(one.row_times, system.types)[0].clip(max=0)
         sizes, is_known = sizes - releases.sum(axis=0), ~np.isnan(sizes)
         for (key, counts), weights in zip(one.by_type.items(), timeline.entries.sums):
             if not is_event(key):

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.jumps import NO_JUMPS
 from ..._data.transitions import Transitions
 from ..._engines.bins import masses_of
 from ..._engines.long_run import bins_for
@@ -38,8 +37,8 @@ class _NetSteps(Transitions):
     def starts(self) -> Ints:
         found = []
         for one in self.series:
-            jumps, starts = one.jumps or NO_JUMPS, one.counts[:-1] * 1.0
-            for k, _, removed, kept in jumps.in_steps(one.times):
+            starts = one.counts[:-1] * 1.0
+            for k, _, removed, kept in one.jumps.in_steps(one.times):
                 # A count with error may well be below the catch.
                 starts[k] = max(starts[k] - removed, _LEAST_LEFT * starts[k]) * kept
             found.append(np.ceil(starts).astype(np.int64))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._data.by_type import count_columns
 from ..._data.clock import Clock
-from ..._data.jumps import EVERY_TYPE, JUMP_OPTIONS, NO_JUMPS, JumpRules, argument_of
+from ..._data.jumps import EVERY_TYPE, JUMP_OPTIONS, JumpRules, argument_of
 from ..._data.observations import read_series, read_series_by_type
 from ..._data.series import Series, SeriesRules
 from ..._models.counting.counting import Counting
@@ -76,7 +76,7 @@ def _warn_of_rival_first_counts(series: tuple[Series, ...]) -> None:
 def _check_catches(one: Series, counting: Counting) -> None:
     """No more can be removed than an exact count shows to be there."""
     for key, counts in zip(one.by_type or [EVERY_TYPE], one.table.T) if one.jumps else ():
-        removed = (one.jumps or NO_JUMPS).laid_out(one.times, [key])[0][:, 0]
+        removed = one.jumps.laid_out(one.times, [key])[0][:, 0]
         for row in np.flatnonzero((removed > counts)[: None if counting.is_exact else 1])[:1]:
             raise ValueError(
                 f"{argument_of(('removed', key))}, {one.place.cells(one.rows[row])}: got "

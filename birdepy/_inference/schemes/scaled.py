@@ -29,10 +29,8 @@ def _rough_size(data: Scheme, model: Model, told: Floats) -> float:
     for kind, value in zip(model.parameters.values(), told.tolist()):
         if kind in _POWERS and value > 0:
             return value ** _POWERS[kind]
-    removals = [own for one in data.series if one.jumps for own in one.jumps.removed.values()]
-    return (
-        _STOCK * max((np.nanmax(np.abs(own), initial=0) for own in removals), default=0) or np.nan
-    )
+    removals = [size for one in data.series for own in one.jumps.removed.values() for size in own]
+    return _STOCK * np.abs(removals).max(initial=0) or np.nan
 
 
 def rough_scaling(data: Scheme, space: ParameterSpace, priors: Mapping[str, Any]) -> Floats:
