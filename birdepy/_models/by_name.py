@@ -7,6 +7,16 @@ from .._support import checks
 from .._support.diagnostics import UsageWarning, warn
 
 
+def check_parameter_list(argument: str, value: Any) -> list[str]:
+    """For an option that names one parameter or several."""
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(names, Sequence) and all(isinstance(one, str) for one in names)):
+        raise TypeError(
+            f'{argument} must be a list of parameters, such as ["K"] or ["alpha"]; got {value!r}.'
+        )
+    return list(names)
+
+
 def read_names(
     argument: str, given: Mapping[Any, Any], wanted: Sequence[str], every: Sequence[str]
 ) -> dict[str, Any]:

@@ -32,6 +32,10 @@ class Kind(Enum):
         return self in (Kind.SHARE, Kind.DETECTION)
 
     @property
+    def is_whole(self) -> bool:
+        return self in (Kind.LIMIT, Kind.SIZE)
+
+    @property
     def is_signed(self) -> bool:
         return self in (Kind.COEFFICIENT, Kind.UNKNOWN)
 

@@ -1,11 +1,11 @@
 """Memory and change: a delay in crowding, parameters that wander, and arrivals."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._support import checks
 from .._support.options import Check, Options
+from .by_name import check_parameter_list
 from .events.algebra import ZERO, minus, plus, quotient, times
 from .events.expressions import apply, name, number
 from .events.network import MEMORY, ORIGIN, Event, Network
@@ -13,17 +13,9 @@ from .events.traced import SIZE, traced_rates
 from .kinds import Kind
 from .rates.birth_death import BirthDeath
 
-
-def _check_names(argument: str, value: Any) -> list[str]:
-    names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, Sequence) and all(isinstance(one, str) for one in names)):
-        raise TypeError(f'{argument} must list parameters, as in {argument}=["K"]; got {value!r}.')
-    return list(names)
-
-
 MEMORY_OPTIONS: dict[str, Check] = {
     "delay": checks.flag,
-    "wander": _check_names,
+    "wander": check_parameter_list,
     "immigration": checks.flag,
 }
 
@@ -62,20 +54,23 @@ class Memory:
         """Whether the sizes alone are no Markov process."""
         return self.has_delay or bool(self.wandering)
 
+    def _movable(self, dynamics: BirthDeath | Network) -> dict[str, Kind]:
+        return dynamics.rate_kinds | ({"immigration": Kind.FLOW} if self.has_immigration else {})
+
     def among(self, dynamics: BirthDeath | Network) -> "Memory":
         """Checked against the dynamics, and with their spelling of the names."""
-        if isinstance(dynamics, Network) and (self.has_delay or self.has_immigration):
+        if dynamics.types and (self.has_delay or self.has_immigration):
             raise ValueError(
                 "delay=True does not work with events or several types. Add a stage, as SEIR does."
                 if self.has_delay
                 else 'immigration=True is for one type. With events, add one such as "-> X".'
             )
-        if self.has_delay and not (dynamics.label == "custom" or dynamics.has_capacity):  # type: ignore[union-attr]
+        if self.has_delay and not (dynamics.label == "custom" or dynamics.has_capacity):
             raise ValueError(
                 f"delay=True does not work with model {dynamics.label!r}, which has no crowding "
                 'to delay. Use a model such as "Gompertz" or "Ricker".'
             )
-        able = _movable(dynamics, self)
+        able = [name for name, kind in self._movable(dynamics).items() if not kind.is_whole]
         names = tuple(checks.label("parameter in wander", one, able) for one in self.wandering)
         if len(set(names)) < len(names):
             raise ValueError(f"wander names a parameter twice: {list(self.wandering)}.")
@@ -84,7 +79,7 @@ class Memory:
     def applied(self, dynamics: Any, names: list[str], is_real: bool) -> tuple[Any, Network | None]:
         """The dynamics of a model with these parameters; and as events, if some state is hidden."""
         places = {key: place for place, key in enumerate(names)}
-        walks = tuple((one, _movable(dynamics, self)[one]) for one in self.wandering)
+        walks = tuple((one, self._movable(dynamics)[one]) for one in self.wandering)
         if isinstance(dynamics, Network):
             borrowed = tuple((key, places[key]) for key in self.kinds)
             dynamics = replace(dynamics, walks=walks, borrowed=borrowed)
@@ -120,12 +115,3 @@ class Memory:
         takes, gives = ((), ((SIZE, -1),)) if is_real else (gain, ())  # A fraction can still fall.
         events = Event("births", (), gain, birth), Event("deaths", takes, gives, death)
         return events + (Event("arrivals", (), gain, arrivals),) * (arrivals != ZERO)
-
-
-def _movable(dynamics: BirthDeath | Network, memory: Memory) -> dict[str, Kind]:
-    """The parameters of the rates that may wander."""
-    if isinstance(dynamics, Network):
-        read = {word for event in dynamics.events for word in event.rate.names}
-        return {key: kind for key, kind in dynamics.kinds.items() if key in read}
-    own = {key: kind for key, kind in dynamics.own.items() if kind not in (Kind.LIMIT, Kind.SIZE)}
-    return own | ({"immigration": Kind.FLOW} if memory.has_immigration else {})

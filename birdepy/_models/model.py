@@ -62,7 +62,7 @@ class Model:
     @property
     def has_functions(self) -> bool:
         """Whether the rates are the user's own Python."""
-        return self.is_custom and isinstance(self.dynamics, BirthDeath)
+        return self.is_custom and not self.dynamics.types
 
     @property
     def has_noise(self) -> bool:
@@ -87,8 +87,8 @@ class Model:
     @property
     def steady(self) -> BirthDeath | None:
         """The dynamics if growth is a function of one size alone, so that it has equilibria."""
-        is_steady = isinstance(self.dynamics, BirthDeath) and not self.rates_vary
-        return self.birth_death if is_steady and not self.memory.wandering else None
+        is_changing = self.rates_vary or self.memory.wandering
+        return None if self.dynamics.types or is_changing else self.birth_death
 
     @property
     def has_capacity(self) -> bool:
@@ -96,8 +96,7 @@ class Model:
 
     @property
     def jump_rules(self) -> JumpRules:
-        types = self.dynamics.types if isinstance(self.dynamics, Network) else ()
-        return JumpRules(types, not self.counting.is_real)
+        return JumpRules(self.dynamics.types, not self.counting.is_real)
 
     def counting_values(self, param: Floats) -> Floats:
         """As `Counting.values` gives them; for columns of `param`, a column each."""

@@ -88,11 +88,10 @@ def _of_real_size(dynamics: BirthDeath) -> BirthDeath:
             f"demographic_noise=False does not apply to model {dynamics.label!r}, which is of "
             'whole individuals. Use a model such as "linear", "Gompertz" or "Schaefer".'
         )
-    if Kind.GROWTH not in dynamics.own.values():
+    if Kind.GROWTH not in dynamics.rate_kinds.values():
         return dynamics
-    return replace(
-        dynamics, own={name: kind for name, kind in dynamics.own.items() if name != "nu"}
-    )
+    kinds = {name: kind for name, kind in dynamics.rate_kinds.items() if name != "nu"}
+    return replace(dynamics, rate_kinds=kinds)
 
 
 def _read_custom(
@@ -211,5 +210,5 @@ def read_model_and_param(label: Any, param: Any, options: Options) -> tuple[Mode
         model = read_model(label, options, keys=list(param or ()))
     else:
         model = read_model(label, options, checks.vector("param", param).size)
-    is_bare = param is None and isinstance(model.dynamics, Network)  # Its rates may be numbers.
+    is_bare = param is None and model.dynamics.types  # A network's rates may be numbers.
     return model, model.check_values("param", () if is_bare else param)

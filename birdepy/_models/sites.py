@@ -6,24 +6,23 @@ from typing import Any
 
 from .._support import checks
 from .._support.options import Check, Options
+from .by_name import check_parameter_list
 from .kinds import Kind
 
 _MOST_RANDOM = 2
 
 
-def _check_names(name: str, value: Any) -> list[str]:
-    names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and all(isinstance(one, str) for one in names)):
-        raise TypeError(f'{name} must be a list of parameters, such as ["alpha"]; got {value!r}.')
+def _check_random(name: str, value: Any) -> list[str]:
+    names = check_parameter_list(name, value)
     if len(names) > _MOST_RANDOM or len(set(names)) < len(names):
         raise ValueError(
             f"{name} takes one parameter or two different ones; got {value!r}. For more, give "
             'the series as a covariate, as in effects={"gamma": "C(site)"}.'
         )
-    return list(names)
+    return names
 
 
-SITE_OPTIONS: dict[str, Check] = {"random_effects": _check_names, "synchrony": checks.flag}
+SITE_OPTIONS: dict[str, Check] = {"random_effects": _check_random, "synchrony": checks.flag}
 
 
 def site_options(options: Options) -> str:
@@ -56,7 +55,7 @@ class Sites:
     def among(self, kinds: Mapping[str, Kind]) -> "Sites":
         """Checked against a model's other parameters, and in their spelling and order."""
         names = {checks.label("parameter in random_effects", one, kinds) for one in self.random}
-        for name in (name for name in names if kinds[name] in (Kind.LIMIT, Kind.SIZE)):
+        for name in (name for name in names if kinds[name].is_whole):
             raise ValueError(
                 f"random_effects cannot apply to {name}, which is a whole number. Choose a rate."
             )

@@ -151,10 +151,12 @@ def test_totals_passed_as_new_cases_get_a_warning():
 @pytest.mark.parametrize("label", MODELS)
 def test_the_events_that_an_error_offers_have_the_models_rates(label):
     model, sizes = MODELS[label], np.arange(1.0, 8)
-    param = np.array([0.9, 0.4, 0.1, 0.7, 9][: len(model.own)])
+    param = np.array([0.9, 0.4, 0.1, 0.7, 9][: len(model.rate_kinds)])
     param[-1] = {"loss-system": 4}.get(label, param[-1])
     for tree, rates in zip(traced_rates(model, name("X")), model.rates(sizes, param)):
-        found = evaluate(parse("", spelled(tree)), {"X": sizes, **dict(zip(model.own, param))})
+        found = evaluate(
+            parse("", spelled(tree)), {"X": sizes, **dict(zip(model.rate_kinds, param))}
+        )
         assert np.maximum(found, 0) * np.ones(7) == pytest.approx(rates)
 
 

@@ -55,7 +55,7 @@ def impossible_step_error(
         repr(label)
         for label, model in MODELS.items()
         if not blocked_steps(
-            model, np.array([by_kind[k][0] for k in model.own.values()]), data
+            model, np.array([by_kind[k][0] for k in model.rate_kinds.values()]), data
         ).any()
     ]
     is_narrowed = repr(space.model.label) in able or space.model.is_custom

@@ -129,7 +129,7 @@ class Effects:
         found, names = list[Effect](), list[str]()
         for given, (coding, role) in formulas.items():
             name = checks.label("parameter in effects", given, kinds)
-            index, is_whole = list(kinds).index(name), kinds[name] in (Kind.LIMIT, Kind.SIZE)
+            index, is_whole = list(kinds).index(name), kinds[name].is_whole
             if kinds[name] is Kind.SPREAD:
                 raise ValueError(f"effects cannot apply to {name}. Fit each group of series alone.")
             if is_whole or kinds[name] is Kind.WANDER or any(one.index == index for one in found):

@@ -91,12 +91,18 @@ class Network:
     borrowed: tuple[tuple[str, int], ...] = ()  # Others of the model that it reads, by position.
     has_delay: bool = False  # Only if it stands for one type, whose rates then read `MEMORY`,
     has_noise: bool = False  # and likewise, for good and bad years.
-    has_environment = is_population = False
+    has_environment = has_capacity = is_population = False
 
     @property
     def kinds(self) -> dict[str, Kind]:
         kind = Kind.UNKNOWN if self.label == "custom" else Kind.POSITIVE
         return dict.fromkeys(self.parameters, kind)
+
+    @property
+    def rate_kinds(self) -> dict[str, Kind]:
+        """Without the parameters that only the first sizes read."""
+        read = self._other_names(event.rate for event in self.events)
+        return {word: kind for word, kind in self.kinds.items() if word in read}
 
     @cached_property
     def types(self) -> tuple[str, ...]:

@@ -66,7 +66,7 @@ class _Symbol(NDArrayOperatorsMixin):
 
 def traced_rates(model: BirthDeath, size: Node) -> tuple[Node, Node] | None:
     """Births and deaths at this size. None if a function does more than NumPy's arithmetic."""
-    parameters = np.fromiter((_Symbol(name(word)) for word in model.own), dtype=object)
+    parameters = np.fromiter((_Symbol(name(word)) for word in model.rate_kinds), dtype=object)
     if any(isinstance(rate, RowRate) for rate in model.formulas):  # Each row would have its own.
         return None
     try:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class BirthDeath:
     """
 
     label: str
-    own: dict[str, Kind]
+    rate_kinds: dict[str, Kind]
     birth: Rate
     death: Rate
     has_capacity: bool = False
@@ -38,6 +38,7 @@ class BirthDeath:
     change: Callable[[Floats, Floats], Pair] | None = None  # Stands in for all of the above.
     plain: tuple[Rate, Rate] | None = None  # The two rates, without their care for rounding.
     arrivals: int | None = None  # The position of a parameter that adds to the births.
+    types: ClassVar[tuple[str, ...]] = ()  # Only a network's have names.
 
     @property
     def formulas(self) -> tuple[Rate, Rate]:
@@ -47,19 +48,19 @@ class BirthDeath:
 
     @property
     def kinds(self) -> dict[str, Kind]:
-        return self.own | ({"sigma": Kind.ENVIRONMENT} if self.has_environment else {})
+        return self.rate_kinds | ({"sigma": Kind.ENVIRONMENT} if self.has_environment else {})
 
     @property
     def is_population(self) -> bool:
         """Whether individuals die at a rate of their own and may be replaced without limit."""
-        has_both = self.own.get("nu") is Kind.RATE and "gamma" in self.own
-        is_free = has_both and Kind.LIMIT not in self.own.values()
+        has_both = self.rate_kinds.get("nu") is Kind.RATE and "gamma" in self.rate_kinds
+        is_free = has_both and Kind.LIMIT not in self.rate_kinds.values()
         return self.label == "custom" or self.has_capacity or is_free
 
     @property
     def may_settle(self) -> bool:
         """Whether crowding, or arrivals against departures, can hold the size for long."""
-        has_arrivals = Kind.FLOW in self.own.values() and len(self.own) > 1
+        has_arrivals = Kind.FLOW in self.rate_kinds.values() and len(self.rate_kinds) > 1
         return self.label == "custom" or self.has_capacity or has_arrivals or bool(self.arrivals)
 
     @cached_property
@@ -69,7 +70,7 @@ class BirthDeath:
 
     def environment(self, param: Floats) -> Any:
         """σ², the variance of the growth rate."""
-        return self.adjust(param)[len(self.own)] ** 2 if self.has_environment else 0.0
+        return self.adjust(param)[len(self.rate_kinds)] ** 2 if self.has_environment else 0.0
 
     def under(self, *rows: Mapping[str, Any]) -> "BirthDeath":
         """With custom rates that read these rows of covariates, and give their mean."""
@@ -80,7 +81,7 @@ class BirthDeath:
         if self.change:
             return self.change(sizes, param)
         birth, death, param = np.empty(sizes.shape), np.empty(sizes.shape), self.adjust(param)
-        own = param[: len(self.own)]
+        own = param[: len(self.rate_kinds)]
         with np.errstate(all="ignore"):
             np.maximum(self.birth(sizes, own), 0.0, out=birth)
             np.maximum(self.death(sizes, own), 0.0, out=death)
