@@ -5,13 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._data.jumps import JUMP_OPTIONS
 from ._engines.population import Request
 from ._engines.populations import read_observed, read_start
 from ._engines.sites.paths import simulate_sites
-from ._models.memory import refuse_hidden
 from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
-from ._models.read import read_model_and_param, refuse_environment
+from ._models.read import read_model_and_param, refuse_with_event_logs
 from ._models.sites import site_options
 from ._simulation.methods import SIMULATORS, TAU
 from ._simulation.paths import simulate_paths
@@ -175,12 +173,7 @@ def continuous(
     ([0.0, 0.181, 0.335], [10, 9, 10])
     """
     given = Options(continuous, options, OUTLOOK_OPTIONS)
-    refuse_environment(given, "simulate.continuous", "simulate.discrete")
-    refuse_hidden(given, "simulate.continuous", "simulate.discrete")
-    for name in given.given.keys() & {"count_error", *JUMP_OPTIONS}:
-        raise ValueError(f"{name} does not work with simulate.continuous. Use simulate.discrete.")
-    if names := site_options(given):
-        raise ValueError(f"{names} does not work with simulate.continuous. Use simulate.discrete.")
+    refuse_with_event_logs(given, "simulate.continuous", "simulate.discrete")
     process, values = read_model_and_param(model, param, given)
     population, start = read_start(process, z0, survival)
     paths, origin = checks.whole("k", k), checks.number("t0", t0)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.jumps import JUMP_OPTIONS
 from .._support import checks
 from .._support.arrays import Floats, spread_out
 from .._support.options import Check, Options
@@ -23,7 +24,7 @@ from .events.built_in import EVENT_OPTIONS, NETWORKS, read_network
 from .events.near_misses import check_for_time, warn_of_near_misses
 from .events.network import Network
 from .kinds import Kind
-from .memory import MEMORY_OPTIONS, Memory
+from .memory import MEMORY_OPTIONS, Memory, refuse_hidden
 from .model import Model
 from .rates.arguments import BoundRate, check_keys, keys_read, positions_read
 from .rates.birth_death import BirthDeath
@@ -52,6 +53,17 @@ def refuse_environment(options: Options, user: str, instead: str) -> None:
         )
 
 
+def refuse_with_event_logs(options: Options, user: str, instead: str) -> None:
+    """For a path of every event, whether it is simulated or fitted."""
+    refuse_environment(options, user, instead)
+    refuse_hidden(options, user, instead)
+    given = options.given
+    names = [name for name in ("count_error", *JUMP_OPTIONS) if name in given]
+    names += ["demographic_noise=False"] * (given.get("demographic_noise") is False)
+    for name in filter(None, [*names, site_options(options)]):
+        raise ValueError(f"{name} does not work with {user}. Use {instead}.")
+
+
 def reads_covariates(options: Options, network: Network | None) -> bool:
     """Whether there are effects, or rates that read a row. Either needs covariates."""
     if network and (network.rate_columns or network.first_columns):
@@ -71,14 +83,6 @@ def _with_environment(dynamics: BirthDeath) -> BirthDeath:
             f"direction it would break. It applies to {able} and custom models."
         )
     return replace(dynamics, has_environment=True)
-
-
-def refuse_real_types(counting: Counting) -> None:
-    if counting.is_real:
-        raise ValueError(
-            "demographic_noise=False does not work with events or several types. Leave it out, "
-            'and for large numbers use likelihood="lna".'
-        )
 
 
 def _of_real_size(dynamics: BirthDeath) -> BirthDeath:
@@ -136,7 +140,6 @@ def read_model(
     dynamics: BirthDeath | Network
     row_keys, start_keys = list[str](), list[str]()
     if network:
-        refuse_real_types(counting)
         is_listed = (count or 0) >= len(network.parameters) + len(added)
         valued = [*keys, *options.given.get("priors", ())]
         check_for_time(network, network.parameters if is_listed else valued)

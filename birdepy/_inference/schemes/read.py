@@ -18,7 +18,7 @@ from ..._models.events.network import Network, is_event
 from ..._models.events.traced import events_error, names_events
 from ..._models.memory import hidden_option, refuse_hidden
 from ..._models.rates.built_in import MODELS
-from ..._models.read import LABELS, reads_covariates, refuse_environment, refuse_real_types
+from ..._models.read import LABELS, reads_covariates, refuse_with_event_logs
 from ..._models.sites import site_options
 from ..._support import checks
 from ..._support.diagnostics import UsageWarning, warn
@@ -42,12 +42,9 @@ BY_TYPE = [LATTICE, NORMAL, PARTICLE]
 def _refuse_mixtures(is_log: bool, options: Options) -> None:
     given = options.given
     if is_log:
-        refuse_environment(options, 'scheme="continuous"', 'scheme="discrete"')
-        refuse_hidden(options, 'scheme="continuous"', 'scheme="discrete"')
-        real = {"demographic_noise"} if given.get("demographic_noise") is False else set()
-        drawn = {"likelihood"} if given.get("likelihood") == PARTICLE else set()
-        for name in given.keys() & {"count_error", *JUMP_OPTIONS, *real, *drawn}:
-            raise ValueError(f'{name} does not work with scheme="continuous". Use "discrete".')
+        refuse_with_event_logs(options, 'scheme="continuous"', 'scheme="discrete"')
+    if is_log and given.get("likelihood") == PARTICLE:
+        raise ValueError('likelihood does not work with scheme="continuous". Use "discrete".')
     if "count_se" in given and given.get("count_error") != "lognormal":
         raise ValueError('count_se works only with count_error="lognormal". Add that.')
     if "initial" in given and "count_error" not in given:
@@ -156,7 +153,6 @@ def read_observations(
         )
     if network:
         _refuse_with_types(is_log, options)
-        refuse_real_types(counting)
         by_type = _by_type(t_data, p_data, network, options)
         if any(map(is_event, by_type)):
             rules = replace(rules, advice_on_negative=CORRECTIONS)

@@ -84,6 +84,11 @@ def read_network(label: Any, options: Options) -> Network | None:
                 f"{option} does not work with events or several types. Leave it out: the rates "
                 "name their parameters, and covariates can stand for good and bad years."
             )
+    if given.get("demographic_noise") is False:
+        raise ValueError(
+            "demographic_noise=False does not work with events or several types. Leave it out, "
+            'and for large numbers use likelihood="lna".'
+        )
     events = _built_in(label) if label in NETWORKS else read_events(options.get("events"))
     columns = list(given["covariates"].values) if "covariates" in given else []
     if label in NETWORKS:  # A column that happens to be called beta must not replace a parameter.

@@ -1,12 +1,9 @@
 """Wrapping a scheme as the options for many sites ask."""
 
-from typing import Any
-
 from ...._models.parameters import ParameterSpace
 from ...._models.sites import Sites, site_options
 from ...._support.options import Options
 from ..censuses import Censuses
-from ..filtered import FilteredCounts
 from ..one_type import OneTypeCounts
 from ..scheme import Scheme
 from .random_effects import RandomEffects
@@ -16,8 +13,6 @@ from .synchrony import Synchronous
 def with_sites(data: Scheme, options: Options) -> Scheme:
     if not (names := site_options(options)):
         return data
-    if not isinstance(data, Censuses | FilteredCounts):
-        raise ValueError(f'{names} does not work with scheme="{data.label}". Use "discrete".')
     label = options.given.get("likelihood", "expm")
     if data.particles or (isinstance(data, Censuses) and label != "expm"):
         raise ValueError(f"likelihood={label!r} does not work with {names}. Leave it out.")
@@ -25,11 +20,10 @@ def with_sites(data: Scheme, options: Options) -> Scheme:
         raise ValueError(f"z_trunc does not work with {names}. Leave it out.")
     if isinstance(data, Censuses) and options.given.get("env_noise"):  # It would filter anyway.
         data = OneTypeCounts(data.series, data.counting, singles=data.singles)
-    sites, kinds = Sites.read(options), list[Any]([RandomEffects, Synchronous])
-    for kind, is_wanted in zip(kinds, (sites.random, sites.is_synchronous)):
-        if is_wanted:
-            data = kind(data.series, data.counting, singles=data.singles, inner=data)
-    return data
+    sites, shared = Sites.read(options), (data.series, data.counting)
+    if sites.random:
+        data = RandomEffects(*shared, singles=data.singles, inner=data)
+    return Synchronous(*shared, singles=data.singles, inner=data) if sites.is_synchronous else data
 
 
 def check_several(data: Scheme, space: ParameterSpace) -> None:
