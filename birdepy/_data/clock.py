@@ -9,11 +9,12 @@ import datetime
 import zoneinfo
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._support.arrays import Floats
-from .columns import DAY, MONTH, Dates, Durations, Times
+from .columns import DAY, MONTH, Dates, Durations, Times, read_time_argument
 
 SECONDS = {
     "millisecond": 1e-3,
@@ -160,6 +161,13 @@ class Clock:
             return self._origin + (dates.utc - _EPOCH) / _SECOND / SECONDS[self.unit]
         months = self._calendar_months(dates.utc if self.is_day_in_utc else dates.local)
         return self._origin + months / _MONTHS[self.unit]
+
+    def read_one(self, argument: str, given: Any) -> float:
+        """An argument that is one time, of any kind."""
+        times = self.numbers(read_time_argument(argument, given), argument)
+        if times.size != 1 or not np.isfinite(times[0]):
+            raise ValueError(f"{argument} must be one finite time; got {given!r}.")
+        return float(times[0])
 
     def series_numbers(self, times: Times) -> Floats:
         """As `numbers`, but a series with a census day of its own keeps its whole months."""

@@ -9,8 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._support import checks
 from .._support.arrays import Floats
-from .containers import as_array
+from .containers import as_array, is_collection
 
 DAY = 86400.0
 MONTH = 365.25 * DAY / 12
@@ -131,3 +132,13 @@ def read_times(argument: str, values: Any, place: Place | None = None) -> Times:
         if present and all(isinstance(one, datetime.timedelta | np.timedelta64) for one in present):
             return _read_durations(entries)
     return read_numbers(argument, array, place)
+
+
+def read_time_argument(argument: str, values: Any) -> Times:
+    """One time or several: dates, durations, or numbers as strictly checked as any argument's."""
+    column = as_array(values if is_collection(values) else [values])
+    if column.dtype.kind in "OMm" and column.ndim == 1 and not any(map(is_collection, column)):
+        times = read_times(argument, column)
+        if not isinstance(times, np.ndarray) or column.dtype.kind == "O":
+            return times
+    return checks.vector(argument, values)

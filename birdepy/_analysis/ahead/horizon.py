@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._data.clock import Clock, date_labels
-from ..._data.columns import Dates, Durations, Times, read_times
-from ..._data.containers import as_array, is_collection
+from ..._data.columns import Dates, Durations, Times, read_time_argument
 from ..._data.labels import name_of
 from ..._data.series import Series
 from ..._display.tables import Printable
@@ -61,16 +60,6 @@ class DateScale:
         return date_labels(dates, coarsest="Y")
 
 
-def read_moments(argument: str, values: Any) -> Times:
-    """Dates or durations, or else numbers as strictly checked as any argument's."""
-    column = as_array(values if is_collection(values) else [values])
-    if column.dtype.kind in "OMm" and column.ndim == 1 and not any(map(is_collection, column)):
-        times = read_times(argument, column)
-        if not isinstance(times, np.ndarray) or column.dtype.kind == "O":
-            return times
-    return checks.vector(argument, values)
-
-
 @dataclass(frozen=True)
 class Horizon:
     times: Floats
@@ -88,7 +77,7 @@ class Horizon:
 
     def read_ticks(self, xticks: Any) -> Floats:
         """Ticks, given as the times may be."""
-        ticks = read_moments("xticks", xticks)
+        ticks = read_time_argument("xticks", xticks)
         numbers = self.clock.numbers(ticks, "xticks")
         return numbers - self.origin if isinstance(ticks, Dates) else numbers
 
@@ -102,7 +91,7 @@ def _check_one_time(times: Floats, is_allowed: bool, advice: str) -> None:
 
 def free_horizon(times: Any, allows_one_time: bool) -> Horizon:
     """The times that go with a model's label."""
-    given = read_moments("times", times)
+    given = read_time_argument("times", times)
     if not isinstance(given, np.ndarray):
         raise TypeError("times holds dates or durations, which need a fit made with time_unit=.")
     numbers = checks.ordered_times("times", given)
@@ -144,7 +133,7 @@ def _warn_of_calendar_horizon(times: Floats, latest: Series) -> None:
 
 def fit_horizon(times: Any, latest: Series, has_z0: bool, allows_one_time: bool) -> Horizon:
     """The times that go with a fit, from whose series `latest` the projection starts."""
-    given, clock = read_moments("times", times), latest.clock
+    given, clock = read_time_argument("times", times), latest.clock
     if isinstance(given, Dates):
         clock = clock.dated_like(given, latest.times)
     numbers = checks.ordered_times("times", clock.numbers(given))

@@ -23,7 +23,7 @@ from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
 from ..._support.diagnostics import UnusableParameters, each_once
 from ..._support.progress import progress
-from ..ahead.horizon import DateScale, no_dates, read_moments
+from ..ahead.horizon import DateScale, no_dates
 from ..ahead.sites import TOTAL
 from ..choice.comparison import Comparison, on_shared_types, read_fits, share_out
 from ..fits import Fitted
@@ -179,8 +179,8 @@ def _totals(
     each = [Totals(one.data, one.space.model, one.param, "total=True") for one in fits]
     times = each[0].filter.times
     if relative_to is not None:
-        base = clock.numbers(read_moments("relative_to", relative_to), "relative_to")
-        if base.size != 1 or not np.isclose(times, base, 1e-12, 1e-9 * np.ptp(times)).any():
+        base = clock.read_one("relative_to", relative_to)
+        if not np.isclose(times, base, 1e-12, 1e-9 * np.ptp(times)).any():
             raise ValueError(
                 f"relative_to={relative_to!r} is not the time of any row. Give one of "
                 f"{first_few([clock.describe(time) for time in times], 6)}."

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.columns import read_times
-from ..._data.containers import as_array, is_collection
+from ..._data.containers import is_collection
 from ..._data.series import Series
 from ..._models.events.network import Network, is_event
 from ..._support.diagnostics import UsageWarning, warn
@@ -30,14 +29,6 @@ def _warn_of_totals(one: Series, key: str) -> None:
         )
 
 
-def _read_t0(given: Any, one: Series) -> float:
-    if is_collection(given):
-        raise TypeError(f"t0 must be one time, which serves every series; got {given!r}.")
-    if not np.isfinite(time := one.clock.numbers(read_times("t0", as_array([given])), "t0")[0]):
-        raise ValueError(f"t0 must be a finite time; got {given!r}.")
-    return float(time)
-
-
 def _origin(one: Series, events: list[str], t0: float | None) -> float | None:
     times, describe = np.unique(one.row_times), one.clock.describe
     if t0 is None:
@@ -56,7 +47,9 @@ def with_origins(
 ) -> tuple[tuple[Series, ...], float | None]:
     """Each series with the time of its ``z0``, and the argument ``t0`` on their clock."""
     events = list(filter(is_event, series[0].by_type))
-    t0 = None if given is None else _read_t0(given, series[0])
+    if is_collection(given):
+        raise TypeError(f"t0 must be one time, which serves every series; got {given!r}.")
+    t0 = None if given is None else series[0].clock.read_one("t0", given)
     if (events or t0 is not None) and (
         lacking := [kind for kind in network.needed if kind not in dict(network.first_sizes)]
     ):
