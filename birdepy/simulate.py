@@ -5,7 +5,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._engines.population import Request
+from ._engines.population import Future, Request
 from ._engines.populations import read_observed, read_start
 from ._engines.sites.paths import simulate_sites
 from ._models.outlook import OUTLOOK_OPTIONS, Outlook, lone_regime
@@ -126,8 +126,8 @@ def discrete(
     elif survival:
         raise ValueError(f"survival=True does not work with {names}. Drop the empty sites after.")
     else:
-        case = outlook.schedule(), values, start.draw(paths), elapsed
-        sizes, values = simulate_sites(process, population, request, case, rng, display)
+        future = Future(outlook.schedule(), values, start.draw(paths), elapsed)
+        sizes, values = simulate_sites(process, population, request, future, rng, display)
     sizes = outlook.counts(population.sums(sizes, keys) if keys else sizes, values, rng)
     return population.shown(sizes[0]) if paths == 1 else sizes
 

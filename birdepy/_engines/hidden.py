@@ -16,7 +16,6 @@ from .._models.regimes import Regime, Schedule
 from .._simulation.network.samplers import Adaptive
 from .._simulation.sampler import Sampler
 from .._simulation.scheduled import scheduled
-from .._support import checks
 from .._support.arrays import Flags, Floats
 from .._support.threads import interruptible
 from .._transitions.network.state_law import StateLaw
@@ -26,6 +25,7 @@ from .population import Future, Loss, Population, Request, Risks
 
 ADAPTIVE = "adaptive"  # What a forecast calls the one way to simulate these.
 _PATHS, _PATHS_EACH = 10_000, 100  # For a risk or a mean; and under each of many draws.
+_OWN_STEPS = "delay or wander, whose steps are chosen for each path"
 
 
 class _Shown(NamedTuple):
@@ -89,15 +89,8 @@ class Hidden(Population):
         return scheduled(schedule, lambda one: self.mover(one, param, *watch), self.types, act)
 
     def sampler(self, schedule: Schedule, param: Floats, request: Request) -> Sampler:
-        if request.method not in (ADAPTIVE, "exact"):
-            raise ValueError(
-                f"method={request.method!r} does not work with delay or wander, whose steps are "
-                "chosen for each path. Leave it out."
-            )
+        request.check_method(ADAPTIVE, _OWN_STEPS)
         return _Shown(self, self.states(schedule, param))
-
-    def shown(self, path: Any) -> Any:
-        return path if self.types else path.tolist()
 
     def sums(self, sizes: Floats, keys: Sequence[str]) -> Floats:
         return SeveralTypes(self.system).sums(sizes, keys) if self.types else sizes
@@ -105,15 +98,11 @@ class Hidden(Population):
     def settled(
         self, request: Request, future: Future, curves: int, others: Callable[[], Sequence[Floats]]
     ) -> Request:
-        if not (request.is_default or request.method == "exact"):
-            self.sampler(future.schedule, future.param, request)
+        request.check_method(ADAPTIVE, _OWN_STEPS)
         paths = request.paths_per_mean
         if paths and request.is_default:
             paths = min(paths, _PATHS_EACH) if curves > 1 else max(paths, _PATHS)
         return request._replace(method=ADAPTIVE, paths_per_mean=paths)
-
-    def mean(self, method: str, future: Future, stop: Flags) -> Floats:
-        raise AssertionError("`settled` leaves no method that computes one.")
 
     def completed(self, sizes: np.ndarray) -> Floats:
         """States from these sizes, a row each: with no past, and the parameters as named."""
@@ -137,7 +126,4 @@ class Hidden(Population):
         if self.types:
             key, weights, size = read_threshold(threshold, self.system)
             return _Loss(self, tuple(weights * 1.0), size, key)
-        read = (
-            checks.non_negative if self.model.counting.is_real else partial(checks.whole, least=0)
-        )
-        return _Loss(self, (1.0,), read("threshold", threshold))
+        return _Loss(self, (1.0,), self.model.counting.read_size("threshold", threshold))

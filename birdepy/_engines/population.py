@@ -18,7 +18,7 @@ class Future(NamedTuple):
 
     schedule: Schedule
     param: Floats
-    start: Any  # A `SizeLaw` or a `StateLaw`.
+    start: Any  # A `SizeLaw` or a `StateLaw`; for many sites, the size of each.
     times: Floats
 
 
@@ -30,6 +30,11 @@ class Request(NamedTuple):
     tau: float | None  # None leaves it open.
     paths_per_mean: int | None  # None asks for single paths.
     max_events: int
+
+    def check_method(self, own: str, cause: str) -> None:
+        """For a population that has only its `own` way to simulate, which stands for "exact"."""
+        if not (self.is_default or self.method in (own, "exact")):
+            raise ValueError(f"method={self.method!r} does not work with {cause}. Leave it out.")
 
 
 class Risks(NamedTuple):
@@ -59,9 +64,9 @@ class Population(ABC):
     mean_nanoseconds = 0.0  # That a computed mean may take before Ctrl-C is seen.
     has_mean_time = True  # Until a loss.
 
-    @abstractmethod
     def law_of(self, draws: np.ndarray) -> Any:
-        """The law of equally likely sizes."""
+        """The law of equally likely sizes, for a population that takes ``z0``."""
+        raise NotImplementedError
 
     @abstractmethod
     def sampler(self, schedule: Schedule, param: Floats, request: Request) -> Sampler:
@@ -76,12 +81,12 @@ class Population(ABC):
         return True
 
     def recorder(self, regime: Regime, param: Floats, max_events: int) -> Sampler:
-        """The sampler of every event."""
-        raise ValueError("demographic_noise=False leaves no events. Use simulate.discrete.")
+        """The sampler of every event, for a population that `simulate.continuous` takes."""
+        raise NotImplementedError
 
     def shown(self, path: Ints) -> Any:
         """One path, as the caller gets it."""
-        return path
+        return path if self.types else path.tolist()
 
     def sums(self, sizes: Floats, keys: Sequence[str]) -> Floats:
         """The sums of types, or the events, that these keys name, along the last axis."""
@@ -93,9 +98,9 @@ class Population(ABC):
     ) -> Request:
         """With its method and leaps chosen, for so many curves and some `others` parameters."""
 
-    @abstractmethod
     def mean(self, method: str, future: Future, stop: Flags) -> Floats:
-        """At each time, by one of `MEANS`."""
+        """At each time, for a population whose `settled` may leave one of `MEANS`."""
+        raise NotImplementedError
 
     def check(self, method: str, future: Future) -> None:  # noqa: B027
         """Warn if a method does not suit, and `settled` could not tell."""

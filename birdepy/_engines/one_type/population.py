@@ -93,9 +93,6 @@ class OneType(Population):
     def recorder(self, regime: Regime, param: Floats, max_events: int) -> Sampler:
         return EventSampler(regime, param, max_events)
 
-    def shown(self, path: Ints) -> Any:
-        return path.tolist()
-
     def settled(
         self, request: Request, future: Future, curves: int, others: Callable[[], Sequence[Floats]]
     ) -> Request:

@@ -193,18 +193,11 @@ class RealSize(Population):
         return RealLaw.of_draws(draws)
 
     def sampler(self, schedule: Schedule, param: Floats, request: Request) -> Sampler:
-        if request.method not in (DIFFUSION, "exact"):
-            raise ValueError(
-                f"method={request.method!r} does not work with demographic_noise=False, as it "
-                "leaps over births and deaths. Leave it out."
-            )
+        request.check_method(DIFFUSION, "demographic_noise=False, which has no events to leap over")
         return scheduled(schedule, lambda regime: _Paths(regime, param))
 
     def takes_columns(self, method: str) -> bool:
         return False
-
-    def shown(self, path: Any) -> Any:
-        return path.tolist()
 
     def settled(
         self, request: Request, future: Future, curves: int, others: Callable[[], Sequence[Floats]]

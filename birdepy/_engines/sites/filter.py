@@ -11,7 +11,6 @@ from ..._models.counting.factors import PARAMETERS
 from ..._models.effects.effects import RATES
 from ..._models.model import Model
 from ..._support.arrays import Floats, Ints
-from ..._support.checks import MAX_COUNT
 from ..._support.diagnostics import UnusableParameters
 from ..conditions import Span, last_known, schedules_of
 from ..timeline import Timeline, span_of
@@ -30,11 +29,6 @@ def _known_span(one: Series, model: Model, began: float) -> Span:
         is_lacking = table.states.lacking(model.effects.keys(RATES)) & (table.times < began)
         began = table.times[table.times > table.times[is_lacking].max(initial=-np.inf)][0]
     return began, max(last_known(one, model), np.nextafter(began, np.inf))
-
-
-def whole_sizes(sizes: Floats) -> Ints:
-    """The nearest, but that a population which lives has at least one member."""
-    return np.clip(np.rint(sizes), sizes > 0, MAX_COUNT // 2).astype(np.int64)
 
 
 class _Stage(NamedTuple):
@@ -113,7 +107,7 @@ class SiteFilter:
             laws = factors.places[rows.offsets[rows.firsts[:-1]]]
             return rng.poisson(factors.table[laws, PARAMETERS])
         sizes = np.exp(rng.normal(mean, np.sqrt(variance))) * (rng.random(alive.size) < alive)
-        return whole_sizes(sizes) if self._is_whole else sizes
+        return self.model.counting.nearest_sizes(sizes)
 
     def _counts(
         self, param: Floats, rows: Ints, bells: Floats, mean: Floats, variance: Floats

@@ -19,7 +19,7 @@ from ..._simulation.scheduled import scheduled
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.progress import progress
 from ..._support.threads import interruptible
-from ..population import Population, Request
+from ..population import Future, Population, Request
 from .motion import SiteRates, flow
 
 _CHANGE, _MOST_STEPS, _PROBES = 0.3, 200, 200  # Of growth, return or variance in one step.
@@ -127,12 +127,12 @@ def simulate_sites(
     model: Model,
     population: Population,
     request: Request,
-    case: tuple[Schedule, Floats, np.ndarray, Floats],
+    future: Future,
     rng: np.random.Generator,
     display: bool,
 ) -> tuple[np.ndarray, Floats]:
-    """From a schedule, parameters, first sizes and times: a path and parameters for each site."""
-    schedule, param, starts, times = case
+    """A path and parameters for each site."""
+    schedule, param, starts, times = future
     params = model.at_site(param, rng.standard_normal((len(model.sites.random), len(starts))))
     groups = [(params, starts)]
     if params.ndim > 1 and not population.takes_columns(request.method):

@@ -10,11 +10,9 @@ from ..._models.model import Model
 from ..._models.regimes import Schedule
 from ..._simulation.leaping import CEILING
 from ..._simulation.sampler import Sampler, equal_blocks
-from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.threads import never_stop
 from ..population import MEANS, Future, Loss, Population, Request, Risks
-from .filter import whole_sizes
 from .joint import JointLaw
 from .motion import site_rates
 from .paths import Cohort, follow, leaps, regime_before
@@ -51,17 +49,15 @@ class _Paths(NamedTuple):
             own = model.at_site(
                 param if param.ndim == 1 else np.tile(param, sites.size), np.array(scores)
             )
-            first = sizes if model.counting.is_real else whole_sizes(sizes)
+            first = model.counting.nearest_sizes(sizes)
             yield Cohort(schedule, own, first, np.tile(np.arange(len(starts)), sites.size))
 
     def sample(self, starts: Any, times: Floats, rng: np.random.Generator, stop: Flags) -> Floats:
-        model, found = self.total.model, []
-        for block in np.split(
-            np.arange(len(starts)), np.cumsum(self.block_sizes(len(starts)))[:-1]
-        ):
+        model, ends, found = self.total.model, np.cumsum(self.block_sizes(len(starts))), []
+        samplers = leaps(model, self.label, self.tau)
+        for block in np.split(np.arange(len(starts)), ends[:-1]):
             param = self.param if self.param.ndim == 1 else self.param[:, block]
-            cohorts, samplers = [*self._cohorts(starts[block], param)], leaps(model, *self[2:])
-            each = follow(model, cohorts, times, samplers, rng, stop)
+            each = follow(model, [*self._cohorts(starts[block], param)], times, samplers, rng, stop)
             found.append([sizes.reshape(-1, block.size).sum(axis=0, dtype=float) for sizes in each])
         return np.minimum(np.hstack(found).T, np.inf if model.counting.is_real else CEILING)
 
@@ -98,9 +94,6 @@ class Total(Population):
     centres: Floats  # As for `SiteFilter.run`.
     has_mean_time = False
 
-    def law_of(self, draws: np.ndarray) -> Any:
-        raise TypeError("A total starts from the counts, and from no given size.")
-
     def sampler(self, schedule: Schedule, param: Floats, request: Request) -> Sampler:
         return _Paths(self, param, request.method, request.tau or np.inf)
 
@@ -133,6 +126,4 @@ class Total(Population):
         return np.array(means)
 
     def loss(self, threshold: Any, future: Future, has_draws: bool) -> Loss:
-        if self.model.counting.is_real:
-            return _Loss(self, checks.non_negative("threshold", threshold))
-        return _Loss(self, checks.whole("threshold", threshold, least=0))
+        return _Loss(self, self.model.counting.read_size("threshold", threshold))

@@ -9,7 +9,7 @@ from ..._engines.engine import SizesAtRows
 from ..._models.model import Model
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
-from ..._support.arrays import Floats, Ints
+from ..._support.arrays import Floats
 from ..._transitions.approximate.diffusion import is_density
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory
@@ -17,17 +17,13 @@ from .censuses import Censuses
 from .scheme import OneStep
 
 
-def _nearest_sizes(counts: Floats) -> Ints:
-    """A count above 0 is of a population that lives, however small."""
-    return np.maximum(np.rint(counts), counts > 0).astype(np.int64)
-
-
 class FractionalCensuses(Censuses):
     """The density takes the counts as they are. All that needs a state takes the nearest size."""
 
     @cached_property
     def _rounded(self) -> Censuses:
-        series = tuple(replace(one, counts=_nearest_sizes(one.counts)) for one in self.series)
+        nearest = self.counting.nearest_sizes
+        series = tuple(replace(one, counts=nearest(one.counts)) for one in self.series)
         return Censuses(series, z_trunc=self.z_trunc)
 
     def check_possible(self, space: ParameterSpace, guess: Floats | None) -> None:

@@ -1,6 +1,8 @@
 """A model's way of counting, and the options that choose it."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -89,6 +91,16 @@ class Counting:
         if self.is_scaled:
             values[0] = own[len(self.kinds) - 1]
         return values
+
+    def read_size(self, argument: str, given: Any) -> Any:
+        check = checks.non_negative if self.is_real else partial(checks.whole, least=0)
+        return check(argument, given)
+
+    def nearest_sizes(self, amounts: Floats) -> np.ndarray:
+        """A population of individuals that lives has at least one, however small the amount."""
+        if self.is_real:
+            return amounts
+        return np.clip(np.rint(amounts), amounts > 0, checks.MAX_COUNT // 2).astype(np.int64)
 
     def draw(self, sizes: np.ndarray, values: Floats, rng: np.random.Generator) -> np.ndarray:
         """A count of each size. `values` broadcast with those."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...._engines.engine import SizesAtRows
 from ...._engines.real.law import RealLaw
-from ...._engines.sites.filter import SiteFilter, whole_sizes
+from ...._engines.sites.filter import SiteFilter
 from ...._engines.sites.paths import Cohort, follow, leaps
 from ...._models.model import Model
 from ...._models.parameters import ParameterSpace
@@ -148,7 +148,7 @@ class Synchronous(Wrapper):
         count = np.clip(_MOST_NUMBERS // joint.is_known.size, _FEWEST_DRAWS, _DRAWS)
         centres = effect_centres(self, model, param)
         drawn, scores = zip(*joint.draws(param, centres, count, np.random.default_rng(0)))
-        sizes: list[Any] = [one if is_real else whole_sizes(one) for one in drawn[::-1]]
+        sizes = [self.counting.nearest_sizes(one) for one in drawn[::-1]]
         found = []
         for site, one in enumerate(self.series):
             beliefs = [
