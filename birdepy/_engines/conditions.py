@@ -62,6 +62,11 @@ def last_known(one: Series, model: Model) -> float:
     return float(one.timetable.times[later][lacking].min(initial=end))
 
 
+def known_spans(model: Model, series: Sequence[Series], spans: Sequence[Span]) -> list[Span]:
+    """Each span, drawn out over the missed censuses after its last count."""
+    return [(began, max(end, last_known(one, model))) for one, (began, end) in zip(series, spans)]
+
+
 def schedules_of(model: Model, series: Sequence[Series], spans: Sequence[Span]) -> list[Schedule]:
     """One for each series. They share their regimes."""
     pairs = zip(series, _schedules_of_rates(model, series, spans))

@@ -27,7 +27,7 @@ from .._models.effects.effects import COUNTS, START, Variants
 from .._models.model import Model
 from .._models.regimes import Regimes, Schedule
 from .._support.arrays import Flags, Floats, Ints
-from .conditions import Span, covariate_rows, last_known, schedules_of
+from .conditions import Span, covariate_rows, known_spans, schedules_of
 from .long_run import with_long_run_laws
 
 _NO_COLUMN = -1
@@ -148,8 +148,7 @@ class Timeline:
         Several `types` have `sums`, and an engine that knows their first sizes. For one type the
         initial law is an entry.
         """
-        if every_row:
-            spans = [(a, max(b, last_known(one, model))) for one, (a, b) in zip(series, spans)]
+        spans = known_spans(model, series, spans) if every_row else spans
         counting, schedules = model.counting, schedules_of(model, series, spans)
         times, parts, first = list[Floats](), [], 0
         for one, (began, end), schedule in zip(series, spans, schedules):

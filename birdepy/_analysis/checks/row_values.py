@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._engines.conditions import last_known, schedules_of
+from ..._engines.conditions import known_spans, schedules_of
 from ..._engines.engine import Belief
-from ..._inference.quantiles import weighted_quantile
+from ..._inference.quantiles import EVEN_LEVELS, weighted_quantile
 from ..._inference.schemes.scheme import EffectLaw, Scheme
 from ..._models.centring import reported
 from ..._models.effects.effects import RATES
@@ -18,8 +18,6 @@ from ..._models.parameters import ParameterSpace
 from ..._models.regimes import Schedule
 from ..._support import checks
 from ..._support.arrays import Floats, Ints
-
-_LEVELS = (np.arange(400) + 0.5) / 400  # At which one draw's law is kept.
 
 
 @dataclass(frozen=True)
@@ -52,9 +50,7 @@ class RowValues:
     @cached_property
     def _schedules(self) -> list[Schedule]:
         model, data = self.space.model, self.data
-        pairs = zip(data.series, data.spans)
-        spans = [(began, max(end, last_known(one, model))) for one, (began, end) in pairs]
-        return schedules_of(model, data.series, spans)
+        return schedules_of(model, data.series, known_spans(model, data.series, data.spans))
 
     @cached_property
     def _variables(self) -> tuple[str, ...]:
@@ -81,12 +77,12 @@ class RowValues:
     def _at_row(self, belief: Belief | EffectLaw | None, param: Floats) -> Floats:
         """A belief's points have any random effects after its variables."""
         if belief is None:
-            return np.full(1 + _LEVELS.size, np.nan)
+            return np.full(1 + EVEN_LEVELS.size, np.nan)
         model, (points, masses) = self.space.model, belief.points()
         values = dict(zip(model.names, model.at_site(param, points.T[len(self._variables) :])))
         found = evaluate(self.tree, values | dict(zip(self._variables, points.T)))
         found = found * np.ones(masses.size)
-        return np.append(masses @ found, weighted_quantile(found, masses, _LEVELS))
+        return np.append(masses @ found, weighted_quantile(found, masses, EVEN_LEVELS))
 
     def under(self, x: Floats) -> Floats:
         """For each distinct row, the mean and then equally likely values."""
@@ -105,6 +101,6 @@ class RowValues:
 
 def pooled(parts: list[Floats], weights: Floats, chances: Floats) -> Floats:
     """The means, and then each quantile, of a mixture of what `RowValues.under` gives."""
-    by_row, shares = np.swapaxes(parts, 0, 1), weights.repeat(_LEVELS.size)
+    by_row, shares = np.swapaxes(parts, 0, 1), weights.repeat(EVEN_LEVELS.size)
     quantiles = [weighted_quantile(own[:, 1:].ravel(), shares, chances) for own in by_row]
     return np.vstack([by_row[..., 0] @ weights / weights.sum(), np.transpose(quantiles)])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._inference.bootstrap import STUCK, stuck_on_bound
+from ..._inference.quantiles import places_at
 from ..._models.parameters import ParameterSpace
 from ..._optimise.valley import Valley
 from ..._support.arrays import Flags, Floats
@@ -41,8 +42,7 @@ def _resample(
 
 def spread_evenly(draws: Floats, weights: Floats, count: int, offset: float) -> Floats:
     """Systematic resampling, which adds less noise than independent picks do."""
-    places = np.searchsorted(np.cumsum(weights), (np.arange(count) + offset) / count)
-    return draws[np.minimum(places, len(draws) - 1)]
+    return draws[places_at(weights, (np.arange(count) + offset) / count)]
 
 
 def _from_posterior(fit: Fitted, count: int, rng: np.random.Generator) -> Floats:

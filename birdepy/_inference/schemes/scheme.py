@@ -27,6 +27,7 @@ from ..._support.arrays import Floats, Ints
 from ..._support.options import Options
 from ..._transitions.size_law import SizeLaw
 from ..._transitions.steps import MethodFactory, Steps
+from ..quantiles import places_at
 from .guesses import guesses
 from .impossible import check_steps_possible
 from .particles import ParticleSettings
@@ -46,9 +47,7 @@ class EffectLaw(NamedTuple):
 
     def at(self, levels: Floats) -> Floats:
         """Even `levels` give equally likely points."""
-        return self.scores[
-            np.minimum(self.masses.cumsum().searchsorted(levels), self.masses.size - 1)
-        ]
+        return self.scores[places_at(self.masses, levels)]
 
 
 class OneStep(NamedTuple):
@@ -219,6 +218,10 @@ class Scheme(ABC):
     def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
         """For each series, its random effects given all observations."""
         return [EffectLaw(np.empty((1, 0)), np.ones(1))] * len(self.series)
+
+    def effect_centres(self, model: Model, param: Floats) -> Floats:
+        """Their rough means given each series' own counts, a row a series."""
+        return np.empty((len(self.series), 0))
 
     def smoother(self, chosen: Sequence[int]) -> Callable[[Model, Floats], list[SizesAtRows]]:
         """`smooth`, for the series at these positions."""

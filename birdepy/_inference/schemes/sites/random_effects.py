@@ -17,7 +17,7 @@ from ...._support.diagnostics import AccuracyWarning, Note
 from ...._transitions.exact.method import Exact
 from ...._transitions.law import Law
 from ...._transitions.steps import MethodFactory
-from ...quantiles import quantile_places
+from ...quantiles import EVEN_LEVELS, quantile_places
 from ..censuses import Censuses
 from ..scheme import EffectLaw, OneStep
 from .quadrature import Effort, Patch, Quadrature
@@ -28,7 +28,6 @@ _START, _SEARCH, _LAWS, _CHECK = {1: 5, 2: 5}, {1: 7, 2: 5}, {1: 9, 2: 7}, {1: 1
 _ROUGH, _MOST_MEMBERS = Effort(5, 30, 1.3), 60  # A scheme would thin a larger patch's sketch.
 _SKETCHED_SERIES = 24
 _MATTERS, _MATTERS_EACH, _FAINT = 0.1, 0.003, 1e-5
-_LEVELS = (np.arange(400) + 0.5) / 400
 
 
 class IntegratedLikelihood(Objective):
@@ -102,14 +101,14 @@ class _Mixed(NamedTuple):
 
     def points(self) -> tuple[Floats, Floats]:
         """Equally likely effects, each with sizes from its nearest node."""
-        scores = self.effects.at(_LEVELS)
+        scores = self.effects.at(EVEN_LEVELS)
         misses = (scores[:, None] - self.nodes) / (np.ptp(self.nodes, axis=0) + 1e-300)
         nearest, parts = np.argmin((misses**2).sum(axis=2), axis=1), []
         for node in np.unique(nearest):
             (points, masses), own = self.beliefs[node].points(), scores[nearest == node]
             levels = (np.random.default_rng(node).permutation(len(own)) + 0.5) / len(own)
             parts.append(np.hstack([points[quantile_places(points[:, 0], masses, levels)], own]))
-        return np.vstack(parts), np.full(_LEVELS.size, 1 / _LEVELS.size)
+        return np.vstack(parts), np.full(EVEN_LEVELS.size, 1 / EVEN_LEVELS.size)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -148,6 +147,10 @@ class RandomEffects(Wrapper):
 
     def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
         return self._patches(model, param).by_series(_effect_laws)
+
+    def effect_centres(self, model: Model, param: Floats) -> Floats:
+        (rules := self.quadrature(model)).adapt(param)
+        return rules.means
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         def of_patch(patch: Patch) -> list[SizesAtRows]:

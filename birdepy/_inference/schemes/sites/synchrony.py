@@ -21,11 +21,12 @@ from ...._transitions.exact.method import Exact
 from ...._transitions.law import Law
 from ...._transitions.steps import MethodFactory
 from ..scheme import JOINT, EffectLaw, Scheme
-from .totals import check_jointly, effect_centres, rough_rules
+from .random_effects import RandomEffects
+from .totals import SITES_FOR_THREADS, check_jointly
 from .wrapper import Wrapper
 
 _SKETCHED_SERIES = 60
-_SITES_FOR_THREADS, _NANOSECONDS_A_COUNT = 150, 3e3
+_NANOSECONDS_A_COUNT = 3e3
 _DRAWS, _FEWEST_DRAWS, _MOST_NUMBERS = 2000, 250, 10**7
 _ROUGH, _FEW = 0.05, 10  # An error in log-likelihood for each count; a median count.
 _TOO_NOISY = (
@@ -45,7 +46,8 @@ class JointLikelihood(Objective):
         self.weights = np.ones(len(data.series) + self._filter.times.size)
         self.exposure = None if data.counting.is_real else data.transitions.exposure
         # The rates are linearised about each site's effects, as its own counts tell them.
-        self._rules = rough_rules(data, space.model)
+        inner = data.inner
+        self._rules = inner.quadrature(space.model) if isinstance(inner, RandomEffects) else None
 
     def _centres(self, param: Floats, is_held: bool = False) -> Floats:
         if not self._rules:
@@ -63,7 +65,7 @@ class JointLikelihood(Objective):
             except UnusableParameters:
                 return np.full(self.weights.size, np.inf)
 
-        is_dear = len(self._data.series) > _SITES_FOR_THREADS
+        is_dear = len(self._data.series) > SITES_FOR_THREADS
         cases = [(one, self._centres(one, is_held)) for one in map(self.space.expand, points)]
         cost = is_dear * self._data.n_obs * len(points) * _NANOSECONDS_A_COUNT
         return np.reshape(map_costly(at, cases, cost), (-1, self.weights.size))
@@ -146,7 +148,7 @@ class Synchronous(Wrapper):
         """From draws with a fixed seed."""
         joint, is_real = self.filter(model, every_row=True), self.counting.is_real
         count = np.clip(_MOST_NUMBERS // joint.is_known.size, _FEWEST_DRAWS, _DRAWS)
-        centres = effect_centres(self, model, param)
+        centres = self.effect_centres(model, param)
         drawn, scores = zip(*joint.draws(param, centres, count, np.random.default_rng(0)))
         sizes = [self.counting.nearest_sizes(one) for one in drawn[::-1]]
         found = []
@@ -164,7 +166,7 @@ class Synchronous(Wrapper):
         return lambda model, param: list(map(self.smooth(model, param).__getitem__, chosen))
 
     def effect_laws(self, model: Model, param: Floats) -> list[EffectLaw]:
-        joint, centres = self.filter(model, every_row=True), effect_centres(self, model, param)
+        joint, centres = self.filter(model, every_row=True), self.effect_centres(model, param)
         scores = next(joint.draws(param, centres, _DRAWS, np.random.default_rng(0)))[1]
         return [EffectLaw(own.T, np.full(_DRAWS, 1 / _DRAWS)) for own in scores]
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -14,9 +13,8 @@ from ...._support.diagnostics import UnusableParameters
 from ...._support.progress import progress
 from ...._support.threads import map_threads
 from ..scheme import Scheme
-from .quadrature import Quadrature
 
-_SITES_FOR_THREADS = 150
+SITES_FOR_THREADS = 150
 
 
 def check_jointly(data: Scheme, model: Model, user: str) -> None:
@@ -35,20 +33,6 @@ def check_jointly(data: Scheme, model: Model, user: str) -> None:
             raise ValueError(f"{user} does not work with {option}. {remedy}")
 
 
-def rough_rules(data: Any, model: Model) -> Quadrature | None:
-    """For each series' random effects given its own counts, if there are any."""
-    if not model.sites.random:
-        return None
-    return (data.inner if model.sites.is_synchronous else data).quadrature(model)
-
-
-def effect_centres(data: Scheme, model: Model, param: Floats) -> Floats:
-    if not (rules := rough_rules(data, model)):
-        return np.empty((len(data.series), 0))
-    rules.adapt(param)
-    return rules.means
-
-
 class Totals:
     """Of every series with a count. `param` is typical of those that will be asked for."""
 
@@ -62,7 +46,7 @@ class Totals:
                 f"{data.clock.describe(self.filter.times[time])}. Give every series a row for "
                 "each time, with its covariates and with NaN if there is no count."
             )
-        self.centres = np.pad(effect_centres(data, model, param), [(0, len(data.singles)), (0, 0)])
+        self.centres = np.pad(data.effect_centres(model, param), [(0, len(data.singles)), (0, 0)])
 
     def draws(
         self,
@@ -77,17 +61,15 @@ class Totals:
         with progress(display, "Smoothing", len(cases)) as advance:
 
             def under(case: tuple[Floats, np.random.SeedSequence], stop: Flags) -> Floats:
-                totals, stream = (
-                    np.empty((0, self.filter.times.size)),
-                    np.random.default_rng(case[1]),
-                )
+                totals = np.empty((0, self.filter.times.size))
+                stream = np.random.default_rng(case[1])
                 with suppress(UnusableParameters):  # The counts all but rule such a draw out.
                     drawn = self.filter.draws(case[0], self.centres, paths, stream)
                     totals = np.transpose([sizes.sum(axis=0) for sizes, _ in drawn][::-1])
                 advance()
                 return totals
 
-            is_dear = len(self.series) > _SITES_FOR_THREADS
+            is_dear = len(self.series) > SITES_FOR_THREADS
             totals = np.vstack(map_threads(under, cases, n_jobs if is_dear else 1))
         if not (totals.size and np.isfinite(totals).all()):
             raise UnusableParameters("The total cannot be followed under this fit's parameters.")

@@ -1,0 +1,24 @@
+"""The schemes for many sites must hand on whatever the schemes inside them do in their own way."""
+
+import pytest
+
+from birdepy._inference.schemes.censuses import Censuses
+from birdepy._inference.schemes.filtered import FilteredCounts
+from birdepy._inference.schemes.scheme import Scheme
+from birdepy._inference.schemes.sites.random_effects import RandomEffects
+from birdepy._inference.schemes.sites.synchrony import Synchronous
+
+# The first two offer starts that do not suit unlike sites. Only an inner scheme is asked the last.
+NOT_HANDED_ON = {"as_if_exact", "sketch_of_means", "by_series"}
+
+
+def family(kind):
+    return [kind, *(one for child in kind.__subclasses__() for one in family(child))]
+
+
+@pytest.mark.parametrize("wrapper", [RandomEffects, Synchronous])
+def test_no_default_hides_what_an_inner_scheme_overrides(wrapper):
+    inner = family(Censuses) + family(FilteredCounts)
+    overridden = {name for kind in inner for name in vars(kind) if not name.startswith("_")}
+    for name in overridden & vars(Scheme).keys() - NOT_HANDED_ON:
+        assert getattr(wrapper, name) is not getattr(Scheme, name), name
