@@ -75,6 +75,10 @@ class Printable:
     def _repr_html_(self) -> str:
         return self._table().html()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled figure would open in one version of Matplotlib only."""
+        return {name: None if name == "figure" else value for name, value in vars(self).items()}
+
 
 def some_rows(rows: Sequence[Sequence[Any]], most: int = 12) -> Sequence[Sequence[Any]]:
     """The first and last rows of a long table."""

@@ -101,9 +101,6 @@ class Forecast(Dated):
         ]
         return Table(title, ["type", *header], rows)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
-
 
 def forecast(
     model: str | EstimationResult | Comparison,

@@ -71,9 +71,6 @@ class Smoothed(Printable):
     of: str = ""
     figure: Any = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
-
     def _columns(self) -> dict[str, Any]:
         width = len(self.types) or 1
         columns = {

@@ -81,9 +81,6 @@ class Rates(Printable):
         header = [name.split()[-1] if name.startswith(_KINDS) else name for name in self._columns()]
         return Table(title, header, some_rows(list(zip(*self._columns().values()))))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"figure": None}  # A pickled figure opens in one Matplotlib only.
-
 
 def _read_covariates(fit: Fitted, covariates: Any) -> Columns:
     if not fit.space.model.rates_vary:
