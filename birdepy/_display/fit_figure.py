@@ -151,8 +151,8 @@ def _draw_residuals(time_ax: Any, qq_ax: Any, columns: Sequence[Residuals], leve
     qq_ax.plot(ends, ends, color=_SHADE)
     qq_ax.plot(normal, ranked, "o", color=INK, **dots)
     qq_ax.set(xlabel="Normal quantile", ylabel="Residual")
-    time_ax.set_title(f"Dotted: {100 * level:g}% of a normal law", fontsize="small")
-    qq_ax.set_title("Line: a normal law", fontsize="small")
+    time_ax.set_title(f"Dotted: {100 * level:g}% if normal", fontsize="small")
+    qq_ax.set_title("Line: standard normal", fontsize="small")
 
 
 def _colours(columns: Sequence[Residuals]) -> Any:

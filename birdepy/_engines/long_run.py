@@ -105,7 +105,7 @@ def _balance(model: BirthDeath, param: Floats) -> tuple[_Cells, Floats, Floats, 
             return _Cells.of(nodes), logs, log_death[:end], birth[:end]
         places = np.append(0.0, np.cumsum(pieces))
         nodes = np.unique(np.rint(np.interp(np.arange(places[-1] + 1), places, nodes)))
-    raise _no_law(param, "the rates are too uneven to find the long-run law")
+    raise _no_law(param, "the rates are too uneven to find the long-run distribution")
 
 
 def _no_law(param: Floats, reason: str) -> UnusableParameters:
@@ -137,7 +137,7 @@ def long_run_law(model: BirthDeath, param: Floats) -> tuple[Floats, Floats, Floa
                 break
     has_escaped = birth[-1] > 0 and masses[nodes > nodes[-1] / 2].sum() > _NEGLIGIBLE
     if has_escaped or not change < _NEGLIGIBLE:
-        raise _no_law(param, "the size then settles to no long-run law")
+        raise _no_law(param, "the size then settles to no long-run distribution")
     return nodes, logs, masses
 
 

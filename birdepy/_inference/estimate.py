@@ -66,7 +66,7 @@ def estimate(
     framework : {"dnm", "em", "lse", "abc", "bayes"}
         Maximum likelihood directly or by EM, least squares, approximate Bayesian computation, or
         the posterior, with the options ``priors`` (a dict from names to continuous `scipy.stats`
-        laws) and ``ess`` (the effective sample size to reach).
+        distributions) and ``ess`` (the effective sample size to reach).
     model : str
         A built-in model, or ``"custom"`` with the options ``b_rate`` and ``d_rate``, or ``events``.
     scheme : {"discrete", "continuous"}

@@ -153,7 +153,8 @@ def read_model(
         if counting.initial == "stationary" and not (dynamics.may_settle or memory.has_immigration):
             raise ValueError(
                 f'initial="stationary" does not work with model {label!r}, which has no long-run '
-                'law. Use initial="diffuse", or a model with a capacity, such as "Gompertz".'
+                'distribution. Use initial="diffuse", or a model with a capacity, such as '
+                '"Gompertz".'
             )
     else:
         extra = len(added) + sum(len(coding.terms) for coding, _ in formulas.values())

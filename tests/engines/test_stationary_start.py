@@ -120,7 +120,7 @@ def test_a_model_with_no_long_run_law_is_refused(model):
 
 def test_values_with_no_long_run_law_are_only_unusable():
     data, options = (range(8), [9, 12, 16, 15, 22, 27, 25, 33]), {"count_error": "poisson"}
-    with pytest.raises(ValueError, match="no long-run law"):
+    with pytest.raises(ValueError, match="no long-run distribution"):
         bd.loglikelihood(*data, [0.6, 0.5, 2], "linear-migration", **options, **STATIONARY)
     known = {"nu": 0.5, "alpha": 2}
     fit = bd.estimate(*data, model="linear-migration", known_p=known, **options, **STATIONARY)

@@ -140,8 +140,8 @@ def forecast(
     ----------
     model : str, EstimationResult or Comparison
         A model's label, or a fit. A fit supplies the parameters, their uncertainty and limits,
-        and by default `z0`: its last count, or with ``count_error`` the law of the true size then.
-        A comparison shares the samples among its fits by weight.
+        and by default `z0`: its last count, or with ``count_error`` the distribution of the true
+        size then. A comparison shares the samples among its fits by weight.
     z0 : int, dict or callable
         The size at ``times[0]``, or a function of no arguments that draws it. Each path then has
         its own start, and a mean is over `n` starts. Method ``"fm"`` also takes a fraction.
@@ -152,7 +152,7 @@ def forecast(
     param : array_like or dict
         The unknown parameters, in their order or by name.
     cov : array_like, optional
-        Their covariance, in the model's order. With it, they are drawn from a normal law
+        Their covariance, in the model's order. With it, they are drawn from a normal distribution
         truncated by `p_bounds` and `con`. For a logistic model pass the fit instead, whose draws
         follow the curve of its likelihood.
     interval : {"confidence", "prediction"}

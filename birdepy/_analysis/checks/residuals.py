@@ -64,7 +64,7 @@ def autocorrelation(series: Sequence[tuple[Floats, Floats]]) -> tuple[Ints, Floa
 def residuals(result: EstimationResult | Comparison, *, seed: Seed = None) -> Floats:
     """Randomised quantile residuals, independent and standard normal if the model is right.
 
-    Each places a count within its law given the earlier counts, and breaks the
+    Each places a count within its distribution given the earlier counts, and breaks the
     tie within that count at random. For continuous data, it places each waiting time; that
     between two events at one time is drawn from within the shortest gap in the data.
 

@@ -239,7 +239,7 @@ def smooth(
         For those draws.
     total : bool
         Give the sum over all series at each distinct time, whether or not they were counted then
-        or before, from their joint law.
+        or before, from their joint distribution.
     relative_to : number or date, optional
         With `total`, the time at which it is 1, which makes it an index.
     plot : bool

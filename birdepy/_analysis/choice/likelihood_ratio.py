@@ -102,7 +102,7 @@ def likelihood_ratio_test(
 ) -> LikelihoodRatioTest:
     """Test one fit against a richer one, by simulating from the first and fitting both.
 
-    The usual chi-squared law fails when the null lies on a bound, as "no density dependence" does.
+    The usual chi-squared test fails when the null lies on a bound, as "no density dependence" does.
 
     Parameters
     ----------

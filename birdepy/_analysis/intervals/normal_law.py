@@ -117,7 +117,8 @@ def keep_plausible(
         warn(
             UncertaintyWarning,
             f"{is_bad.mean():.0%} of the parameter draws fit the counts very badly, so the normal "
-            'law is a poor guide and the intervals are unreliable. Fit with se_type="simulated".',
+            "distribution is a poor guide and the intervals are unreliable. Fit with "
+            'se_type="simulated".',
         )
     draws[is_bad] = x if is_bad.all() else rng.choice(draws[~is_bad], is_bad.sum())
     return draws
