@@ -4,8 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .._data.series import Series
 from .._inference.problem import Problem
 from .._inference.result import EstimationResult
+from .._inference.schemes.scaled import count_scales
 from .._inference.schemes.scheme import JOINT, Scheme
 from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
@@ -53,6 +55,12 @@ class Fitted:
     def posterior(self) -> tuple[Floats, Floats]:
         """The final draws of a posterior, and their weights."""
         return self.result.samples[-1], self.result.sample_weights[-1]
+
+    def count_scales(self, one: Series) -> Floats:
+        """For each row of one of its series, under the mean of that series' random effects."""
+        own = self.data.only(k for k, other in enumerate(self.data.series) if other is one)
+        [(scores, masses)] = own.effect_laws(model := self.space.model, self.param)
+        return count_scales(own, model, model.at_site(self.param, masses @ scores))[0]
 
 
 def read_fit(result: Any, name: str = "result") -> Fitted:

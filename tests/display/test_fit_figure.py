@@ -167,3 +167,23 @@ def test_the_band_of_the_true_size_does_not_bridge_a_gap_that_has_no_rows():
     pieces = bd.plot_fit(fit, k=0).axes[0].collections[0].get_paths()
     spans = [np.quantile(piece.vertices[:, 0], [0, 1]).tolist() for piece in pieces]
     assert spans == [[1989, 1998], [2010, 2015]]
+
+
+def test_a_random_scale_divides_each_series_by_its_own():
+    # Every size stays at the known capacity of 100, so a series' scale is its mean count over that.
+    scales, wobble = np.array([0.2, 0.5, 1.0, 3.0]), np.exp([0.05, -0.05, -0.05, 0.05] * 2)
+    fit = bd.estimate(
+        range(8),
+        100 * np.outer(scales, wobble),
+        model="Gompertz",
+        known_p={"r": 1, "K": 100, "count_sd": 0.05, "count_scale_spread": 1},
+        demographic_noise=False,
+        count_error="lognormal",
+        count_scale=True,
+        initial="stationary",
+        random_effects=["count_scale"],
+    )
+    ahead = bd.forecast(fit, series=0, times=[7, 8], k=2, seed=1)
+    for ax in [*bd.plot_fit(fit, k=0, seed=1).axes[:4], *ahead.figure.axes]:
+        [dots] = (line for line in ax.lines if line.get_marker() == "o")
+        assert dots.get_ydata() == pytest.approx(100 * wobble, rel=2e-3)

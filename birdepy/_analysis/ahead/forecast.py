@@ -1,7 +1,7 @@
 """The public function `forecast`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,6 @@ from ..._display.tikz import export_path, write_tikz
 from ..._engines.population import MEANS, Request
 from ..._inference.frameworks.framework import Run
 from ..._inference.result import EstimationResult
-from ..._inference.schemes.scaled import count_scales
 from ..._models.outlook import OUTLOOK_OPTIONS
 from ..._models.parameters import Restrictions
 from ..._simulation.methods import SIMULATORS
@@ -278,9 +277,7 @@ def forecast(
             draw = partial(draw, counts_label=SCALED if is_scaled else "Counts, made with error")
             ylabel = _TRUE_QUANTITIES[interval] if ylabel == "default" else ylabel
             if counts and is_scaled:
-                alone = replace(fit.data, series=(counts,))
-                [scales] = count_scales(alone, fit.space.model, fit.param)
-                counts = counts.with_table(counts.table / scales[:, None])
+                counts = counts.with_table(counts.table / fit.count_scales(counts)[:, None])
         past = counts and (counts.times - horizon.origin, counts.by_type or counts.counts)
         result.figure = draw(
             scenario.times,

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..._data.series import Series
 from ..._inference.result import EstimationResult
-from ..._inference.schemes.scaled import count_scales
 from ..._inference.schemes.scheme import OneStep
 from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
@@ -96,7 +95,8 @@ def plot_fit(
     Those are the residuals over time, their autocorrelation within series, and a QQ plot. With
     ``count_error``, the true size is drawn behind the counts. Its band is that of `smooth`, mixed
     over draws of the parameters so as to include their uncertainty. With ``count_scale``, each
-    count and its band are divided by the estimate of its scale.
+    count and its band are divided by the estimate of its scale, which under random effects is the
+    series' own.
 
     Parameters
     ----------
@@ -143,7 +143,8 @@ def plot_fit(
     sizes = (
         [{}] * len(shown) if data.counting.is_exact else _true_sizes(fit, shown, level, count, rng)
     )
-    scales = count_scales(data.only(shown), fit.space.model, fit.param)
+    drawn = [data.series[index] for index in shown]
+    scales = [fit.count_scales(one) if data.counting.is_scaled else None for one in drawn]
     panels = [
         Counted(
             one.label if data.series[1:] else None,
@@ -152,8 +153,8 @@ def plot_fit(
             one.by_type.get(key, one.counts),
             None if own.ranges is None else own.ranges[..., column],
             true.get(key),
-        ).over(scale if data.counting.is_scaled else None)
-        for one, own, true, scale in zip(data.only(shown).series, steps, sizes, scales)
+        ).over(scale)
+        for one, own, true, scale in zip(drawn, steps, sizes, scales)
         for column, key in enumerate(keys)
     ]
     steps += _steps_by_series(fit, rest, uniforms, None)
