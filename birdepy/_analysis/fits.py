@@ -1,8 +1,8 @@
 """The one door from a result to what lies behind it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from .._data.series import Series
 from .._inference.problem import Problem
@@ -13,6 +13,8 @@ from .._models.parameters import ParameterSpace
 from .._optimise.newton import Point
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import ConvergenceWarning, UsageWarning, warn
+
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,12 @@ class Fitted:
     def posterior(self) -> tuple[Floats, Floats]:
         """The final draws of a posterior, and their weights."""
         return self.result.samples[-1], self.result.sample_weights[-1]
+
+    def once(self, work: Callable[["Fitted"], Outcome]) -> Outcome:
+        """What `work` gives, kept for every later analysis of this result."""
+        if work not in (kept := self.result._origin.kept):
+            kept[work] = work(self)
+        return kept[work]
 
     def count_scales(self, one: Series) -> Floats:
         """For each row of one of its series, under the mean of that series' random effects."""

@@ -55,6 +55,7 @@ class Origin:
         # The covariance and the draws in the fit's own unknowns, if not in the reported ones.
         self.centred = centred or {}
         self.account: dict[str, Any] = account or (stored or {}).get("account", {})
+        self.kept: dict[Any, Any] = {}  # The analyses' dear work. It is never stored.
         self._problem = problem
         self._stored = stored
         self._fingerprint: Fingerprint | None = (stored or {}).get("fingerprint")

@@ -8,8 +8,12 @@ from birdepy._inference.schemes.scheme import Scheme
 from birdepy._inference.schemes.sites.random_effects import RandomEffects
 from birdepy._inference.schemes.sites.synchrony import Synchronous
 
-# The first two offer starts that do not suit unlike sites. Only an inner scheme is asked the last.
-NOT_HANDED_ON = {"as_if_exact", "sketch_of_means", "by_series"}
+NOT_HANDED_ON = {
+    "as_if_exact",  # These two offer starts that do not suit unlike sites.
+    "sketch_of_means",
+    "may_bend_ridges",  # A profile over many sites would take minutes.
+    "by_series",  # Only an inner scheme is asked.
+}
 
 
 def family(kind):

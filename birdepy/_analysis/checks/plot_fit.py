@@ -15,9 +15,8 @@ from ..ahead.horizon import DateScale
 from ..choice.comparison import Comparison
 from ..chosen_series import find_several
 from ..fits import Fitted
-from ..intervals.draws import draws_of_fit
 from .residuals import autocorrelation, one_step, read_best, tie_breakers
-from .smooth import mixtures, under_each
+from .smooth import mixtures, standing_for, under_each
 
 _MOST_SHOWN = 12
 
@@ -55,8 +54,8 @@ def _true_sizes(
     """For each series and type: times, and rows of lower limits, medians and upper limits."""
     space, types = fit.space, fit.data.types or ("",)
     smooth = fit.data.smoother(chosen)
-    xs = [fit.x, *(draw(count, rng) if count and (draw := draws_of_fit(fit)) else ())]
-    found = under_each(lambda x: smooth(space.model, space.expand(x)), np.array(xs), False)
+    xs = standing_for(fit, count, rng) if count else fit.x[None]
+    found = under_each(lambda x: smooth(space.model, space.expand(x)), xs, False)
     weights = np.full(len(found), 1 / len(found))
     chances, sizes = np.array([1 - level, 1, 1 + level]) / 2, []
     for parts in zip(*found):

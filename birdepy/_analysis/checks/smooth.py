@@ -103,7 +103,7 @@ class Smoothed(Printable):
         return Table(title, list(columns), some_rows(list(zip(*columns.values()))))
 
 
-def _standing_for(fit: Fitted, count: int, rng: np.random.Generator | None) -> Floats:
+def standing_for(fit: Fitted, count: int, rng: np.random.Generator | None) -> Floats:
     """Draws of a posterior, spread evenly over its noises. For other fits they need an `rng`."""
     if not fit.problem.framework.has_evidence:
         return draw(count, rng) if rng and (draw := draws_of_fit(fit)) else fit.x[None]
@@ -156,7 +156,7 @@ def _by_series(
         data = one.data.with_singles() if has_singles else one.data
         values = None if is_plain else RowValues.read(of, one.space, data)
         under = values.under if values else partial(_sizes_under, one.space, data)
-        found = under_each(under, _standing_for(one, math.ceil(count * weight), rng), run.display)
+        found = under_each(under, standing_for(one, math.ceil(count * weight), rng), run.display)
         if values and fits[1:]:
             found = [part[values.places] for part in found]
         elif values:
@@ -184,7 +184,7 @@ def _totals(
             )
     for one, totals, share in zip(fits, each, share_out(count, weights).tolist()):
         if share:
-            xs = _standing_for(one, share, run.rng)
+            xs = standing_for(one, share, run.rng)
             paths = math.ceil(_PATHS * share / count / len(xs))
             parts.append(
                 totals.draws(one.space.expand(xs).T.copy(), paths, run.rng, run.n_jobs, run.display)

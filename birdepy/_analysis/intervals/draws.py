@@ -9,14 +9,23 @@ import numpy as np
 from ..._inference.bootstrap import STUCK, stuck_on_bound
 from ..._inference.quantiles import places_at
 from ..._models.parameters import ParameterSpace
-from ..._optimise.valley import Valley
+from ..._optimise.quadratic import magnitudes
+from ..._optimise.valley import Valley, relative
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import UncertaintyWarning, warn
 from ..fits import Fitted
-from .edge_draws import EdgeDraws
-from .normal_law import MISS, covariance_root, keep_plausible, root_of_fit, truncated_normal
+from .normal_law import (
+    MISS,
+    covariance_root,
+    implausible,
+    keep_plausible,
+    root_of_fit,
+    truncated_normal,
+)
+from .profile_draws import ProfileDraws
 
 Draw = Callable[[int, np.random.Generator], Floats]  # The unknowns, one row a draw.
+_TRIED, _MOST_IMPLAUSIBLE = 100, 4  # Normal draws. With more, those that remain are too narrow.
 
 
 def _along_valley(fit: Fitted, root: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -63,12 +72,36 @@ def _warn_if_held(space: ParameterSpace, held: Flags) -> None:
         )
 
 
-def _off_edges(fit: Fitted) -> Draw | None:
-    """Draws along the profile likelihood, if the estimate is on a bound or an inequality."""
+def _lacking(fit: Fitted) -> Flags:
+    """The unknowns that have no standard error, though the data can tell them."""
+    return np.isnan(np.diag(fit.result.cov)) & ~fit.inseparable & ~fit.space.is_fixed
+
+
+def _ridge_leader(fit: Fitted) -> int | None:
+    """If normal draws fly off a bent ridge, the vaguest unknown that is no noise."""
+    space, root, objective = fit.space, root_of_fit(fit, fit.result.cov), fit.problem.objective()
+    vagueness = np.linalg.norm(relative(root, magnitudes(space, fit.x, fit.point.typical)), axis=1)
+    vagueness *= [not kind.is_spread for kind in space.kinds]
+    if not vagueness.any():
+        return None
+    draws = truncated_normal(space, fit.x, root, _TRIED, np.random.default_rng(0))
+    draws = Valley(objective, fit.x, root, straight=False, miss=MISS).follow(draws)
+    is_bent = implausible(objective, fit.x, draws).sum() > _MOST_IMPLAUSIBLE
+    return int(np.argmax(vagueness)) if is_bent else None
+
+
+def _trace_profiles(fit: Fitted) -> ProfileDraws | None:
+    leader = _ridge_leader(fit) if fit.data.may_bend_ridges else None
+    if leader is None and not _lacking(fit).any():
+        return None
+    return ProfileDraws.of(fit.problem, fit.point, fit.inseparable | fit.space.is_stepped, leader)
+
+
+def _along_profiles(fit: Fitted) -> Draw | None:
+    """For an estimate on a bound, an inequality or a bent ridge."""
     if not (fit.problem.framework.is_likelihood and fit.result.success):
         return None
-    draws = EdgeDraws.of(fit.problem, fit.point, held=fit.inseparable | fit.space.is_stepped)
-    if draws is not None:
+    if (draws := fit.once(_trace_profiles)) is not None:
         _warn_if_held(fit.space, fit.space.is_stepped)
         if draws.doubts:
             warn(UncertaintyWarning, f"The intervals may be wrong: {'; '.join(draws.doubts)}.")
@@ -80,7 +113,7 @@ def _from_bootstrap(fit: Fitted) -> Draw:
     stuck = fit.space.named(stuck_on_bound(fit.result.replicates, fit.space))
     if not stuck:
         return replicates
-    profiled = _off_edges(fit)
+    profiled = _along_profiles(fit)
     instead = "Every bootstrap fit put {} on a bound, so the draws follow the profile likelihood."
     warn(UncertaintyWarning, (instead if profiled else STUCK).format(stuck))
     return profiled or replicates
@@ -104,8 +137,7 @@ def draws_of_fit(fit: Fitted) -> Draw | None:
     if not result.cov.size:
         warn(UncertaintyWarning, 'The fit has se_type="none", so its parameters count as certain.')
         return None
-    lacking = np.isnan(np.diag(result.cov)) & ~inseparable & ~space.is_fixed
-    if lacking.any() and (profiled := _off_edges(fit)):
+    if profiled := _along_profiles(fit):
         return profiled
-    _warn_if_held(space, lacking)
+    _warn_if_held(space, _lacking(fit))
     return partial(_along_valley, fit, root_of_fit(fit, result.cov))

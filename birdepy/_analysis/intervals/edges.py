@@ -17,6 +17,7 @@ import numpy as np
 from ..._inference.search import Optimum
 from ..._models.constraints import Constraint
 from ..._models.parameters import ParameterSpace
+from ..._optimise.newton import Point
 from ..._optimise.objective import Objective
 from ..._optimise.quadratic import magnitudes
 from ..._support.arrays import Floats
@@ -63,6 +64,18 @@ def _off_inequality(
     return replace(space, constraints=(*space.constraints, held))
 
 
+def _away_from(space: ParameterSpace, x: Floats, index: int, unit: float) -> Edge:
+    """One unknown's value as an edge, to be left in steps of `unit`, which may be negative."""
+    width = ((space.upper if unit > 0 else space.lower)[index] - x[index]) / unit
+    moved = partial(_off_bound, space, index, x[index], unit)
+    return Edge(space.names[index], unit * np.eye(x.size)[index], moved, width)
+
+
+def ridge_sides(space: ParameterSpace, point: Point, leader: int) -> list[Edge]:
+    unit = magnitudes(space, point.x, point.typical)[leader]
+    return [_away_from(space, point.x, leader, sign * unit) for sign in (1, -1)]
+
+
 def find_edges(space: ParameterSpace, estimate: Optimum) -> list[Edge]:
     """The active bounds and inequalities, less any that the others or the equalities imply."""
     x, axes = estimate.point.x, np.eye(space.free.size)
@@ -88,9 +101,7 @@ def find_edges(space: ParameterSpace, estimate: Optimum) -> list[Edge]:
     for index in np.flatnonzero(estimate.curvature.on_bound & ~space.is_fixed).tolist():
         if is_new(axes[index]):
             unit = scale[index] if x[index] <= space.lower[index] else -scale[index]
-            moved = partial(_off_bound, space, index, x[index], unit)
-            width = (space.upper[index] - space.lower[index]) / scale[index]
-            edges.append(Edge(space.names[index], unit * axes[index], moved, width))
+            edges.append(_away_from(space, x, index, unit))
     for (rule, entry, normal), is_active in zip(entries, estimate.curvature.active_entries):
         if is_active and not rule.is_equality and is_new(normal):
             unit = float(np.linalg.norm(normal))
@@ -151,6 +162,8 @@ def trace(profile: Profile, estimate: Optimum, edge: Edge) -> list[Node]:
         try:
             basis = near.optimum.point.basis if near.distance else None
             optimum = profile.fit_near(edge.at_distance(distance), starts, point.typical, basis)
+            if profile.is_better(optimum):  # Beyond another peak, the deviance ranks nothing.
+                break
             nodes.append(Node(distance, profile.root_deviance(optimum), optimum))
         except ValueError:
             nodes.append(Node(distance, np.inf, near.optimum))

@@ -10,7 +10,7 @@ from ..._models.parameters import ParameterSpace
 from ..._optimise.curvature import Curvature
 from ..._optimise.feasible import move_inside
 from ..._optimise.objective import Objective
-from ..._support.arrays import Floats
+from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import UncertaintyWarning, warn
 from ..._support.progress import progress
 from ..fits import Fitted
@@ -99,10 +99,8 @@ def truncated_normal(
     return np.array(kept)
 
 
-def keep_plausible(
-    objective: Objective, x: Floats, draws: Floats, rng: np.random.Generator
-) -> Floats:
-    """Replace the draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
+def implausible(objective: Objective, x: Floats, draws: Floats) -> Flags:
+    """The draws outside the 99.9% likelihood region, which a skewed likelihood leaves."""
     from scipy.special import chdtri
 
     margin = chdtri(np.sum(~objective.space.is_fixed), 1e-3) / 2
@@ -113,6 +111,14 @@ def keep_plausible(
             advance()
             if index + 1 == _PILOT and is_bad.sum() < 2:  # Too rare to matter, and costly to check.
                 break
+    return is_bad
+
+
+def keep_plausible(
+    objective: Objective, x: Floats, draws: Floats, rng: np.random.Generator
+) -> Floats:
+    """With others in place of those that are not."""
+    is_bad = implausible(objective, x, draws)
     if is_bad.sum() > 2 + 0.25 * len(draws):
         warn(
             UncertaintyWarning,

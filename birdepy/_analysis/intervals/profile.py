@@ -64,8 +64,11 @@ class Profile:
         starts = space.clip(starts)
         return starts[np.argmin(self.problem.data.sketch(space).many(starts))]
 
+    def is_better(self, optimum: Optimum) -> bool:
+        return optimum.point.value < self._lowest - 0.01
+
     def _doubt_if_better(self, optimum: Optimum) -> None:
-        if optimum.point.value < self._lowest - 0.01:
+        if self.is_better(optimum):
             self.doubts.add("a better fit than the estimate was found")
 
     def _fit(self, space: ParameterSpace, starts: Floats, typical: Floats) -> Optimum:

@@ -107,6 +107,11 @@ class Scheme(ABC):
         return 1.0
 
     @property
+    def may_bend_ridges(self) -> bool:
+        """Whether likely parameters may lie on a curve that the rates alone do not show."""
+        return False
+
+    @property
     def clock(self) -> Clock:
         """How the times stand for dates. Each series carries it, so simulated data keep it."""
         return self.series[0].clock

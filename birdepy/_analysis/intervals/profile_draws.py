@@ -1,9 +1,11 @@
-"""Draws of the parameters for an estimate that lies on bounds or inequalities.
+"""Draws of the parameters for an estimate that lies on bounds or inequalities, or on a bent ridge.
 
 For each edge a standard normal r is drawn. If it is negative the draw stays on the edge, and
 otherwise it goes to where the profile's root deviance is r. The 97.5th percentile of the distance
 is therefore the limit of the profile's 95% interval. The other parameters follow the profile, and
 add the normal scatter that they have there. The moves off several edges are summed.
+
+A ridge is two edges back to back, at the estimate of the unknown that leads it. They share one r.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +20,7 @@ from ..._optimise.newton import Point
 from ..._optimise.objective import Objective
 from ..._optimise.valley import Valley
 from ..._support.arrays import Flags, Floats
-from .edges import FARTHEST_ROOT, Node, find_edges, trace
+from .edges import FARTHEST_ROOT, Node, find_edges, ridge_sides, trace
 from .normal_law import MISS, curvature_root, keep_plausible
 from .profile import Profile
 
@@ -33,7 +35,7 @@ def _scatter_root(space: ParameterSpace, nodes: list[Node], position: int) -> Fl
 
 
 @dataclass(frozen=True)
-class EdgeDraws:
+class ProfileDraws:
     """A `Draw`. Its nodes are those of every edge's profile, one edge after another."""
 
     problem: Problem  # With the unknowns that do not vary pinned.
@@ -41,17 +43,24 @@ class EdgeDraws:
     points: Floats  # The unknowns at each node.
     scatter_roots: Floats  # A square root of their covariance there, given the distance.
     doubts: list[str]
+    has_ridge: bool  # If so, the first two edges are its sides.
 
     @classmethod
-    def of(cls, problem: Problem, point: Point, held: Flags) -> "EdgeDraws | None":
-        """None if the estimate is on no edge, or is no smooth optimum. `held` do not vary."""
+    def of(
+        cls, problem: Problem, point: Point, held: Flags, leader: int | None
+    ) -> "ProfileDraws | None":
+        """None if there is nothing to follow, or no smooth optimum. `held` do not vary."""
         space = problem.space
         for index in np.flatnonzero(held).tolist():
             space = space.pinned(index, point.x[index])
         profile = Profile(replace(problem, space=space), point, FARTHEST_ROOT)
         start = replace(point, basis=None)  # A stored fit has none, and must give the same draws.
-        estimate = local_optimum(profile.objective, start, move=False)
-        edges = find_edges(space, estimate)
+        objective, edges = profile.objective, []
+        if leader is not None:
+            edges, space = ridge_sides(space, point, leader), space.pinned(leader, point.x[leader])
+            objective = objective.within(space)
+        estimate = local_optimum(objective, start, move=False)
+        edges += find_edges(space, estimate)
         if not (edges and estimate.success and estimate.curvature.is_smooth):
             return None
         traces = [trace(profile, estimate, edge) for edge in edges]
@@ -61,16 +70,18 @@ class EdgeDraws:
             np.array([node.optimum.point.x for nodes in traces for node in nodes]),
             np.array([_scatter_root(space, one, k) for one in traces for k in range(len(one))]),
             sorted(profile.doubts),
+            leader is not None,
         )
 
     def _places(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """For each draw, the weights of the nodes in it, and the root of its scatter."""
         from scipy.special import ndtri
 
-        shares, reaches = [], []
-        for knots in self.root_deviances:
+        shares, reaches = [], list[Floats]()
+        for edge, knots in enumerate(self.root_deviances):
             # One draw from each slice of the law, so that the limits hardly depend on the seed.
             r = ndtri((rng.permutation(count) + rng.random(count)) / count)
+            r = -reaches[0] if self.has_ridge and edge == 1 else r
             shares += [np.interp(r, knots, hat) for hat in np.eye(knots.size)]
             reaches += [r] * knots.size
         weights = np.transpose(shares)
