@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -76,9 +77,7 @@ def schedules_of(model: Model, series: Sequence[Series], spans: Sequence[Span]) 
 def _schedules_of_rates(
     model: Model, series: Sequence[Series], spans: Sequence[Span]
 ) -> list[Schedule]:
-    for one, span, role in (
-        (*pair, role) for pair in zip(series, spans) for role in (RATES, START)
-    ):
+    for (one, span), role in product(zip(series, spans), (RATES, START)):
         _check_visits_agree(model, one, span, role)
     if not (model.rates_vary and any(began < end for began, end in spans)):
         return [Schedule.constant(model.dynamics)] * len(series)

@@ -76,9 +76,8 @@ def _pieces(nodes: Floats, odds: Floats, middles: Floats, rises: Floats) -> Floa
     turns = np.append(0, np.flatnonzero(np.diff(odds > 0)))[:, None]
     matters = np.maximum(path[turns] - path[1:], path[:-1] - path[turns + 1]).min(axis=0) < _DEPTH
     is_kinked = matters & (gaps * np.abs(odds[:-1] + odds[1:] - 2 * middles) > _KINK)
-    is_kinked = (
-        np.convolve(is_kinked & (nodes[:-1] > 0), np.ones(7))[3:-3] > 0
-    )  # A stencil's reach.
+    reach = np.ones(7)  # Of a stencil.
+    is_kinked = np.convolve(is_kinked & (nodes[:-1] > 0), reach)[3:-3] > 0
     wanted = np.maximum(np.abs(rises) / _RISE, np.sqrt(gaps * np.abs(np.diff(odds)) / _BEND))
     wanted = np.maximum(np.ceil(wanted) * matters, 1 + is_kinked)
     return np.minimum(wanted, np.minimum(gaps, _MOST_PIECES))

@@ -78,10 +78,8 @@ def _rows(
     intervals = np.diff(np.concatenate(times), prepend=0.0)
     intervals[firsts[:-1]] = 0.0
     regimes = np.concatenate([one.before(own) for one, own in zip(schedules, times)])
-    offsets, shape = (
-        np.searchsorted(entry_rows, np.arange(firsts[-1] + 1)),
-        (firsts[-1], len(types) or 1),
-    )
+    offsets = np.searchsorted(entry_rows, np.arange(firsts[-1] + 1))
+    shape = firsts[-1], len(types) or 1
     removed, kept = np.zeros(shape), np.ones(shape)
     for one, own, first in zip(schedules, times, firsts):
         if one.jumps.times.size:

@@ -37,8 +37,8 @@ class Regimes:
     def paired(self, regimes: Ints, sizes: Floats, param: Floats) -> Floats:
         """A row of birth and a row of death rates, for each size under its own regime."""
         found = np.empty((2, sizes.size))
-        for regime in np.unique(regimes).tolist():
-            found[:, regimes == regime] = self[regime].rates(sizes[regimes == regime], param)
+        for places, model, own in self.in_parts(regimes, param):
+            found[:, places] = model.rates(sizes[places], own)
         return found
 
     def environments(self, param: Floats) -> Floats:
@@ -79,9 +79,6 @@ class _ByFormulas(Regimes):
             flat = model.rates(np.tile(sizes, some.shape[1]), some.repeat(sizes.size, axis=1))
             found[first : first + stride] = np.reshape(flat, (2, -1, sizes.size)).swapaxes(0, 1)
         return found
-
-    def paired(self, regimes: Ints, sizes: Floats, param: Floats) -> Floats:
-        return np.array(self._model.rates(sizes, self._params(param)[:, regimes]))
 
     def in_parts(self, regimes: Ints, param: Floats) -> list[tuple[Any, Regime, Floats]]:
         return [(slice(None), self._model, self._params(param)[:, regimes])]

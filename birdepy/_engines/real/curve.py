@@ -110,10 +110,8 @@ def lay(curve: Floats, rule: Rule, mean: float, variance: float) -> None:
     """Make it a normal density. Other laws then replace its logs."""
     deviation = math.sqrt(variance)
     for k in range(rule.nodes.size):
-        curve[NODES, k], curve[WIDTHS, k] = (
-            mean + deviation * rule.nodes[k],
-            deviation * rule.widths[k],
-        )
+        curve[NODES, k] = mean + deviation * rule.nodes[k]
+        curve[WIDTHS, k] = deviation * rule.widths[k]
         curve[LOGS, k] = -(rule.nodes[k] ** 2 + math.log(2 * math.pi * variance)) / 2
 
 

@@ -111,10 +111,8 @@ class RealEngine(Engine):
     def __init__(self, timeline: Timeline, effort: float = 1.0) -> None:
         super().__init__(timeline)
         entries, rows = timeline.entries, timeline.rows
-        self._rule, self.nanoseconds = (
-            rule_of(effort),
-            _NANOSECONDS_A_ROW * effort**3 * len(timeline),
-        )
+        self._rule = rule_of(effort)
+        self.nanoseconds = _NANOSECONDS_A_ROW * effort**3 * len(timeline)
         self._values = np.where(entries.columns < 0, np.nan, entries.counts)
         self._is_noisy = entries.is_scored | (timeline.counting.initial != "exact")
         # A density in the counts' own unit.
@@ -173,9 +171,8 @@ class RealEngine(Engine):
         setting, beliefs = self._setting(param), [after for _, after in self.filtered(param)]
         following = np.full((HEIGHT, self._rule.nodes.size), np.nan)
         rows = self.timeline.rows
-        is_counted_later = rows.offsets[1:] < rows.offsets[rows.firsts[1:]].repeat(
-            np.diff(rows.firsts)
-        )
+        ends = rows.offsets[rows.firsts[1:]].repeat(np.diff(rows.firsts))
+        is_counted_later = rows.offsets[1:] < ends
         for row in reversed(range(len(beliefs))):
             later, found = np.full_like(following, np.nan), beliefs[row]
             for _ in range(_MOST_NARROWINGS if is_counted_later[row] else 0):

@@ -76,10 +76,8 @@ def _jump(curve: Floats, count: int, removed: float, kept: float, rule: Rule, wo
     for k in range(curve.shape[1]):
         stretch = 1 / (1 - removed * math.exp(-curve[NODES, k]))
         work[NODES, k] = curve[NODES, k] + math.log(kept / stretch)
-        work[LOGS, k], work[WIDTHS, k] = (
-            curve[LOGS, k] - math.log(stretch),
-            curve[WIDTHS, k] * stretch,
-        )
+        work[LOGS, k] = curve[LOGS, k] - math.log(stretch)
+        work[WIDTHS, k] = curve[WIDTHS, k] * stretch
     left = finish(work)
     if removed > 0 and left > 0:  # A catch tears the lowest nodes apart, so lay new ones.
         _, mean, variance = moments(work, left)
@@ -95,10 +93,8 @@ def _jump(curve: Floats, count: int, removed: float, kept: float, rule: Rule, wo
 def _drift(motion: Motion, curve: Floats, count: int, t: float) -> int:
     for k in range(count):
         curve[NODES, k], stretch = flow(motion, curve[NODES, k], t)
-        curve[LOGS, k], curve[WIDTHS, k] = (
-            curve[LOGS, k] - stretch,
-            curve[WIDTHS, k] * math.exp(stretch),
-        )
+        curve[LOGS, k] -= stretch
+        curve[WIDTHS, k] *= math.exp(stretch)
     return finish(curve)
 
 

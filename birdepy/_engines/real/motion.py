@@ -49,9 +49,8 @@ def drift_at(motion: Motion, x: float) -> tuple[float, float]:
     u, here, bend = place - k, drifts[k], (drifts[k - 1] + drifts[k + 1]) / 2 - drifts[k]
     third = (drifts[k + 2] - drifts[k - 1]) / 6 + (here - drifts[k + 1]) / 2
     slope = drifts[k + 1] - here - bend - third
-    return here + u * (slope + u * (bend + u * third)), (
-        slope + u * (2 * bend + 3 * u * third)
-    ) / SPACING
+    value = here + u * (slope + u * (bend + u * third))
+    return value, (slope + u * (2 * bend + 3 * u * third)) / SPACING
 
 
 @inner

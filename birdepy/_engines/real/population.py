@@ -108,9 +108,8 @@ class _Cloud:
         totals = np.bincount(pools, masses)
         means = np.bincount(pools, masses * own) / (totals + 1e-300)
         self.masses = np.append(totals[totals > 0], self.masses[~is_alive].sum())
-        return np.append(means[totals > 0], -np.inf), masses @ (
-            own - means[pools]
-        ) ** 2 / masses.sum()
+        lost = masses @ (own - means[pools]) ** 2 / masses.sum()
+        return np.append(means[totals > 0], -np.inf), lost
 
     def _step(self, motion: Motion, logs: Floats, h: float, variance: float) -> None:
         noises, weights = np.zeros(1), np.ones(1)

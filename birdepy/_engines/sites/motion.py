@@ -89,10 +89,8 @@ def flow(
             change = (np.subtract(*other(sizes)) / sizes).mean(axis=0) - growth
             slopes[row] += change / _NUDGE * stretch
         mean = mean + (growth - slope * wide) * stretch - added / 2
-        variance, weather = (
-            variance * gain**2 + added * lasting,
-            weather * gain**2 + shared * lasting,
-        )
+        variance = variance * gain**2 + added * lasting
+        weather = weather * gain**2 + shared * lasting
         if not ((left := left - h) > 0).any():
             break
     return Flow(mean, variance, slopes, weather)
