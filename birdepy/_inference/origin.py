@@ -16,7 +16,8 @@ from .._optimise.newton import Point
 from .._support.arrays import Flags, Floats
 from .._support.diagnostics import UsageWarning, warn
 from .fingerprint import Fingerprint, changed_part, take_fingerprint
-from .problem import Problem, from_plain, to_plain
+from .problem import Problem
+from .stored_problem import from_plain, to_plain
 
 _PYTHON = "{}.{}".format(*sys.version_info)
 _CHANGED = (
