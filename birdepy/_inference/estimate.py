@@ -19,6 +19,7 @@ from .regions import check_can_draw, draw_regions
 from .result import EstimationResult
 from .schemes.read import read_observations
 from .solve import SE_TYPES, solve
+from .suspect_counts import warn_of_no_events
 
 _OWN_OPTIONS: dict[str, Check] = {
     "num_samples": lambda name, value: checks.whole(name, value, least=2),
@@ -135,6 +136,7 @@ def estimate(
     restrictions = Restrictions(p_bounds, con, known_p, idx_known_p)
     with each_once(), noted() as on_input:
         data = read_observations(t_data, p_data, scheme, model, given)
+        warn_of_no_events(data)
         problem = pose(data, given, model, framework, p0, restrictions)
     if problem.framework.is_posterior and se_type == "simulated":
         warn(UsageWarning, 'Ignoring se_type="simulated": the fit reports a posterior covariance.')

@@ -17,6 +17,7 @@ from .problem import FIT_OPTIONS
 from .schemes.particles import PARTICLE
 from .schemes.read import read_observations
 from .schemes.scheme import Scheme
+from .suspect_counts import warn_of_no_events
 
 _SHARED = ["env_noise", *FILTER_OPTIONS, *COVARIATE_OPTIONS, *FIRST_SIZE_OPTIONS, *JUMP_OPTIONS]
 _SHARED += [*MEMORY_OPTIONS, *SITE_OPTIONS]
@@ -53,5 +54,6 @@ class SharedReader:
             t_data, p_data = self._data
             with noted() as notes:
                 data = read_observations(t_data, p_data, self._scheme, model, options)
+                warn_of_no_events(data)
             self.readings[key] = Reading(data, notes)
         return self.readings[key]

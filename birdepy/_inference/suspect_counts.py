@@ -6,8 +6,9 @@ import numpy as np
 
 from .._data.labels import first_few
 from .._data.series import Series
+from .._models.events.network import is_event
 from .._support.arrays import Floats, Ints
-from .._support.diagnostics import MisfitWarning, Note, UsageWarning
+from .._support.diagnostics import MisfitWarning, Note, UncertaintyWarning, UsageWarning, warn
 from .schemes.scheme import Scheme
 
 _FEW, _MANY = 30, 1000  # Individuals: so few always matter, and so many never do.
@@ -75,6 +76,18 @@ def _zeros(data: Scheme) -> list[Note]:
         "with whole counts and no count_se."
     )
     return [Note(MisfitWarning, text)]
+
+
+def warn_of_no_events(data: Scheme) -> None:
+    """Before a fit, whose search may then be long."""
+    are_events = bool(data.columns) and all(map(is_event, data.columns))
+    if are_events and not any(one.counts.any() for one in data.series):
+        warn(
+            UncertaintyWarning,
+            f"Every count of {' and '.join(map(repr, data.columns))} is 0. That shows only that "
+            "these events are rare or go unseen, so the counts can at best give upper limits, and "
+            "the fit may be slow. Check p_data, or fix all but one parameter with known_p.",
+        )
 
 
 def count_notes(data: Scheme) -> list[Note]:

@@ -171,3 +171,13 @@ def test_a_wandering_rate_follows_a_lockdown():
     fit = bd.estimate(weeks, {"S -> I": cases[:, 0]}, wander=["beta"], **model)
     number = bd.smooth(fit, of="beta*S/alpha", k=10).percentiles[50]
     assert number[[2, 3, -4, -3]] == pytest.approx([1.5, 1.5, 0.75, 0.75], abs=0.12)
+
+
+def test_no_events_at_all_is_said_before_any_search():
+    nothing = [1, 2, 3], {"X ->": [0, 0, 0]}
+    with pytest.raises(bd.UncertaintyWarning, match="Every count of 'X ->' is 0"):
+        bd.estimate(*nothing, **LEAVING)  # Warnings are errors here, so this is the first.
+    with pytest.warns(bd.UncertaintyWarning):
+        fit = bd.estimate(*nothing, **LEAVING)
+    # The log-likelihood is -m times the 180 hours that the 60 stayed.
+    assert bd.confint(fit)["m"] == pytest.approx((0, stats.chi2.ppf(0.95, 1) / 360), rel=1e-3)
