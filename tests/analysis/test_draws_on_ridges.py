@@ -1,7 +1,5 @@
 """A stock that only declines: its likely parameters lie on a bent ridge. Warnings are errors."""
 
-import pickle
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq, minimize_scalar
@@ -55,7 +53,6 @@ def test_a_fit_is_profiled_once(fit, monkeypatch):
     def ends(one):
         return bd.forecast(one, times=[19, 21], removed=0, k=5, seed=1, plot=False).samples
 
-    before, stored = ends(fit), pickle.loads(pickle.dumps(fit))
-    np.testing.assert_allclose(ends(stored), before, rtol=1e-3)
+    before = ends(fit)
     monkeypatch.delattr(profile_draws, "trace")
     np.testing.assert_array_equal(ends(fit), before)

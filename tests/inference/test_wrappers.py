@@ -11,7 +11,7 @@ from birdepy._inference.schemes.sites.synchrony import Synchronous
 NOT_HANDED_ON = {
     "as_if_exact",  # These two offer starts that do not suit unlike sites.
     "sketch_of_means",
-    "may_bend_ridges",  # A profile over many sites would take minutes.
+    "follows_ridges",  # A profile over many sites would take minutes.
     "by_series",  # Only an inner scheme is asked.
 }
 

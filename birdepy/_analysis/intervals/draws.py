@@ -91,7 +91,7 @@ def _ridge_leader(fit: Fitted) -> int | None:
 
 
 def _trace_profiles(fit: Fitted) -> ProfileDraws | None:
-    leader = _ridge_leader(fit) if fit.data.may_bend_ridges else None
+    leader = _ridge_leader(fit) if fit.data.follows_ridges else None
     if leader is None and not _lacking(fit).any():
         return None
     return ProfileDraws.of(fit.problem, fit.point, fit.inseparable | fit.space.is_stepped, leader)

@@ -45,6 +45,10 @@ class RealCounts(SingleSize):
     def _cause(self) -> str:
         return "demographic_noise=False"
 
+    @property
+    def follows_ridges(self) -> bool:
+        return not self.particles
+
     def engine(self, model: Model, every_row: bool = False) -> RealEngine:
         return RealEngine(self.timeline(model, every_row), _FINE if every_row else 1.0)
 

@@ -107,8 +107,8 @@ class Scheme(ABC):
         return 1.0
 
     @property
-    def may_bend_ridges(self) -> bool:
-        """Whether likely parameters may lie on a curve that the rates alone do not show."""
+    def follows_ridges(self) -> bool:
+        """Whether draws follow a bent ridge's profile, which takes dozens of fits."""
         return False
 
     @property

@@ -60,10 +60,6 @@ class SingleSize(FilteredCounts):
     def rough_scale(self) -> float:
         return self.scaling[1][self.scaling[0].names.index("count_scale")] if self.scaling else 1.0
 
-    @property
-    def may_bend_ridges(self) -> bool:
-        return (self.counting.is_real or self.counting.is_scaled) and not self.particles
-
     def guesses(self, space: ParameterSpace) -> Floats:
         """Each rough value of an unknown scale has its own sizes, and so its own guesses."""
         if not self.scaling:
