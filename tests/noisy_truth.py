@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import stats
-from scipy.linalg import expm
+from scipy.linalg import eig, expm
 
 import birdepy as bd
 
@@ -22,13 +22,21 @@ def rates(model, p, z):
         "Ricker": lambda: p["gamma"] * z * np.exp(-((p["alpha"] * z) ** p["c"])),
     }[model]()
     added = p.get("sigma", 0) ** 2 * z * (z - 1) / 2
-    return birth + added, p["nu"] * z + added
+    return birth + p.get("immigration", 0) + added, p["nu"] * z + added
 
 
 def generator(model, p, top):
     birth, death = rates(model, p, np.arange(top + 1.0))
     jumps = np.diag(birth[:-1], 1) + np.diag(death[1:], -1)
     return jumps - np.diag(jumps.sum(axis=1))
+
+
+def long_run(q):
+    """The leading left eigenvector, without size 0 if that absorbs."""
+    first = int(q[0, 1] == 0)
+    values, vectors = eig(q[first:, first:].T)
+    law = np.abs(vectors[:, np.argmax(values.real)])
+    return np.append(np.zeros(first), law / law.sum())
 
 
 def count_chance(law, y, z, value):

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from memory_truth import joint_law
+from scipy import stats
 
 import birdepy as bd
 
@@ -20,27 +21,10 @@ REAL = HIDDEN | {"demographic_noise": False, "count_error": "lognormal"}
 FEW = [4, 7, 3, 0, 1, 2, 6, 9, 5, 2]
 
 
-def joint_law(times, first, spread, p=PARAM):
-    """Of the log size, its memory and log K at each time, from a normal first log size."""
-    r, lag = p["r"], 1 / p["delay"]
-    slopes = np.array([[0, -r, r, -(p["sigma"] ** 2) / 2], [lag, -lag, 0, 0], [0] * 4, [0] * 4])
-    noise, size = np.diag([p["sigma"] ** 2, 0, p["K_wander"] ** 2, 0]), 4 * len(times)
-    means, cov = [np.array([first, first, np.log(p["K"]), 1])], np.zeros((size, size))
-    cov[:2, :2] = spread**2
-    for k, gap in enumerate(np.diff(times)):
-        blocks = linalg.expm(np.block([[-slopes, noise], [0 * noise, slopes.T]]) * gap)
-        flow, old, new = blocks[4:, 4:].T, slice(4 * k, 4 * k + 4), slice(4 * k + 4, 4 * k + 8)
-        cov[new] = flow @ cov[old]
-        cov[:, new] = cov[new].T
-        cov[new, new] = flow @ cov[old, old] @ flow.T + flow @ blocks[:4, 4:]
-        means.append(flow @ means[-1])
-    return np.concatenate(means), cov
-
-
 @cache
 def given_counts(*ahead):
     """The log-likelihood, and the means and deviations by time and variable."""
-    mean, cov = joint_law(np.append(TIMES, ahead), np.log(AMOUNTS[0]), PARAM["count_sd"])
+    mean, cov = joint_law(np.append(TIMES, ahead), np.log(AMOUNTS[0]), PARAM["count_sd"], PARAM)
     seen, logs = 4 * np.arange(1, TIMES.size), np.log(AMOUNTS[1:])
     own = cov[np.ix_(seen, seen)] + PARAM["count_sd"] ** 2 * np.eye(seen.size)
     gain = cov[:, seen] @ np.linalg.inv(own)
@@ -91,7 +75,7 @@ def test_a_forecast_goes_on_from_the_hidden_state(fit):
 
 
 def test_residuals_are_the_innovations(fit):
-    mean, cov = joint_law(TIMES, np.log(AMOUNTS[0]), PARAM["count_sd"])
+    mean, cov = joint_law(TIMES, np.log(AMOUNTS[0]), PARAM["count_sd"], PARAM)
     root = np.linalg.cholesky(cov[4::4, 4::4] + PARAM["count_sd"] ** 2 * np.eye(9))
     truth = np.linalg.solve(root, np.log(AMOUNTS[1:]) - mean[4::4])
     assert bd.residuals(fit) == pytest.approx(truth, abs=0.01)

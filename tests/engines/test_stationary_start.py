@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from noisy_truth import count_chance
+from noisy_truth import count_chance, long_run
 from scipy import linalg, stats
 from truth import RATES
 
@@ -18,14 +18,6 @@ def generator(model, param, sigma, top):
     added = sigma**2 * z * (z - 1) / 2
     jumps = np.diag((birth + added)[:-1], 1) + np.diag((death + added)[1:], -1)
     return jumps - np.diag(jumps.sum(axis=1))
-
-
-def long_run(q):
-    """The leading left eigenvector, without size 0 if that absorbs."""
-    first = int(q[0, 1] == 0)
-    values, vectors = linalg.eig(q[first:, first:].T)
-    law = np.abs(vectors[:, np.argmax(values.real)])
-    return np.append(np.zeros(first), law / law.sum())
 
 
 def filtered(qs, times, chances):
