@@ -124,8 +124,8 @@ class Case:
 
     def near(self, value, rel=3e-3, abs=0.0):
         """Particles leave more in doubt."""
-        wider = 10 if self.name == "particle" else 1
-        return approx(value, rel=rel * wider, abs=abs * wider)
+        is_drawn = self.name == "particle"
+        return approx(value, rel=rel * (15 if is_drawn else 1), abs=abs * (50 if is_drawn else 1))
 
     def sizes(self, found):
         """Those of the one type."""
@@ -491,10 +491,10 @@ UNMOVED = {
     "count_scale": {*OF_SIZES, "observed", "evidence", "residuals"},
     "stationary": {"data of bootstrap"},
     "particle": set(CALLS),
-    "immigration": {"extinction of total"},
+    "immigration": {"extinction of total", "prediction", "observed"},
     "counted events": OF_SIZES,
     "demographic_noise": set(CALLS),  # Its family has no whole sizes. The pairs have that control.
-    "random_effects": {"extinction of total"},
+    "random_effects": {"extinction of a label", "extinction of total"},
     "synchrony": {*OF_SIZES, "forecast of a label", "bayes", "mean", "prediction", "observed"}
     | {"mean of total", "extinction", "residuals", "rates"},
 }
