@@ -34,7 +34,8 @@ def answers():
             bd.probability([0, 5], [0, 6], 1, RATES, "linear", method)
             for method in ("expm", "uniform", "Erlang", "ilt", "da", "gwa")
         ),
-        bd.probability(10**6, 1_100_000, 1, RATES, "linear", log=True),
+        bd.probability(10**4, 11_000, 1, RATES, "linear", log=True),
+        bd.probability(10**9, 1_105_170_000, 1, RATES, "linear", log=True),
         *(bd.estimate(TIMES, [4, 6, 5, 8], framework=one, **KNOWN).p for one in ("dnm", "em")),
         [*noisy.p, *bd.smooth(noisy).mean, *bd.residuals(noisy, seed=1)],
         bd.loglikelihood(TIMES, [4e6, 5e6, 4e6, 6e6], [*RATES, 0.2, 0.1], **both),
