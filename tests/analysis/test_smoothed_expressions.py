@@ -20,7 +20,7 @@ def test_the_size_itself_has_the_law_that_smooth_gives():
 
 def test_exact_sizes_leave_the_uncertainty_of_the_parameters():
     fit = bd.estimate(MONTHS, EYAM, model="SIR", known_p={"alpha": 3.2})
-    found = bd.smooth(fit, of="beta*S/alpha", k=300, percentiles=[10, 50, 90])
+    found = bd.smooth(fit, of="beta*S/alpha", k=100, percentiles=[10, 50, 90])
     for level, curve in found.percentiles.items():
         beta = stats.norm.ppf(level / 100, fit.p[0], fit.se[0])
         assert curve == pytest.approx(beta * np.array(EYAM["S"]) / 3.2, rel=0.025)

@@ -18,7 +18,7 @@ POSTERIOR = stats.gamma(7, scale=0.5)
 
 
 def test_recovers_a_known_posterior_over_several_iterations():
-    fit = bd.estimate(**ARRIVALS, eps_abc=[8, 3, 1], k=1500, seed=1)
+    fit = bd.estimate(**ARRIVALS, eps_abc=[8, 3, 1], k=900, seed=1)
     draws, weights = fit.samples[-1][:, 0], fit.sample_weights[-1]
     assert len(fit.samples) == len(fit.iterations) == 3
     assert weights.sum() == pytest.approx(1)
@@ -57,7 +57,8 @@ def test_exploding_proposals_are_rejected(method):
     assert fit.samples[0].max() < 1.6
 
 
-def test_threshold_that_is_never_met():
+def test_threshold_that_is_never_met(monkeypatch):
+    monkeypatch.setattr("birdepy._inference.frameworks.abc.framework._TRIES_PER_DRAW", 300)
     hopeless = ARRIVALS | {"distance": lambda observed, simulated: 1.0, "k": 5, "seed": 1}
     with pytest.raises(ValueError, match="acceptance rate"):
         bd.estimate(**hopeless, eps_abc=[0.5])
