@@ -88,3 +88,17 @@ def test_the_likelihood(one, other):
         # Particles blur the small change that real sizes make, and make none of their own.
         if ignored != "particle" and (ignored, left) != ("demographic_noise", "particle"):
             assert found != approx(loglikelihood(left), abs=slack if left == "particle" else 1e-3)
+
+
+@pytest.mark.parametrize("real", [(), ("demographic_noise",)])
+@pytest.mark.parametrize("name", ["delay", "wander"])
+def test_particles_with_hidden_state_give_sizes_and_residuals(name, real):
+    options, p, _ = posed([name, *real])
+    counts = SIZES[0] / (1000 if real else 1)
+    options["known_p"] = {key: value for key, value in p.items() if key != "K"}
+    drawn, computed = (
+        bd.estimate(TIMES, counts, seed=1, **options, **how)
+        for how in ({"likelihood": "particle", "particles": 300}, {"likelihood": "normal"})
+    )
+    assert bd.smooth(drawn).mean == approx(bd.smooth(computed).mean, rel=0.08)
+    assert bd.residuals(drawn, seed=1) == approx(bd.residuals(computed, seed=1), abs=0.4)

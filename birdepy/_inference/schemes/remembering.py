@@ -67,9 +67,8 @@ class _Remembering(SingleSize):
         return MemoryFilter(self.timeline(model, every_row), model, model.system((SIZE,)))
 
     def engine(self, model: Model, every_row: bool = False) -> Any:
-        engine: Engine = (self.particle_engine if self.particles else self._filter)(
-            model, every_row
-        )
+        is_drawn = self.particles and not self.counting.is_real  # Their laws are of whole sizes.
+        engine: Engine = (self.particle_engine if is_drawn else self._filter)(model, every_row)
         return engine
 
     def computed_likelihood(self, space: ParameterSpace) -> Objective:

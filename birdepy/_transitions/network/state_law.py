@@ -39,7 +39,8 @@ class StateLaw(NamedTuple):
         return self.states[rng.choice(len(self.states), count, p=self.masses)]
 
     def of_sum(self, weights: Ints) -> Law:
-        edges = np.union1d(sizes := self.states @ weights * 1.0, sizes + 1)
+        sizes = self.states[:, : len(weights)] @ weights * 1.0  # Hidden variables come last.
+        edges = np.union1d(sizes, sizes + 1)
         return Law.of(edges, np.bincount(edges.searchsorted(sizes), self.masses).astype(float))
 
     def times(self, matrix: Ints) -> "StateLaw":
