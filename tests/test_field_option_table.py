@@ -511,7 +511,6 @@ WORDS = {
 NO_OPTIONS = {"series", "time_unit", "b_rate", "d_rate", "param_names"}
 CELLS = [(call, name) for name in OPTIONS for call in CALLS]
 CELLS.remove(("likelihood_ratio_test", "particle"))
-CELLS.remove(("confint", "particle"))
 
 
 @pytest.mark.parametrize(("call", "name"), CELLS)

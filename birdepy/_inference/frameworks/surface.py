@@ -71,13 +71,18 @@ class Surface(Objective):
         return np.maximum(np.linalg.norm(self._scores(points), axis=1) - self._radius, 0.0)
 
     def each(self, points: Floats) -> Floats:
+        if self.space.free.size < self._centre.size:  # A profile of the capacity solves for one.
+            return super().each(points)
+        return self._each(points)
+
+    def _each(self, points: Floats) -> Floats:
         scores, excess = self._scores(points), self.excess(points)
         scores *= self._radius / (self._radius + excess[:, None])
         own = self._features(scores) @ self._quadratic - self._stretch * self._level + excess**2
         return np.column_stack([(1 + self._stretch) * self._sketch.each(points), own])
 
     def _terms(self, param: Floats) -> Floats:
-        return self.each(param[self.space.free][None])[0]
+        return self._each(param[self._sketch.space.free][None])[0]
 
 
 def _scattered(objective: Objective, x: Floats, sweeps: int, rng: np.random.Generator) -> Floats:
