@@ -510,7 +510,6 @@ WORDS = {
 # These spell the data or a model in another way. The tests of data and of models have them.
 NO_OPTIONS = {"series", "time_unit", "b_rate", "d_rate", "param_names"}
 CELLS = [(call, name) for name in OPTIONS for call in CALLS]
-CELLS.remove(("likelihood_ratio_test", "particle"))
 
 
 @pytest.mark.parametrize(("call", "name"), CELLS)

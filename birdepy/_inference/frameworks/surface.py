@@ -46,7 +46,8 @@ class Surface(Objective):
         scales = own.std(axis=0)
         _, spreads, axes = np.linalg.svd((own - own.mean(axis=0)) / scales, full_matrices=False)
         self._whitening = axes.T / scales[:, None] * len(own) ** 0.5 / np.maximum(spreads, 1e-12)
-        self._radius = np.linalg.norm(self._scores(points), axis=1).max()
+        # It is 0 if the bounds hold every unknown.
+        self._radius = max(np.linalg.norm(self._scores(points), axis=1).max(), 1e-12)
         sketched = sketch.many(points)
         self._level = sketched.min()
         design = np.column_stack([self._features(self._scores(points)), sketched - self._level])
