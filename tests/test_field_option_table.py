@@ -312,7 +312,7 @@ def abc(c):
 
 def compare(c):
     shared = dict(c.options)
-    own = "model", "events", "likelihood", "particles"
+    own = "model", "events"
     entry = {key: shared.pop(key) for key in own if key in shared} | {"known_p": c.known}
 
     def aicc(t):

@@ -29,6 +29,7 @@ from .candidates import Candidates, read_candidates, wild_candidates
 from .comparison import Comparison
 
 _ARGUMENTS = ("model", "p0", *Restrictions._fields)
+_METHOD = {name: FIT_OPTIONS[name] for name in ("likelihood", "particles")}
 _FRAMEWORKS = ("dnm", "bayes")
 _ESS_EACH = 150  # Of noisy counts. The weights then have a relative error of about 8%.
 # A likelihood that gains less in so many has levelled off.
@@ -211,10 +212,10 @@ def compare(
     linear           2   -48.936  102.87   0.00   0.733       inf
     Ricker           3   -48.355  104.89   2.02   0.267       142
     """
-    given = Options(compare, options, DATA_OPTIONS | SHARED_OPTIONS | BAYES_OPTIONS)
+    given = Options(compare, options, DATA_OPTIONS | SHARED_OPTIONS | BAYES_OPTIONS | _METHOD)
     by_evidence = checks.label("framework", framework, _FRAMEWORKS) == "bayes"
     shared = {name: value for name, value in given.given.items() if name in SHARED_OPTIONS}
-    shared |= given.take(["time_unit"])  # Formulas count dates in it.
+    shared |= given.take(["time_unit", *_METHOD])  # Formulas count dates in that unit.
     reader = SharedReader(t_data, p_data, scheme, given)
     if noise := checks.flag("noise", noise):
         shared = {"env_noise": True, "count_error": "lognormal"} | shared
