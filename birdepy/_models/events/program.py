@@ -194,10 +194,17 @@ class System(NamedTuple):
 
     def rate_error(self, inputs: Floats, state: np.ndarray) -> UnusableParameters:
         """The error for a state at which some rate is not finite."""
+        values = dict(zip(self.network.input_names, inputs.tolist()))
+        if self.network.walks:  # The sizes may be NaN by now, and a walk is no whole number.
+            names = " or ".join(name for name, _ in self.network.walks)
+            return UnusableParameters(
+                f"A rate is not finite at a value to which {names} wandered, from {values}. Your "
+                "own parameters wander on their own scale, so they can pass 0. To keep K positive, "
+                "write exp(log_K) and let log_K wander."
+            )
         state = state.astype(np.int64)
         rates = self.rates(inputs, state[None])[:, 0]
         event = int(np.argmax(np.nan_to_num(rates, nan=np.inf)))
-        values = dict(zip(self.network.input_names, inputs.tolist()))
         return UnusableParameters(
             f"The rate of {self.network.events[event].text!r} is {rates[event]:g} at "
             f"{self.describe(state)}, with {values}. Make it finite wherever the sizes can go."
