@@ -1,14 +1,16 @@
 """What a fit minimises: a weighted sum of terms, in units of log-likelihood."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
 from .._models.parameters import ParameterSpace
-from .._support.arrays import Floats
+from .._support.arrays import Flags, Floats
 from .._support.diagnostics import Note, UnusableParameters
+from .._support.threads import map_costly
 
 _MOST_TERMS_AT_ONCE = 20_000  # Larger batches save nothing, and leave the processor's cache.
 
@@ -51,6 +53,19 @@ class Objective:
         """`terms` at each row."""
         return np.array([self.terms(x) for x in points])
 
+    def in_threads(
+        self, terms: Callable[[Any, Flags], Floats], cases: Sequence[Any], nanoseconds: float
+    ) -> Floats:
+        """For `each`: a row of terms for each case, which takes about so long."""
+
+        def at(case: Any, stop: Flags) -> Floats:
+            try:
+                return terms(case, stop)
+            except UnusableParameters:
+                return np.full(self.weights.size, np.inf)
+
+        return np.reshape(map_costly(at, cases, nanoseconds * len(cases)), (-1, self.weights.size))
+
     def stencil(self, points: Floats) -> Floats:
         """`each`, close to the point last settled and on its grids, so that they are smooth."""
         return self.each(points)
@@ -87,6 +102,10 @@ class Objective:
     def sharpened(self, x: Floats) -> "Objective":
         """A slower version if this one takes short cuts that matter at `x`; else itself."""
         return self
+
+    def is_guessed(self, param: Floats) -> bool:
+        """Whether f is only extrapolated to these values of all the parameters."""
+        return False
 
     def report(self, x: Floats) -> tuple[float, list[Note]]:
         """The value to show the user, and any doubts about it."""

@@ -4,6 +4,8 @@ from scipy import optimize, stats
 from truth import CUSTOM_RICKER
 
 import birdepy as bd
+from birdepy._analysis.intervals.profile import Profile
+from birdepy._optimise.objective import Objective
 
 ROBINS = bd.datasets.black_robins()
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -78,3 +80,20 @@ def test_limits_of_a_whole_number():
     with pytest.warns(bd.UncertaintyWarning):
         fit = bd.estimate(range(60), sizes, model="loss-system", known_p={"gamma": 6, "nu": 1})
     assert bd.confint(fit)["c"] == (5, 5)
+
+
+def test_secants_on_a_dear_likelihood_find_the_same_limits(monkeypatch):
+    times, truth = np.arange(60), [0.5, 0.3, 0.004, 1]
+    counts = bd.simulate.discrete(truth, "Ricker", 20, times, seed=3)
+    fit = bd.estimate(times, counts, model="Ricker", known_p={"c": 1})
+    careful, wald, found = bd.confint(fit), bd.confint(fit, method="wald"), []
+    regular = Profile._side_if_regular
+    monkeypatch.setattr(Objective, "is_dear", True)
+    monkeypatch.setattr(
+        Profile, "_side_if_regular", lambda *a: found.append(regular(*a)) or found[-1]
+    )
+    quick = bd.confint(fit)
+    assert len(found) == 6 and None not in found
+    for name, error in zip(fit.names, fit.se):
+        assert quick[name] == pytest.approx(careful[name], abs=0.02 * error)
+        assert wald[name] != pytest.approx(careful[name], abs=0.02 * error)

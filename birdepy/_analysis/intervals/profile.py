@@ -9,12 +9,13 @@ import numpy as np
 from ..._inference.delta_method import Function, depends_on
 from ..._inference.problem import Problem
 from ..._inference.search import Optimum, search, search_near
+from ..._inference.starts import allowed_point
 from ..._models.constraints import Constraint
 from ..._models.kinds import Kind
 from ..._models.parameters import ParameterSpace
 from ..._models.rates.equilibria import carrying_capacity
 from ..._optimise.feasible import move_inside
-from ..._optimise.newton import Point
+from ..._optimise.newton import Point, minimise
 from ..._optimise.quadratic import magnitudes
 from ..._support.arrays import Floats
 from .fixed_capacity import FixedCapacity, balancing_unknown
@@ -23,6 +24,8 @@ _FARTHEST = 1e4  # Times the estimate's magnitude; beyond it a side counts as un
 _TINY_CAPACITY, _HUGE_CAPACITY = 1e-3, 1e7  # The second is times the largest count.
 _NEAR_ENOUGH = 2e-5  # To the cutoff, in standard errors.
 _SHARES = np.geomspace(1e-5, 3, 12)
+# Where fits are dear: the gain at which one stops, and a last secant that needs none, in errors.
+_MOST_SECANTS, _REGULAR_GAIN, _SHORT_SECANT = 4, 0.01, 0.1
 
 # From a value of the quantity, and a nearby value with its fit, to a space and starts in it.
 Slicer = Callable[[float, float, Floats], tuple[ParameterSpace, Floats]]
@@ -32,6 +35,15 @@ def rescaled_starts(x: Floats, factor: float) -> Floats:
     """Rates tend to move together, so try scaling no unknown, each one, and all but each."""
     chosen = np.vstack([np.zeros(x.size), np.eye(x.size), 1 - np.eye(x.size)]) > 0
     return np.where(chosen, x * factor, x)
+
+
+def _held(basis: Floats | None, space: ParameterSpace) -> Floats | None:
+    """What is left of a whitened basis when the fixed unknowns cannot move."""
+    from scipy.linalg import null_space
+
+    if basis is None or not (rows := basis[space.is_fixed & basis.any(axis=1)]).size:
+        return basis
+    return basis @ null_space(rows) * ~space.is_fixed[:, None]
 
 
 @dataclass
@@ -85,6 +97,36 @@ class Profile:
         """How much worse than the estimate a fit is, on the scale of standard errors."""
         return math.sqrt(max(2 * (optimum.point.value - self._lowest), 0.0))
 
+    def _side_if_regular(
+        self, slicer: Slicer, inside: float, step: float, end: float
+    ) -> float | None:
+        """The crossing by the secant method, if the root deviance is about linear.
+
+        Each fit sets out from the last one's curvature, and no other start is tried.
+        """
+        x, sign = self.estimate.x, math.copysign(1.0, end - inside)
+        objective = self.objective.sharpened(x)
+        last, rise, value, fit = inside, 0.0, inside + sign * step, self.estimate
+        for _ in range(_MOST_SECANTS):
+            if not (sign * (end - value) > 0 and 0.5 < sign * (value - inside) / step < 2):
+                break
+            space, starts = slicer(value, last, fit.x)
+            basis, slope = _held(fit.basis, space), (fit.x - x) / ((last - inside) or 1.0)
+            if fit.basis is not None and (own := fit.basis[space.is_fixed].sum(axis=0)).any():
+                slope = fit.basis @ own / (own @ own)  # The others' regression on the one held.
+            held = objective.within(space)
+            start = self._best_start(space, np.vstack([starts, fit.x + slope * (value - last)]))
+            fit = replace(allowed_point(held, start, fit.typical), basis=basis)
+            if fit.value == np.inf or not (fit := minimise(held, fit, _REGULAR_GAIN)).converged:
+                break
+            before, rise = rise, math.sqrt(max(2 * (fit.value - self._lowest), 0.0))
+            if not (rate := (rise - before) / (value - last)) * sign > 0:
+                break
+            last, value = value, value + (self.cutoff - rise) / rate
+            if abs(rise - self.cutoff) < _SHORT_SECANT and sign * (end - value) > 0:
+                return value
+        return None
+
     def _side(
         self, slicer: Slicer, start: Point, inside: float, step: float, end: float
     ) -> float | None:
@@ -107,7 +149,8 @@ class Profile:
                     return self.cutoff
                 solved[value] = optimum.point.x
                 excesses[value] = min(self.root_deviance(optimum) - self.cutoff, 0.99 * self.cutoff)
-                unsure.update([] if optimum.success else [value])
+                if not optimum.success or self.objective.is_guessed(space.expand(solved[value])):
+                    unsure.add(value)
             return 0.0 if abs(excesses[value]) < _NEAR_ENOUGH else excesses[value]
 
         if excess(inside) > 0:
@@ -131,7 +174,16 @@ class Profile:
         step = self.cutoff * min(spread if spread > 0 else 0.1 * magnitude, magnitude)
         farthest = _FARTHEST * magnitude
         inside, *ends = np.clip([value, *bounds], -farthest, farthest).tolist()
-        low, high = (self._side(slicer, self.estimate, inside, step, end) for end in ends)
+
+        is_dear = self.objective.is_dear and not self.problem.space.is_stepped.any()
+
+        def side(end: float) -> float | None:
+            found = None
+            if is_dear and 0 < spread < np.inf:
+                found = self._side_if_regular(slicer, inside, self.cutoff * spread, end)
+            return self._side(slicer, self.estimate, inside, step, end) if found is None else found
+
+        low, high = map(side, ends)
         return float(bounds[0] if low is None else low), float(bounds[1] if high is None else high)
 
     def of_parameter(self, index: int, spread: float) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import Note, UnusableParameters
-from ..._support.threads import interruptible, map_costly
+from ..._support.threads import interruptible
 from .lattice import LatticeEngine, Routes
 from .route import Pass
 from .search import Impossible
@@ -48,13 +48,9 @@ class LatticeLikelihood(Objective):
     def _each(
         self, terms: Callable[[Floats, Flags], Floats], points: Floats, nanoseconds: float
     ) -> Floats:
-        def at(x: Floats, stop: Flags) -> Floats:
-            try:
-                return terms(self.space.expand(x), stop)
-            except UnusableParameters:
-                return np.full(self.weights.size, np.inf)
-
-        return np.array(map_costly(at, list(points), nanoseconds * len(points)))
+        return self.in_threads(
+            lambda x, stop: terms(self.space.expand(x), stop), [*points], nanoseconds
+        )
 
     def _sketched(self, param: Floats) -> float:
         return self._sketch(param[self.space.free])

@@ -9,7 +9,7 @@ from ..._support.diagnostics import Note, UnusableParameters
 from ..._support.threads import map_costly
 from .filter import NormalFilter
 
-_WORTH_A_THREAD = 5e5  # Nanoseconds of one pass.
+_WORTH_A_THREAD, _DEAR = 5e5, 3e6  # Nanoseconds of one pass.
 
 
 class NormalLikelihood(Objective):
@@ -18,6 +18,7 @@ class NormalLikelihood(Objective):
     def __init__(self, space: ParameterSpace, engine: NormalFilter, grain: float = 1.0) -> None:
         super().__init__(space)
         self.engine, self.grain, self.weights = engine, grain, np.ones(len(engine.timeline))
+        self.is_dear = engine.nanoseconds > _DEAR
 
     def _terms(self, param: Floats) -> Floats:
         return self.engine.terms(param)

@@ -71,6 +71,9 @@ class Surface(Objective):
         """How far each is beyond the points that were run, in their standard deviations."""
         return np.maximum(np.linalg.norm(self._scores(points), axis=1) - self._radius, 0.0)
 
+    def is_guessed(self, param: Floats) -> bool:
+        return bool(self.excess(param[self._sketch.space.free][None])[0] > 0)
+
     def each(self, points: Floats) -> Floats:
         if self.space.free.size < self._centre.size:  # A profile of the capacity solves for one.
             return super().each(points)

@@ -33,7 +33,7 @@ _MATTERS, _MATTERS_EACH, _FAINT = 0.1, 0.003, 1e-5
 class IntegratedLikelihood(Objective):
     """One term a series."""
 
-    many_unknowns, most_iterations, rival_iterations, _is_sharp = 5, 30, 5, False
+    many_unknowns, most_iterations, rival_iterations, is_dear, _is_sharp = 5, 30, 5, True, False
 
     def __init__(self, space: ParameterSpace, data: "RandomEffects", points: Points) -> None:
         super().__init__(space)

@@ -13,10 +13,10 @@ from ...._engines.sites.paths import Cohort, follow, leaps
 from ...._models.model import Model
 from ...._models.parameters import ParameterSpace
 from ...._optimise.objective import Objective
-from ...._support.arrays import Flags, Floats, Ints
-from ...._support.diagnostics import AccuracyWarning, Note, UnusableParameters
+from ...._support.arrays import Floats, Ints
+from ...._support.diagnostics import AccuracyWarning, Note
 from ...._support.options import Options
-from ...._support.threads import map_costly, never_stop
+from ...._support.threads import never_stop
 from ...._transitions.exact.method import Exact
 from ...._transitions.law import Law
 from ...._transitions.steps import MethodFactory
@@ -38,7 +38,7 @@ _TOO_NOISY = (
 class JointLikelihood(Objective):
     """One term a site, and one a time."""
 
-    grain, most_iterations, rival_iterations = 3.0, 40, 5
+    grain, most_iterations, rival_iterations, is_dear = 3.0, 40, 5, True
 
     def __init__(self, space: ParameterSpace, data: "Synchronous") -> None:
         super().__init__(space)
@@ -59,16 +59,10 @@ class JointLikelihood(Objective):
         return -self._filter.run(param, self._centres(param))[0]
 
     def _each(self, points: Floats, is_held: bool) -> Floats:
-        def at(case: tuple[Floats, Floats], stop: Flags) -> Floats:
-            try:
-                return -self._filter.run(*case)[0]
-            except UnusableParameters:
-                return np.full(self.weights.size, np.inf)
-
-        is_dear = len(self._data.series) > SITES_FOR_THREADS
         cases = [(one, self._centres(one, is_held)) for one in map(self.space.expand, points)]
-        cost = is_dear * self._data.n_obs * len(points) * _NANOSECONDS_A_COUNT
-        return np.reshape(map_costly(at, cases, cost), (-1, self.weights.size))
+        is_many = len(self._data.series) > SITES_FOR_THREADS
+        cost = is_many * self._data.n_obs * _NANOSECONDS_A_COUNT
+        return self.in_threads(lambda case, stop: -self._filter.run(*case)[0], cases, cost)
 
     def each(self, points: Floats) -> Floats:
         return self._each(points, False)
