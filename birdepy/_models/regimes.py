@@ -76,8 +76,12 @@ class _ByFormulas(Regimes):
         found, stride = np.empty((len(self), 2, sizes.size)), 1 + _AT_ONCE // (sizes.size + 1)
         for first in range(0, len(self) if sizes.size else 0, stride):
             some = params[:, first : first + stride]
-            flat = model.rates(np.tile(sizes, some.shape[1]), some.repeat(sizes.size, axis=1))
-            found[first : first + stride] = np.reshape(flat, (2, -1, sizes.size)).swapaxes(0, 1)
+            tiled = np.broadcast_to(sizes, (some.shape[1], sizes.size))
+            if model.label == "custom":  # Its functions may take only flat arrays.
+                tiled, some = tiled.ravel(), some.repeat(sizes.size, axis=1)
+            both = model.rates(tiled, some.reshape(*some.shape, *[1] * (tiled.ndim - 1)))
+            for kind, rates in enumerate(both):
+                found[first : first + stride, kind] = rates.reshape(-1, sizes.size)
         return found
 
     def in_parts(self, regimes: Ints, param: Floats) -> list[tuple[Any, Regime, Floats]]:

@@ -198,14 +198,15 @@ class LogSizeFilter(NormalFilter):
     def observe(self, belief: Bins, entry: int, factors: Factors) -> Bins:
         return belief.given(factors, [entry])
 
-    def smoothed(self, param: Floats) -> Iterator[Bins]:
-        track, timeline = self.follow(param)[0], self.timeline
-        for row in range(len(timeline)):
-            bins = self._bins(track, row).given(timeline.factors(param), timeline.entries_of(row))
+    def smoothed(self, param: Floats, first: int = 0) -> Iterator[Bins]:
+        track, factors = self.follow(param)[0], self.timeline.factors(param)
+        for row in range(first, len(self.timeline)):
+            bins = self._bins(track, row).given(factors, self.timeline.entries_of(row))
             yield bins.times(log_later(track, row, np.log1p(bins.sizes)))
 
     def last(self, params: Floats) -> list[SizeLaw]:
-        return [SizeLaw.of_bins(*[*self.smoothed(param)][-1].law) for param in params.T.copy()]
+        lasts = (next(self.smoothed(param, len(self.timeline) - 1)) for param in params.T.copy())
+        return [SizeLaw.of_bins(*bins.law) for bins in lasts]
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 from ..._models.counting.factors import LAW, STATIONARY_START, Factors
 from ..._support.arrays import Floats, Ints
 from ..._support.diagnostics import AccuracyWarning, warn
+from ..._support.progress import progress
 from ..._transitions.size_law import SizeLaw
 from ..bins import Bins
 from ..engine import Engine
@@ -21,6 +22,8 @@ from .grids import by_noise
 FINE = 1.5  # The filter's effort for laws that are reported.
 _FAR = 6.0  # In deviations. The chance of a count further out may be lost to rounding.
 _UTMOST_EFFORTS, _AGREEMENT = (2.2, 3.3, 5.0), 0.05
+_MANY_DRAWS, _TESTS, _LARGE = 100, 10, 30  # For more draws, so many tests may spare the grids.
+_ALIKE, _UNFELT = 0.03, 1e-3  # Of the deviation, or else of the size.
 _TOO_FAR = (
     "Some count is so far from what the model predicts that the true sizes, and the residuals, "
     "come from a normal approximation and may be rough. Check the counts with the largest "
@@ -98,8 +101,25 @@ class GridEngine(Engine):
         [passes] = _passes(grids, param, last, SMOOTHED, SMOOTHED)
         return SizeLaw.of_bins(*passes.last()) if passes else self._normal.last(param[:, None])[0]
 
+    def _is_normal(self, grids: GridFilter, param: Floats) -> bool:
+        """Whether the last size is large, with the normal filter's mean and spread."""
+        if (normal := self._normal.last(param[:, None])[0]).sizes[0] < _LARGE:
+            return False
+        laws = normal, self._last_law(grids, param)
+        spreads = [((one.sizes - one.mean) ** 2 @ one.masses) ** 0.5 for one in laws]
+        misses = laws[0].mean - laws[1].mean, spreads[0] - spreads[1]
+        return bool(np.abs(misses).max() < max(_ALIKE * spreads[1], _UNFELT * normal.mean))
+
     def last(self, params: Floats) -> list[SizeLaw]:
         grids = GridFilter(self.timeline, is_for_draws=params.shape[1] > 1)
         order = by_noise(self.timeline, params)
-        laws = {column: self._last_law(grids, params[:, column].copy()) for column in order}
+        if len(order) > _MANY_DRAWS:
+            tested = params[:, [order[int(k)] for k in np.linspace(0, len(order) - 1, _TESTS)]]
+            if all(self._is_normal(grids, param) for param in tested.T.copy()):
+                return self._normal.last(params)
+        laws = {}
+        with progress(False, "Last sizes", len(order)) as advance:
+            for column in order:
+                laws[column] = self._last_law(grids, params[:, column].copy())
+                advance()
         return [laws[column] for column in range(len(laws))]

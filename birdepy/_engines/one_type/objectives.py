@@ -1,6 +1,7 @@
 """The filter's likelihood and its sketch, as objectives."""
 
 import copy
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
 _MANY_ROWS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
 _PENALTY = 10.0  # For each row at which the filter failed, beyond the sketch's cost.
+_TESTS, _ROUGH, _FAR = 16, 0.5, 5.0  # Of the sketch: rows, its error, and a rise that excuses more.
 
 Exposure = tuple[Floats, float]
 
@@ -29,6 +31,7 @@ class LogSizeSketch(NormalLikelihood):
     """A normal approximation in logs."""
 
     engine: LogSizeFilter
+    exposure: Exposure
 
     def __init__(self, space: ParameterSpace, timeline: Timeline, exposure: Exposure) -> None:
         super().__init__(space, LogSizeFilter(timeline))
@@ -71,6 +74,7 @@ class GridLikelihood(LogSizeSketch):
     def __init__(self, space: ParameterSpace, timeline: Timeline, exposure: Exposure) -> None:
         super().__init__(space, timeline, exposure)
         self._filter, self.grain = GridFilter(timeline), 5.0
+        self.is_dear = len(timeline) > _MANY_ROWS
 
     def _terms(self, param: Floats) -> Floats:
         if self.takes_short_cuts and self._filter.is_hopeless(param):
@@ -92,6 +96,17 @@ class GridLikelihood(LogSizeSketch):
                 terms = None
             values[row] = rough(x[row]) if terms is None else -terms.sum()
         return values
+
+    def roughly(self, x: Floats) -> Iterator[float]:
+        """The sketch serves if it rises as this does, at rows from the likeliest to the least."""
+        sketched = LogSizeSketch(self.space, self.engine.timeline, self.exposure).many(x)
+        tested = np.argsort(sketched)[-np.unique(np.geomspace(1, len(x), _TESTS).astype(int))]
+        level = self(x[0]) - sketched[0]
+        for row in tested:
+            allowed = _ROUGH * max(1.0, (sketched[row] - sketched[0]) / _FAR)
+            if not abs(self(x[row]) - level - sketched[row]) < allowed:
+                return super().roughly(x)
+        return iter(sketched + level)
 
     def stencil(self, points: Floats) -> Floats:
         with self._filter.holding_plan():

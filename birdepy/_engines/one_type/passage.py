@@ -1,12 +1,14 @@
 """The first time that a population falls to a threshold: its law and its mean."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.polynomial import polyfit, polyval
 
 from ..._models.rates.birth_death import BirthDeath
 from ..._models.rates.equilibria import drift, growth_limit, last_growth
-from ..._support.arrays import Floats
+from ..._support.arrays import Floats, Ints
 from ..._support.jit import kernel
 from ..._transitions.exact.cascade import SMALL
 from ..._transitions.exact.method import Exact
@@ -18,12 +20,29 @@ _MOST_STATES, _FEW_STATES = 2**23, 5000
 _CELLS_PER_E_FOLD = 50
 _LOG_LARGEST = 709.0
 _FAR = 1e15
+_ANCHORS, _CUBIC_TERM, _UNDERFLOW = 4, 2e-3, -750.0
 
 
 def from_threshold(model: BirthDeath, threshold: int) -> BirthDeath:
     """The size less `threshold`, which stops at 0, where every engine is exact."""
     shifted = model.changed(lambda sizes, param: model.rates(sizes + threshold, param))
     return shifted.restricted(lambda z: z > 0, lambda z: z > 0)
+
+
+def _interpolated(reached: Callable[[Ints], Answer], sizes: Ints) -> Answer | None:
+    """From a few of many large sizes, if a cubic in their logs adds little to a quadratic."""
+    if sizes.size < 2 * _ANCHORS or sizes[0] < _FEW_STATES / 5:
+        return None
+    chosen, logs = np.linspace(0, sizes.size - 1, _ANCHORS).astype(int), np.log(sizes / sizes[0])
+    log_p, doubtful = reached(sizes[chosen])
+    is_nothing = log_p.max(axis=1) < _UNDERFLOW
+    if not np.isfinite(log_p := np.where(is_nothing[:, None], 0.0, log_p)).all():
+        return None
+    cubic, quadratic = (polyval(logs, polyfit(logs[chosen], log_p.T, degree)) for degree in (3, 2))
+    if (np.abs(cubic - quadratic) > _CUBIC_TERM * np.maximum(-cubic, 1.0)).any():
+        return None
+    cubic[is_nothing] = -np.inf
+    return Answer(cubic, np.logical_or.reduce(doubtful, axis=1, keepdims=True))
 
 
 def passage_probabilities(
@@ -42,12 +61,19 @@ def passage_probabilities(
     log_p = np.tile(np.where(above, -np.inf, 0.0), (elapsed.size, 1))
     doubtful = np.zeros(log_p.shape, dtype=np.bool_)
     if above.any() and later.any():
-        steps = Steps.grid(start.sizes[above] - threshold, np.array([0]), elapsed[later])
-        method = Exact(from_threshold(model, threshold), steps)
         is_quick = rough and (start.sizes[-1] > SMALL or start.sizes.size > 1)
-        found = method.quick(param) if is_quick else method.accurate(param, False)
-        for whole, part in zip((log_p, doubtful), found):
-            whole[np.ix_(later, above)] = part.reshape(later.sum(), -1)
+
+        def reached(sizes: Ints) -> Answer:
+            steps = Steps.grid(sizes, np.array([0]), elapsed[later])
+            method = Exact(from_threshold(model, threshold), steps)
+            found = method.quick(param) if is_quick else method.accurate(param, False)
+            return Answer(
+                found.log_p.reshape(-1, sizes.size), found.doubtful.reshape(-1, sizes.size)
+            )
+
+        sizes = start.sizes[above] - threshold
+        for whole, part in zip((log_p, doubtful), _interpolated(reached, sizes) or reached(sizes)):
+            whole[np.ix_(later, above)] = part
     log_p += np.log(start.masses)
     total = np.minimum(np.logaddexp.reduce(log_p, axis=1), 0.0)
     return Answer(total, np.logical_or.reduce(doubtful, axis=1))

@@ -7,6 +7,7 @@ import numpy as np
 from ..._models.rates.birth_death import BirthDeath
 from ..._support import checks
 from ..._support.arrays import Flags, Floats
+from ..._support.threads import map_costly
 from ..large.bromwich import invert_transform
 from ..large.coarse import CoarseSteps, coarse_nanoseconds
 from ..large.likeliest_path import by_likeliest_paths
@@ -22,6 +23,7 @@ _NARROW = 5000  # Up to this many sizes a step, or the next number in all, the l
 _NARROW_IN_ALL = 4e5
 _BRIEF_BUDGET = 1e8  # Nanoseconds for a row that the lattice's contour refuses.
 _BRIEF_STATES = 2e7
+_INVERSION_NANOSECONDS = 1e7
 _EFFORTS = (1.0, 1.35, 2.0, 3.0, 4.5)
 
 
@@ -86,12 +88,15 @@ class Cascade:
 
     def _by_transform(self, suits: Flags, insists: bool = False) -> None:
         steps, seen = self._steps, self._seen
-        for k in np.flatnonzero(self._pending & suits):
+
+        def invert(k: int, stop: Flags) -> tuple[float, float]:
             step = steps.starts[k], steps.ends[k], steps.times[k]
-            found = invert_transform(
-                self._table, (seen.floor[k], seen.ceiling[k]), *step, seen.miss[k], insists
-            )
-            self._offer(np.arange(steps.ends.size) == k, *np.reshape(found, (2, 1)))
+            window = seen.floor[k], seen.ceiling[k]
+            return invert_transform(self._table, window, *step, seen.miss[k], insists)
+
+        if len(places := np.flatnonzero(chosen := self._pending & suits)):
+            found = map_costly(invert, places.tolist(), _INVERSION_NANOSECONDS * (places.size - 1))
+            self._offer(chosen, *np.transpose(found))
 
     def run(self) -> Answer:
         widths, smooth = np.nan_to_num(self._seen.widths), self._seen.smooth
