@@ -1,7 +1,7 @@
 """The arguments that define a fit, checked and bundled."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,7 @@ class Problem:
     framework: Framework
     con: Any  # As given, and likewise `options`: enough to pose the problem again.
     options: dict[str, Any]
+    start: Floats | None = None  # A better one than `guess`, for these data.
 
     def objective(self) -> Objective:
         """A fresh one, as an objective remembers the points that it has seen."""
@@ -132,7 +133,7 @@ def pose(
     guess = None if guess is None else internal(space, guess)
     if not space.free.size:
         raise ValueError("known_p leaves nothing to estimate. Use loglikelihood() for the value.")
-    rough = partial(_rough_estimate, data, space, guess)
+    rough = cache(partial(_rough_estimate, data, space, guess))
     data = data.for_fit(space, options, rough, FRAMEWORKS[label].is_posterior)
     solver = _framework(label, options, space, data)
     data.check_possible(space, guess)
@@ -141,4 +142,8 @@ def pose(
         for name, value in options.given.items()
         if name in FIT_OPTIONS and name not in (*_KEPT_IN_SERIES, "n_jobs")
     }
-    return Problem(data, space, guess, label, solver, restrictions.con, kept | data.chosen_options)
+    # A plain search need not climb again from the caller's start, if choosing a likelihood did.
+    is_reused = rough.cache_info().currsize and solver.is_direct and not solver.optimiser
+    start = rough() if is_reused and guess is not None else None
+    kept |= data.chosen_options
+    return Problem(data, space, guess, label, solver, restrictions.con, kept, start)

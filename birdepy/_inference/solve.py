@@ -59,7 +59,8 @@ def _checked_fit(problem: Problem, run: Run) -> tuple[Problem, Fit]:
     data, space, seed = problem.data, problem.space, seeds.peek(run.rng)
     data = replace(data, particles=data.particles._replace(seed=seed)) if data.particles else data
     problem = replace(problem, data=data, guess=complete_guess(data, space, problem.guess))
-    fit = _failed_if_valueless(problem.framework.fit(data, space, problem.guess, run))
+    start = problem.guess if problem.start is None else problem.start
+    fit = _failed_if_valueless(problem.framework.fit(data, space, start, run))
     checked, fit = verified(problem, fit, seed, run.is_brief)
     if checked is problem:
         return problem, fit
