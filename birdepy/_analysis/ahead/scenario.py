@@ -85,7 +85,8 @@ class Scenario:
             return self
         param, draw = self.space.expand(self.x), draws_at_site(self.space, self.x, self.draw, own)
         if own:
-            param = model.at_site(param, own.effect_laws(model, param)[0].at(np.array(0.5)))
+            scores, masses = own.effect_laws(model, param)[0]
+            param = model.at_site(param, masses @ scores)
         space = ParameterSpace.of_all(model)
         return replace(self, space=space, x=param, draw=draw, has_own_values=True)
 

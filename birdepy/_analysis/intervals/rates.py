@@ -77,7 +77,7 @@ class Rates(Printable):
         return pandas.DataFrame(self._columns())
 
     def _table(self) -> Table:
-        title = f"Rates{' a head' * self.per_capita}, with {100 * self.level:g}% intervals"
+        title = f"Rates{' per capita' * self.per_capita}, with {100 * self.level:g}% intervals"
         header = [name.split()[-1] if name.startswith(_KINDS) else name for name in self._columns()]
         return Table(title, header, some_rows(list(zip(*self._columns().values()))))
 
@@ -160,7 +160,7 @@ def rates(
     fit, sizes = read_fit(result), checks.vector("z", z).astype(float)
     per_capita, level = checks.flag("per_capita", per_capita), checks.fraction("level", level)
     if not sizes.size or not (np.isfinite(sizes) & (sizes > 0 if per_capita else sizes >= 0)).all():
-        rule = "above 0, for rates a head" if per_capita else "0 or more"
+        rule = "above 0, for per-capita rates" if per_capita else "0 or more"
         raise ValueError(f"z must hold finite sizes, {rule}; got {sizes.tolist()}.")
     if ax is not None and np.size(ax) != 2:
         raise ValueError("ax must hold two axes: for births and deaths, and for growth.")
