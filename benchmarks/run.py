@@ -25,38 +25,37 @@ MEAN_AT_100 = [199.2]  # Of the Hassell model; the standard error of 1,000 paths
 EXACT = [0.1152064157222]
 MAXIMUM = [0.781043, 0.386668, 0.025025]
 
-# The speed-up aimed for, the right answer, and its relative tolerance. Where the answer is None,
-# it is the original's.
+# The right answer, or None for the original's, and its relative tolerance.
 JOBS = {
-    "robins": (300, [0.36902, 0.236669, 0.00384271], 1e-4),
-    "cranes": (200, [0.199897, 0.149289, 0.000826395], 1e-4),
-    "dnm-expm": (15, MAXIMUM, 1e-4),
-    "dnm-uniform": (5, MAXIMUM, 1e-4),
-    "dnm-Erlang": (5, None, 1e-3),
-    "dnm-da": (50, None, 1e-3),
-    "dnm-oua": (50, None, 1e-3),
-    "dnm-gwa": (20, None, 1e-3),
-    "dnm-gwasa": (20, None, 2e-3),
-    "em-expm": (200, MAXIMUM, 1e-3),
-    "em-num": (20, MAXIMUM, 1e-3),
-    "lse-fm": (20, [0.39867, 0.020106], 1e-4),
-    "abc": (200, None, 0.08),
-    "bootstrap": (500, [0.0295, 0.0293], 0.3),
-    "forecast": (10, None, 0),
-    "simulate-exact": (1500, MEAN_AT_100, 0.012),
-    "simulate-custom": (300, MEAN_AT_100, 0.012),
-    "simulate-ea": (50, MEAN_AT_100, 0.012),
-    "simulate-ma": (50, MEAN_AT_100, 0.012),
-    "simulate-gwa": (50, MEAN_AT_100, 0.012),
-    "probability-expm": (10, EXACT, 1e-10),
-    "probability-uniform": (10, EXACT, 1e-10),
-    "probability-Erlang": (10, None, 1e-8),
-    "probability-ilt": (300, EXACT, 1e-4),
-    "probability-da": (2, None, 1e-5),
-    "probability-oua": (2, None, 1e-8),
-    "probability-gwa": (2, None, 1e-8),
-    "probability-gwasa": (2, None, 1e-8),
-    "probability-sim": (200, EXACT, 0.04),
+    "robins": ([0.36902, 0.236669, 0.00384271], 1e-4),
+    "cranes": ([0.199897, 0.149289, 0.000826395], 1e-4),
+    "dnm-expm": (MAXIMUM, 1e-4),
+    "dnm-uniform": (MAXIMUM, 1e-4),
+    "dnm-Erlang": (None, 1e-3),
+    "dnm-da": (None, 1e-3),
+    "dnm-oua": (None, 1e-3),
+    "dnm-gwa": (None, 1e-3),
+    "dnm-gwasa": (None, 2e-3),
+    "em-expm": (MAXIMUM, 1e-3),
+    "em-num": (MAXIMUM, 1e-3),
+    "lse-fm": ([0.39867, 0.020106], 1e-4),
+    "abc": (None, 0.08),
+    "bootstrap": ([0.0295, 0.0293], 0.3),
+    "forecast": (None, 0),
+    "simulate-exact": (MEAN_AT_100, 0.012),
+    "simulate-custom": (MEAN_AT_100, 0.012),
+    "simulate-ea": (MEAN_AT_100, 0.012),
+    "simulate-ma": (MEAN_AT_100, 0.012),
+    "simulate-gwa": (MEAN_AT_100, 0.012),
+    "probability-expm": (EXACT, 1e-10),
+    "probability-uniform": (EXACT, 1e-10),
+    "probability-Erlang": (None, 1e-8),
+    "probability-ilt": (EXACT, 1e-4),
+    "probability-da": (None, 1e-5),
+    "probability-oua": (None, 1e-8),
+    "probability-gwa": (None, 1e-8),
+    "probability-gwasa": (None, 1e-8),
+    "probability-sim": (EXACT, 0.04),
 }
 
 
@@ -88,13 +87,12 @@ def duration(seconds):
 
 
 def row(name, ours, theirs):
-    target, expected, tolerance = JOBS[name.split(" ")[0]]
-    target, answer = 10 if "rebop" in name else target, ours[1]
+    (expected, tolerance), answer = JOBS[name.split(" ")[0]], ours[1]
     if name == "lse-fm":  # The data determine only γ - ν and γα.
         answer = [answer[0] - answer[1], answer[0] * answer[2]]
     is_right = np.allclose(answer, expected or theirs[1], rtol=tolerance, atol=0)
     verdict = "none" if not answer else "right" if is_right else "WRONG"
-    cells = [name, duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:,.0f}", target]
+    cells = [name, duration(theirs[0]), duration(ours[0]), f"{theirs[0] / ours[0]:,.0f}"]
     print("|", " | ".join(map(str, [*cells, verdict])), "|", flush=True)
     return is_right
 
@@ -107,7 +105,7 @@ def main():
     checks = []
     with tempfile.TemporaryDirectory() as folder:
         original = arguments.original or install_rivals(folder)
-        print("| Job | Original | Ours | Ratio | Target | Our answer |\n|---|--:|--:|--:|--:|---|")
+        print("| Job | Original | Ours | Ratio | Our answer |\n|---|--:|--:|--:|---|")
         for name in arguments.jobs or JOBS:
             ours, theirs = measure_both(name, original)
             checks.append(row(name, ours, theirs))

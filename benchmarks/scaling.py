@@ -42,7 +42,7 @@ def start_up():
     for label, code in [
         ("`import birdepy`", "import birdepy"),
         ("A plain fit and its forecast", PLAIN),
-        ("The README's averaged forecast", README),
+        ("The README's example", README),
     ]:
         first, later = np.min([first_and_later(code) for _ in range(3)], axis=0)
         print(f"| {label} | {first:.1f} s | {later:.1f} s | {first / later:.1f} |", flush=True)
