@@ -31,7 +31,7 @@ def method(name: str) -> Any:
     def call(thing: Any, *arguments: Any) -> Any:
         return getattr(thing, name)(*arguments)
 
-    options: Any = {"_nrt": False}
+    options: Any = {"_nrt": False, "no_cfunc_wrapper": True}
 
     @overload(call, jit_options=options, strict=False)
     def _(thing: Any, *arguments: Any) -> Any:

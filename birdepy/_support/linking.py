@@ -18,7 +18,7 @@ _NO_ENGINE = SimpleNamespace(set_env=lambda name, env: None)  # Only wrappers re
 
 
 class _Library(codegen.JITCodeLibrary):
-    """It becomes machine code only if it has a wrapper, through which it can be called."""
+    """It becomes machine code only if it has a wrapper through which Python can call it."""
 
     _is_whole = False
 
@@ -31,7 +31,7 @@ class _Library(codegen.JITCodeLibrary):
         ll_module.data_layout = self._codegen._data_layout
         passes, builder = self._codegen._function_pass_manager()
         for function in (one for one in ll_module.functions if not one.is_declaration):
-            self._is_whole |= function.name.startswith(("_ZN7cpython", "cfunc."))
+            self._is_whole |= function.name.startswith("_ZN7cpython")
             passes.run(function, builder)
 
     def _optimize_final_module(self) -> None:
