@@ -8,7 +8,7 @@ slopes of the means with respect to those at the row before. What the variables 
 - ``start(member, series)`` sets the belief at a series' first row.
 - ``advance(member, rows, row, sweep)`` moves it on to a row. False if it cannot be followed.
 - ``observe(factors, rows, row, sweep)`` conditions it on a row's entries. Their log chance.
-- ``refine(factors, first, end, sweep)`` may ask for another sweep, once a series is smoothed.
+- ``refine(factors, first, end, sweep)`` may smooth a series, and ask for another sweep.
 """
 
 from abc import abstractmethod
@@ -49,7 +49,7 @@ def regress(belief: Floats, covariances: Floats, variance: float, move: float, l
 
 
 @inner
-def _smooth(record: Floats, row: int, softening: float, work: Floats) -> None:
+def smooth_row(record: Floats, row: int, softening: float, work: Floats) -> None:
     """One step of Rauch, Tung and Striebel's smoother, back from the next row."""
     n, ahead = len(work), row + 1
     for i in range(n):  # Solve (predicted covariance) X = (slopes)(filtered covariance).
@@ -77,20 +77,19 @@ def _smooth(record: Floats, row: int, softening: float, work: Floats) -> None:
 
 
 @kernel
+def _smooth(record: Floats, firsts: Ints, softening: float, work: Floats) -> None:
+    """A kernel of its own, so that a fit need not compile it."""
+    for series in range(firsts.size - 1):
+        for row in range(firsts[series + 1] - 2, firsts[series] - 1, -1):
+            smooth_row(record, row, softening, work)
+
+
+@kernel
 def _run(
-    space: Any,
-    rows: Rows,
-    tables: Floats,
-    places: Ints,
-    softening: float,
-    work: Floats,
-    record: Floats,
-    terms: Floats,
-    stop: Flags,
+    space: Any, rows: Rows, tables: Floats, places: Ints, record: Floats, terms: Floats, stop: Flags
 ) -> bool:
     """Fill a row of `terms` for each member of the batch. False if one could not be followed."""
     belief, kept, is_whole = space.belief, record.shape[1], True
-    smooths = kept > len(work) * (1 + len(work))
     for member in range(len(terms)):
         factors, series, sweep = Factors(tables[member], places, rows.offsets), 0, 0
         while series < rows.firsts.size - 1:
@@ -105,9 +104,7 @@ def _run(
                 terms[member, row] = -_observe(space, factors, rows, row, sweep)
                 for k in range(kept):
                     record[1, k, row] = record[2, k, row] = belief[k]
-            for row in range(end - 2, first - 1 if smooths and is_whole else end, -1):
-                _smooth(record, row, softening, work)
-            again = smooths and is_whole and _refine(space, factors, first, end, sweep)
+            again = is_whole and _refine(space, factors, first, end, sweep)
             series, sweep = (series, sweep + 1) if again else (series + 1, 0)
     return is_whole
 
@@ -122,17 +119,27 @@ class NormalFilter(Engine):
     is_batched = False  # Whether a batch's state space costs about what one member's does.
 
     @abstractmethod
-    def state_space(self, params: Sequence[Floats], tables: Floats) -> Any:
-        """For these parameters, whose factors are in these tables."""
+    def state_space(self, params: Sequence[Floats], tables: Floats, matrices: int = 1) -> Any:
+        """For these parameters, whose factors are in these tables. A second matrix holds slopes."""
 
     def run(self, space: Any, tables: Floats, record: Floats, stop: Flags) -> Floats:
         """A row of terms for each table. A record is of a lone one."""
-        timeline, n = self.timeline, self.variables
-        terms, work = np.full((len(tables), len(timeline)), np.inf), np.empty((n, 2 * n))
-        given = space, timeline.rows, tables, timeline.places
-        if not _run(*given, self.softening, work, record, terms, stop) and len(tables) == 1:
+        rows, places = self.timeline.rows, self.timeline.places
+        terms = np.full((len(tables), len(self.timeline)), np.inf)
+        if not _run(space, rows, tables, places, record, terms, stop) and len(tables) == 1:
             raise too_stiff()
         return terms
+
+    def recorded(self, param: Floats, smooths: bool) -> Floats:
+        """The predicted, filtered and any smoothed beliefs, by row and without their slopes."""
+        timeline, n = self.timeline, self.variables
+        tables = timeline.factors(param).table[None]
+        space = self.state_space([param], tables, 1 + smooths)
+        record = np.empty((3, space.belief.size, len(timeline)))
+        interruptible(partial(self.run, space, tables, record), self.nanoseconds)
+        if smooths:
+            _smooth(record, timeline.rows.firsts, self.softening, np.empty((n, 2 * n)))
+        return record.swapaxes(1, 2)[: 2 + smooths, :, : n * (1 + n)].copy()
 
     def terms_under(self, params: Sequence[Floats], stop: Flags) -> Floats:
         """A row of terms for each set of parameters, from one call of the kernel."""

@@ -19,7 +19,7 @@ from ..bins import Bins
 from ..one_type.quadrature import is_sharp
 from ..timeline import Rows, Timeline
 from .cumulants import Process, fine_move, rough_move
-from .filter import NormalFilter, regress
+from .filter import NO_RECORD, NormalFilter, regress, smooth_row
 
 # The rows of a track, which has a column for each row of the timeline. The first nine are the
 # filter's record. Each mean is followed by its variance. GAIN and NOISE are the slope and the added
@@ -28,7 +28,6 @@ from .filter import NormalFilter, regress
 PREDICTED, GAIN, FILTERED, SMOOTHED, NOISE, SEEN, LATER, _HEIGHT = 0, 2, 3, 6, 9, 10, 12, 14
 BELL = np.linspace(-7, 7, 141)  # The edges of bins, in deviations.
 _REFINEMENTS = 3
-_NO_TRACK, _NO_FLOWS = np.empty((_HEIGHT, 0)), np.empty(0, dtype=np.bool_)
 
 
 @inner
@@ -72,8 +71,10 @@ class LogSize(NamedTuple):
     top: float
     floor: float
     is_seen_later: Flags
-    flows: Flags
-    track: Floats  # Empty if it is not wanted.
+    flows: Flags = np.empty(0, dtype=np.bool_)
+    track: Floats = np.empty((_HEIGHT, 0))  # Empty if it is not wanted.
+    record: Floats = NO_RECORD  # Its first rows.
+    work: Floats = np.empty((0, 0))
 
     @inner
     def start(self, member: int, series: int) -> None:
@@ -120,7 +121,11 @@ class LogSize(NamedTuple):
     @inner
     def refine(self, factors: Factors, first: int, end: int, sweep: int) -> bool:
         track, again, slope, precision = self.track, False, 0.0, 0.0
+        if not track.size:
+            return False
         for row in range(end - 1, first - 1, -1):
+            if row > first:
+                smooth_row(self.record, row - 1, 0.0, self.work)
             track[LATER, row], track[LATER + 1, row] = slope, precision
             predicted, own = track[PREDICTED, row], 1 / track[SEEN + 1, row]
             slope += precision * (track[FILTERED, row] - predicted)
@@ -156,7 +161,7 @@ class LogSizeFilter(NormalFilter):
         self.batch = max(self.batch // len(timeline.regimes), 1)
         self._moved = float(np.abs(timeline.rows.removed).max())
 
-    def state_space(self, params: Sequence[Floats], tables: Floats) -> LogSize:
+    def state_space(self, params: Sequence[Floats], tables: Floats, matrices: int = 2) -> LogSize:
         # The tables of rates go well above any size that the counts and the jumps allow.
         largest = float(np.exp(tables[..., CENTRE].max())) + self._moved
         sizes, top = table_sizes(100 * largest + 1000)
@@ -165,15 +170,16 @@ class LogSizeFilter(NormalFilter):
         environments = np.array([regimes.environments(param) for param in params])
         stacked = np.array(rates) if rates[1:] else rates[0][None]
         known = float(top), max(self.timeline.threshold, 0.0), self.timeline.is_seen_later
-        return LogSize(np.empty(3), stacked, environments, *known, _NO_FLOWS, _NO_TRACK)
+        return LogSize(np.empty(3), stacked, environments, *known)
 
     def follow(self, param: Floats, flows: Flags | None = None) -> tuple[Floats, Process]:
         """The track, and the process that it is of."""
         tables, size = self.timeline.factors(param).table[None], len(self.timeline)
         flows = np.zeros(size, dtype=np.bool_) if flows is None else flows
         track = np.zeros((_HEIGHT, size))
-        space = self.state_space([param], tables)._replace(flows=flows, track=track)
-        self.run(space, tables, track[:NOISE].reshape(3, 3, size), never_stop())
+        record, space = track[:NOISE].reshape(3, 3, size), self.state_space([param], tables)
+        space = space._replace(flows=flows, track=track, record=record, work=np.empty((1, 2)))
+        self.run(space, tables, record, never_stop())
         rows = self.timeline.rows
         steps = rows.regimes, rows.removed, rows.kept
         return track, Process(space.rates[0], space.top, space.environments[0], *steps, space.floor)

@@ -16,7 +16,7 @@ from ..._models.events.program import System, set_inputs
 from ..._models.model import Model
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.jit import inlined, inner
-from ..._support.threads import map_costly, never_stop
+from ..._support.threads import map_costly
 from ..._transitions.law import Law
 from ..._transitions.network.state_law import Normal
 from ..bins import Bins
@@ -279,18 +279,8 @@ class MemoryFilter(NormalFilter):
 
     def _beliefs(self, param: Floats, smooths: bool = False) -> list[list[LogNormal]]:
         """Predicted, filtered and smoothed, at each row."""
-        tables = self.timeline.factors(param).table[None]
-        space = self.state_space([param], tables, 1 + smooths)
-        self.run(
-            space,
-            tables,
-            record := np.empty((3, space.belief.size, len(self.timeline))),
-            never_stop(),
-        )
-        each = record.swapaxes(1, 2)[: 2 + smooths].copy()
-        return [
-            [LogNormal.of(one, self.variables, bool(self._real)) for one in part] for part in each
-        ]
+        flat, n = self.recorded(param, smooths), self.variables
+        return [[LogNormal.of(one, n, bool(self._real)) for one in part] for part in flat]
 
     def filtered(self, param: Floats) -> list[LogNormal]:
         return self._beliefs(param)[1]

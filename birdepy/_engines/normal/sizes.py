@@ -4,7 +4,6 @@ It is the linear-noise approximation, restarted at each count (Fearnhead and oth
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from ..._models.events.program import Program, set_inputs
 from ..._support.arrays import Flags, Floats
 from ..._support.diagnostics import AccuracyWarning, Note
 from ..._support.jit import inner
-from ..._support.threads import interruptible
 from ..._transitions.network.state_law import Normal, StateLaw
 from ..network_timeline import NetworkTimeline
 from ..timeline import Entries, Rows
@@ -150,11 +148,7 @@ class SizesFilter(NormalFilter):
 
     def _beliefs(self, param: Floats, smooths: bool = False) -> list[list[Normal]]:
         """Predicted, filtered and smoothed, at each row."""
-        tables, n = self.timeline.factors(param).table[None], self.variables
-        space = self.state_space([param], tables, 1 + smooths)
-        record = np.empty((3, space.belief.size, len(self.timeline)))
-        interruptible(partial(self.run, space, tables, record), self.nanoseconds)
-        flat = record.swapaxes(1, 2)[: 2 + smooths, :, : n * (1 + n)].copy()
+        flat, n = self.recorded(param, smooths), self.variables
         return [[Normal(one[:n], one[n:].reshape(n, n)) for one in part] for part in flat]
 
     def predicted(self, param: Floats) -> list[Normal]:
