@@ -20,14 +20,14 @@ class Diffusion(NamedTuple):
     slopes: Floats  # A row for each variable that drifts, and last in each, its drift.
     noises: Floats  # The variance that each variable gains in a unit of time.
     flow: Floats  # After a step: the slopes of those means, and last, how far they moved.
-    added: Floats  # The covariance that its noise added.
+    added: Floats  # The covariance that its noise added, flat.
     work: Floats
 
     @classmethod
     def of(cls, drifting: int, variables: int) -> "Diffusion":
         wide, n = (drifting, variables + 1), variables
         return cls(
-            np.zeros(wide), np.ones(n), np.zeros(wide), np.zeros((n, n)), np.zeros((3, n, n + 1))
+            np.zeros(wide), np.ones(n), np.zeros(wide), np.zeros(n * n), np.zeros((3, n, n + 1))
         )
 
 
@@ -36,10 +36,10 @@ def _begin(motion: Diffusion, step: float) -> None:
     """`flow` and `added` over a short step, by their Taylor series."""
     slopes, flow, added = motion.slopes, motion.flow, motion.added
     term, spread, product = motion.work[0], motion.work[1], motion.work[2]
-    d, n = len(slopes), len(added)
+    d, n = len(slopes), motion.noises.size
     for i in range(n):
         for j in range(n):
-            added[i, j] = spread[i, j] = motion.noises[i] * step if i == j else 0.0
+            added[i * n + j] = spread[i, j] = motion.noises[i] * step if i == j else 0.0
     for i in range(d):
         for j in range(n + 1):
             term[i, j] = slopes[i, j] * step
@@ -62,13 +62,13 @@ def _begin(motion: Diffusion, step: float) -> None:
         for i in range(n):
             for j in range(n):
                 spread[i, j] = (product[i, j] if i < d else 0.0) + (product[j, i] if j < d else 0.0)
-                added[i, j] += spread[i, j]
+                added[i * n + j] += spread[i, j]
 
 
 @inlined
 def carry_covariance(motion: Diffusion, covariance: Floats, first: int) -> None:
     """Through `flow`, with `added`. Its n × n entries start at `first`."""
-    flow, product, d, n = motion.flow, motion.work[2], len(motion.flow), len(motion.added)
+    flow, product, d, n = motion.flow, motion.work[2], len(motion.flow), motion.noises.size
     for i in range(n):
         for j in range(n):
             total = 0.0 if i < d else covariance[first + i * n + j]
@@ -77,7 +77,7 @@ def carry_covariance(motion: Diffusion, covariance: Floats, first: int) -> None:
             product[i, j] = total
     for i in range(n):
         for j in range(i + 1):
-            total = motion.added[i, j] + (0.0 if j < d else product[i, j])
+            total = motion.added[i * n + j] + (0.0 if j < d else product[i, j])
             for k in range(n if j < d else 0):
                 total += product[i, k] * flow[j, k]
             covariance[first + i * n + j] = covariance[first + j * n + i] = total
@@ -86,7 +86,7 @@ def carry_covariance(motion: Diffusion, covariance: Floats, first: int) -> None:
 @inlined
 def carry_slopes(motion: Diffusion, matrix: Floats, first: int, width: int) -> None:
     """Multiply by `flow` a matrix of n rows of this `width`, whose entries start at `first`."""
-    flow, product, d, n = motion.flow, motion.work[2], len(motion.flow), len(motion.added)
+    flow, product, d, n = motion.flow, motion.work[2], len(motion.flow), motion.noises.size
     for i in range(d):
         for j in range(width):
             total = 0.0
@@ -101,8 +101,8 @@ def carry_slopes(motion: Diffusion, matrix: Floats, first: int, width: int) -> N
 @inner
 def solve_step(motion: Diffusion, length: float) -> bool:
     """Fill `flow` and `added`. False if the slopes are not finite."""
-    slopes, flow, added, square = motion.slopes, motion.flow, motion.added, motion.work[0]
-    d, n, pace = len(slopes), len(added), abs(slopes[0, 0])
+    slopes, flow, square = motion.slopes, motion.flow, motion.work[0]
+    d, n, pace = len(slopes), motion.noises.size, abs(slopes[0, 0])
     if d > 1:
         pace += abs(slopes[1, 1]) + math.sqrt(abs(slopes[0, 1] * slopes[1, 0]))
     if not pace * length < 1e12:
@@ -112,18 +112,7 @@ def solve_step(motion: Diffusion, length: float) -> bool:
         halvings, length = halvings + 1, length / 2
     _begin(motion, length)
     for _ in range(halvings):
-        for i in range(n):
-            for j in range(n):
-                total = 0.0 if i < d else added[i, j]
-                for k in range(n if i < d else 0):
-                    total += flow[i, k] * added[k, j]
-                square[i, j] = total
-        for i in range(n):
-            for j in range(i + 1):
-                total = added[i, j] + (0.0 if j < d else square[i, j])
-                for k in range(n if j < d else 0):
-                    total += square[i, k] * flow[j, k]
-                added[i, j] = added[j, i] = total
+        carry_covariance(motion, motion.added, 0)
         for i in range(d):
             for j in range(n + 1):
                 total = flow[i, j] if j >= d else 0.0
