@@ -9,16 +9,17 @@ import math
 import numpy as np
 
 from ..._support.arrays import Complexes, Floats
-from ..._support.jit import kernel
-from .sweeps import F_IM, F_RE, LANES, S_IM, S_RE, complex_values, real_shape
+from ..._support.jit import inner, kernel
+from ..._support.lanes import WIDTH
+from .sweeps import F_IM, F_RE, S_IM, S_RE, complex_values, real_shape
 
-MOST_NODES = 8 * LANES
+MOST_NODES = 16 * WIDTH
 _CLEARANCE = 4.0  # The least distance between the contour and a pole.
 _MOST_CANCELLATION = 1e6  # Of a sum that is accepted.
 _NOISE = 1e-9  # A sum this far below its terms is replaced by the bound that they give.
 
 
-@kernel
+@inner
 def is_possible(birth: Floats, death: Floats, i: int, j: int) -> bool:
     """Whether every rate on the way from i to j is positive."""
     rates, step = (birth, 1) if j > i else (death, -1)
@@ -28,7 +29,7 @@ def is_possible(birth: Floats, death: Floats, i: int, j: int) -> bool:
     return z == j
 
 
-@kernel
+@inner
 def _crossing(
     birth: Floats, death: Floats, floor: int, ceiling: int, i: int, j: int, t: float
 ) -> tuple[float, float, float, float]:
@@ -91,18 +92,27 @@ def invert(
     for _ in range(attempts):
         total = alternating = magnitude = reference = 0.0
         count, has_decayed = 0, False
+        bend, rotation = (
+            spacing * spacing / (4 * width),
+            complex(math.cos(spacing), math.sin(spacing)),
+        )
+        narrowing = math.exp(-2 * bend)
         while count < MOST_NODES and not has_decayed:
-            for k in range(LANES):
+            for k in range(WIDTH):
                 height = (count + k) * spacing
-                work[S_RE + k], work[S_IM + k] = crossing - height * height / (4 * width), height
+                work[S_RE, k], work[S_IM, k] = crossing - height * height / (4 * width), height
             log_scale = complex_values(birth, death, floor, ceiling, i, j, t, work)
             reference = log_scale if count == 0 else reference
-            for k in range(LANES):
-                height = work[S_IM + k]
-                factor = math.exp(log_scale - reference - height * height / (4 * width))
-                term = complex(work[F_RE + k], work[F_IM + k]) * complex(1, height / (2 * width))
-                term *= complex(math.cos(height), math.sin(height)) * (factor if count else 0.5)
-                quadrature[0, count], quadrature[1, count] = complex(work[S_RE + k], height), term
+            # From node to node exp(s) follows by products, which are far quicker than it is.
+            factor = complex(math.cos(count * spacing), math.sin(count * spacing))
+            factor *= math.exp(log_scale - reference - count * count * bend)
+            ratio = rotation * math.exp(-(2 * count + 1) * bend)
+            for k in range(WIDTH):
+                height = work[S_IM, k]
+                term = complex(work[F_RE, k], work[F_IM, k]) * complex(1, height / (2 * width))
+                term *= factor if count else 0.5
+                factor, ratio = factor * ratio, ratio * narrowing
+                quadrature[0, count], quadrature[1, count] = complex(work[S_RE, k], height), term
                 size = abs(term.real) + abs(term.imag)
                 total, magnitude = total + term.real, magnitude + size
                 alternating += term.real if count % 2 else -term.real

@@ -11,14 +11,15 @@ from ..steps import Answer, Steps
 from . import squaring
 from .contour import MOST_NODES, invert
 from .series import series_nanoseconds, series_row
-from .sweeps import WORK_SIZE
+from .sweeps import WORK_SHAPE
 from .window import Windows, reach
 from .windowed import WindowedMethod
 
 # The nanoseconds that a row refused by the contour may spend on the series, before squaring is
 # considered and at the very most.
 _MODEST_BUDGET, FULL_BUDGET = 2e7, 3e10
-_CONTOUR_PER_STEP, CONTOUR_PER_STATE = 1500.0, 25.0  # Nanoseconds.
+_CONTOUR_PER_STEP, CONTOUR_PER_STATE = 1500.0, 25.0  # Nanoseconds, with room for a hard step.
+_FAR = 16  # Where a row's ends are this far from its start, each gains by a window of its own.
 
 
 @kernel
@@ -42,7 +43,7 @@ def _fill(
     log_p: Floats,
     doubtful: Flags,
 ) -> None:
-    work, quadrature = np.empty(WORK_SIZE), np.empty((2, MOST_NODES), np.complex128)
+    work, quadrature = np.empty(WORK_SHAPE), np.empty((2, MOST_NODES), np.complex128)
     attempts = 3 if budget > 0 else 1
     for row in range(first, origins.size, stride):
         begin, end = offsets[row], offsets[row + 1]
@@ -54,11 +55,11 @@ def _fill(
             distance = max(distance, abs(ends[step] - origins[row]))
         by_series = series_nanoseconds(peaks[row] * t, width, distance, depth)
         by_contour = waiting * (_CONTOUR_PER_STEP + CONTOUR_PER_STATE * width)
-        if by_contour < by_series or not may_use_series:
+        if by_contour < 2 * by_series or not may_use_series:  # An easy step takes half of that.
             for step in range(begin, end):
                 if doubtful[step] and not stop[0]:
                     j, low, high = ends[step] + shifts[row], floor, ceiling
-                    if end - begin > 1:
+                    if end - begin > 1 and distance > _FAR:
                         low = reach(death, birth, min(i, j), floor, t, depth)
                         high = reach(birth, death, max(i, j), ceiling, t, depth)
                     log_p[step], nodes = invert(

@@ -15,7 +15,7 @@ from ..._models.rates.birth_death import BirthDeath
 from ..._support import checks
 from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import UnusableParameters
-from ..._support.jit import kernel
+from ..._support.jit import inner, kernel
 from ..steps import Steps
 
 _LEAST_MARGIN, _LARGE_MARGIN = 64, 2**18
@@ -26,14 +26,14 @@ class TooManyStates(UnusableParameters):
     """A window would not fit in memory."""
 
 
-@kernel
+@inner
 def _round_trip_cost(away: float, back: float, s: float) -> float:
     """Minus the log transform of one step out and back, were the rates constant."""
     ratio = (s + away + back) / (2 * math.sqrt(away) * math.sqrt(back))
     return 2 * math.log(ratio + math.sqrt(max(ratio * ratio - 1, 0.0)))
 
 
-@kernel
+@inner
 def reach(away: Floats, back: Floats, edge: int, limit: int, t: float, depth: float) -> int:
     """The index at which the window may end, going from `edge` toward `limit`."""
     step = 1 if limit > edge else -1

@@ -7,7 +7,7 @@ import numpy as np
 from ...._support.arrays import Complexes, Floats
 from ...._support.jit import interpreted, kernel
 from ...._transitions.exact.contour import MOST_NODES, invert
-from ...._transitions.exact.sweeps import WORK_SIZE
+from ...._transitions.exact.sweeps import WORK_SHAPE
 
 
 @kernel
@@ -74,7 +74,7 @@ class StepTransforms(NamedTuple):
     def on_saddle_contour(self) -> Floats | None:
         """The expectations, by the contour that gives p_ij itself; None if they fail a check."""
         birth, death, i, j, t = self
-        work, quadrature = np.empty(WORK_SIZE), np.empty((2, MOST_NODES), dtype=np.complex128)
+        work, quadrature = np.empty(WORK_SHAPE), np.empty((2, MOST_NODES), dtype=np.complex128)
         count = invert(birth, death, 0, birth.size - 1, i, j, t, 3, work, quadrature)[1]
         nodes, terms = quadrature[:, :count]
         sums = _weighted_ratios(birth, death, i, j, nodes / t, terms, False)
