@@ -39,11 +39,14 @@ class NearestStarts(Transitions):
 
 
 def blocked_steps(model: BirthDeath, param: Floats, data: Transitions) -> Flags:
-    """The transitions whose first or last jump has rate zero."""
+    """The transitions whose first or last jump has rate zero; a row for any columns of `param`."""
     direction = np.sign(data.ends - data.starts)
-    birth, death = model.rates(np.append(data.starts, data.ends - direction).astype(float), param)
-    rates = np.where(np.tile(direction, 2) > 0, birth, death).reshape(2, -1)
-    return (rates == 0).any(axis=0) & (direction != 0)
+    sizes, places = np.unique(np.append(data.starts, data.ends - direction), return_inverse=True)
+    birth, death = (model.rates if param.ndim == 1 else model.rates_under)(sizes * 1.0, param)
+    no_birth, no_death = (
+        (rate == 0)[..., places.reshape(2, -1)].any(-2) for rate in (birth, death)
+    )
+    return (no_birth & (direction > 0)) | (no_death & (direction < 0))
 
 
 def impossible_step_error(
