@@ -117,14 +117,14 @@ class _Block:
     def advance(self, whole: Ints, rest: Floats, stop: Flags) -> Ints:
         """The sizes after `whole` leaps of full length and one of length `rest`."""
         left = np.full(self._sizes.size, whole)
-        while left.any() and not stop[0]:
+        while np.count_nonzero(left) and not stop[0]:
             if self._run(self._table, self._floor, self._sizes, left, self._limits):
                 continue
             moving = left > 0
             if not self._widen_table(self._sizes[moving], left.sum(dtype=float)):
                 self._leap_once(moving, self._tau)
                 left -= moving
-        if np.any(rest):
+        if rest.any():
             rest = np.full(left.size, rest)
             self._leap_once(rest > 0, rest[rest > 0])
         return self._sizes

@@ -99,7 +99,7 @@ def call_with_generator(compiled: Callable[..., Any], *arguments: Any) -> Any:
     Numba runs Python code to unpack a generator, and crashes if that code is interrupted.
     """
     in_main_thread = threading.current_thread() is threading.main_thread()
-    is_compiled = getattr(compiled, "signatures", None)
+    is_compiled = getattr(compiled, "overloads", None)
     if not (in_main_thread and is_compiled and callable(signal.getsignal(signal.SIGINT))):
         return compiled(*arguments)  # No signal arrives here, or compiling would hold it too long.
     held = []

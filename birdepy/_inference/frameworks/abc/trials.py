@@ -1,6 +1,8 @@
 """How ABC proposes parameters and scores them."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,7 +24,8 @@ _HOPELESS_NANS = 200  # Fewer might all come from a wide prior's populations tha
 
 
 def euclidean(observed: Ints, simulated: Ints) -> float:
-    return float(np.linalg.norm((observed - simulated).astype(float)))
+    misses = (observed - simulated).astype(float)
+    return math.sqrt(misses @ misses)
 
 
 @dataclass
@@ -67,7 +70,7 @@ class Trials:
         space, parents = self.space, self.parents
         for _ in range(_TRIES_PER_PROPOSAL):
             if parents is None:
-                x = rng.uniform(space.lower, space.upper)
+                x = space.lower + (space.upper - space.lower) * rng.random(space.lower.size)
             else:
                 x = parents.draws[rng.choice(parents.weights.size, p=parents.weights)]
                 x = x + np.sqrt(2) * parents.root @ rng.standard_normal(parents.root.shape[1])
@@ -78,17 +81,16 @@ class Trials:
             f"rate below {1 / _TRIES_PER_PROPOSAL:g}. Loosen con, or narrow p_bounds."
         )
 
-    def _simulate(self, x: Floats, rng: np.random.Generator) -> Ints | None:
-        """The end of each transition, or None if `x` cannot make the data or explodes."""
-        data, model, param = self.data, self.space.model.birth_death, self.space.expand(x)
-        if blocked_steps(model, param, data).any():
-            return None
-        hopeless = 100.0 * data.top + 1e5
-        sampler = make_sampler(self.method, model, param, self.tau, self.max_events, hopeless)
-        try:
-            return sampler.step(data.starts, data.intervals, rng, never_stop())
-        except Explosion:
-            return None
+    def _simulate(self, draws: Floats, rng: np.random.Generator) -> Iterator[Ints | None]:
+        """For each draw the end of each transition, or None if it cannot make them or explodes."""
+        data, model, params = self.data, self.space.model.birth_death, self.space.expand(draws)
+        limits = self.tau, self.max_events, 100.0 * data.top + 1e5  # That size is hopeless.
+        for param, is_blocked in zip(params.T.copy(), blocked_steps(model, params, data)):
+            sampler, ends = make_sampler(self.method, model, param, *limits), None
+            if not is_blocked.any():
+                with suppress(Explosion):
+                    ends = sampler.step(data.starts, data.intervals, rng, never_stop())
+            yield ends
 
     def _measure(self, observed: Ints | None, simulated: Ints | None) -> float:
         if observed is None or simulated is None:
@@ -102,15 +104,14 @@ class Trials:
         """One task's proposals and their distances, infinite if impossible or exploding."""
         rng = np.random.default_rng(seed)
         draws = np.array([self._propose(rng) for _ in range(PROPOSALS_PER_TASK)])
-        return draws, np.array(
-            [self._measure(self.data.ends, self._simulate(x, rng)) for x in draws]
-        )
+        distances = [self._measure(self.data.ends, ends) for ends in self._simulate(draws, rng)]
+        return draws, np.array(distances)
 
     def resemblance(self, particles: Particles, rng: np.random.Generator) -> float:
         """How often a simulation is as close to the data as to a second one; ideally a half."""
-        wins = []
-        for x in particles.draws[rng.choice(len(particles.draws), _PAIRS, p=particles.weights)]:
-            first, second = self._simulate(x, rng), self._simulate(x, rng)
+        draws = particles.draws[rng.choice(len(particles.draws), _PAIRS, p=particles.weights)]
+        wins, simulated = [], self._simulate(draws.repeat(2, axis=0), rng)
+        for first, second in zip(simulated, simulated):
             distances = self._measure(self.data.ends, first), self._measure(second, first)
             to_data, to_second = np.where(np.isnan(distances), np.inf, distances)
             wins.append(to_data <= to_second)
