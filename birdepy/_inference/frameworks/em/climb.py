@@ -8,7 +8,7 @@ import numpy as np
 from ...._optimise.feasible import nearest_feasible
 from ...._optimise.newton import Point, minimise_trusting
 from ...._optimise.objective import Objective
-from ...._optimise.quadratic import coordinates, expand
+from ...._optimise.quadratic import expand
 from ...._support.arrays import Floats
 from ...schemes.path_likelihood import PathLikelihood
 from .accelerators import Accelerator, Iterate
@@ -63,9 +63,7 @@ def climb(
             local = expand(surrogate, here.x, basis)
         if local is not None and local.basis is basis:
             # By Fisher's identity, the surrogate has the gradient of the log-likelihood.
-            position, step = (
-                coordinates(basis, move) for move in (here.x - start.x, inner.x - here.x)
-            )
+            position, step = np.array([here.x - start.x, inner.x - here.x]) @ local.to_coordinates.T
             now = Iterate(position, step, -local.gradient, local.hessian)
             with np.errstate(all="ignore"):
                 direction = accelerator.direction(now, before)

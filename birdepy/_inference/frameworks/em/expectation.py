@@ -49,7 +49,8 @@ class Expectation:
     ) -> None:
         self._integrate = TECHNIQUES[settings.technique]
         # Thresholds apply to each step, and each step has a contour of its own.
-        if settings.j_tol or settings.h_tol or self._integrate is None:
+        self._is_by_step = settings.j_tol or settings.h_tol or self._integrate is None
+        if self._is_by_step:
             steps = Steps(steps.starts, steps.times, np.arange(counts.size + 1), steps.ends)
         self._steps, self._counts, self._settings = steps, counts, settings
         self.model = model  # Whose whole paths the expectations describe.
@@ -73,16 +74,15 @@ class Expectation:
         windows = self._finder(param, steps.intervals, depths)
         totals = np.zeros((3, windows.sizes.size))
         least = np.array([[settings.j_tol], [settings.j_tol], [settings.h_tol]])
-        for row, (t, depth) in enumerate(zip(steps.intervals.tolist(), depths.tolist())):
-            window = slice(windows.floors[row], windows.ceilings[row] + 1)
-            birth, death = windows.birth[window], windows.death[window]
-            span, shift = slice(*steps.offsets[row : row + 2]), windows.shifts[row] - window.start
-            origin = int(steps.origins[row] + shift)
-            ends = steps.ends[span] + shift
-            count = self._counts[span].sum()
-            sums = None
+        shifts, offsets = windows.shifts - windows.floors, steps.offsets.tolist()
+        ends, weights = steps.ends + shifts[steps.rows], self._counts * np.exp(-log_p)
+        each = windows.floors, windows.ceilings, steps.origins + shifts, steps.intervals, depths
+        for row, (low, high, origin, t, depth) in enumerate(zip(*(one.tolist() for one in each))):
+            window, span = slice(low, high + 1), slice(offsets[row], offsets[row + 1])
+            birth, death, sums = windows.birth[window], windows.death[window], None
             if self._integrate is None:
-                sums = self._invert(StepTransforms(birth, death, origin, int(ends[0]), t))
+                sums = self._invert(StepTransforms(birth, death, origin, int(ends[row]), t))
+                sums = None if sums is None else sums * self._counts[row]
             if sums is None:
                 if windows.peaks[row] * t * birth.size > _MOST_WORK:
                     raise UnusableParameters(
@@ -90,11 +90,13 @@ class Expectation:
                         f'{birth.size} states. Use technique="ilt", or framework="dnm".'
                     )
                 closing = np.zeros(birth.size)
-                closing[ends] = self._counts[span] / count * np.exp(-log_p[span])
+                closing[ends[span]] = weights[span]
                 sums = (self._integrate or by_block_exponential)(
                     birth, death, origin, closing, t, depth
                 )
-            totals[:, window] += count * np.where(sums > least, sums, 0.0)
+            if self._is_by_step:
+                sums = np.where(sums > least * self._counts[row], sums, 0.0)
+            totals[:, window] += sums
         matters = (totals > 1e-14 * totals.max(axis=1, keepdims=True)).any(axis=0)
         return windows.sizes[matters], totals[:, matters]
 

@@ -15,15 +15,17 @@ _PIECE = 200.0  # Expected events in a piece of time; exp(-200) is safely above 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
 
-def _chain(birth: Floats, death: Floats) -> tuple[Floats, Floats, float]:
-    """One step of the uniformized chain, on row vectors and on column vectors, and its rate."""
-    rate = max(float((birth + death).max()), 1e-300)
-    backward = np.zeros((3, birth.size + 2))
-    backward[:, 1:-1] = death, np.maximum(rate - birth - death, 0.0), birth
-    backward /= rate
-    forward = np.zeros_like(backward)
-    forward[0, 1:], forward[1], forward[2, :-1] = backward[2, :-1], backward[1], backward[0, 1:]
-    return forward, backward, rate
+@kernel
+def _chain(birth: Floats, death: Floats, forward: Floats, backward: Floats) -> float:
+    """Fill one step of the uniformized chain, on row vectors and on column vectors. Its rate."""
+    rate = 1e-300
+    for z in range(birth.size):
+        rate = max(rate, birth[z] + death[z])
+    for z in range(birth.size):
+        forward[2, z] = backward[0, z + 1] = death[z] / rate
+        forward[1, z + 1] = backward[1, z + 1] = max(rate - birth[z] - death[z], 0.0) / rate
+        forward[0, z + 2] = backward[2, z + 1] = birth[z] / rate
+    return rate
 
 
 @kernel
@@ -96,18 +98,21 @@ def _corner(
     return sums
 
 
-def _padded(size: int, origin: int, closing: Floats) -> tuple[Floats, Floats]:
-    opening = np.zeros(size + 2)
-    opening[origin + 1] = 1.0
-    return opening, np.concatenate([[0.0], closing, [0.0]])
+def _padded(
+    birth: Floats, death: Floats, origin: int, closing: Floats
+) -> tuple[Floats, Floats, Floats, Floats, float]:
+    """The two steps, the vectors at either end, and the rate. An empty state pads each side."""
+    room = np.zeros((8, birth.size + 2))
+    forward, backward = room[:3], room[3:6]
+    room[6, origin + 1], room[7, 1:-1] = 1.0, closing
+    return forward, backward, room[6], room[7], _chain(birth, death, forward, backward)
 
 
 def by_block_exponential(
     birth: Floats, death: Floats, origin: int, closing: Floats, t: float, depth: float
 ) -> Floats:
     """Van Loan's block matrix exponential, of which only the needed corner is summed."""
-    forward, backward, rate = _chain(birth, death)
-    opening, closing = _padded(birth.size, origin, closing)
+    forward, backward, opening, closing, rate = _padded(birth, death, origin, closing)
     pieces = int(rate * t / _PIECE) + 1
     events = rate * t / pieces
     openings = opening[None]
@@ -125,8 +130,7 @@ def by_quadrature(
     birth: Floats, death: Floats, origin: int, closing: Floats, t: float, depth: float
 ) -> Floats:
     """Gauss-Legendre quadrature, on panels that narrow toward each end, where paths are pinned."""
-    forward, backward, rate = _chain(birth, death)
-    opening, closing = _padded(birth.size, origin, closing)
+    forward, backward, opening, closing, rate = _padded(birth, death, origin, closing)
     halvings = max(math.ceil(math.log2(max(rate * t, 1.0) / 10)), 0)
     half = np.append(0.0, t / 2 ** np.arange(halvings + 1.0, 0, -1))
     edges = np.append(half, t - half[-2::-1])
