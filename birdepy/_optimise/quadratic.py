@@ -103,13 +103,11 @@ def _stencil_centre(space: ParameterSpace, x: Floats, shifts: Floats) -> Floats:
     return np.minimum(np.maximum(centre, lower), upper)
 
 
-def _lengthening(x: Floats, basis: Floats) -> float:
-    """The factor by which differences must lengthen to stand clear of the rounding of `x`.
+def _lengthening(finest: float) -> float:
+    """The factor by which differences must lengthen to stand clear of the parameters' rounding.
 
     A billion noisy individuals fix births less deaths to a billionth of either rate.
     """
-    sizes = np.maximum(np.abs(x), row_lengths(basis))
-    finest = svd(relative(basis, sizes))[1][-1]
     return min(max(_FINE / max(finest, TINY), 1.0) ** 0.5, _MOST_LENGTHENING)
 
 
@@ -126,11 +124,11 @@ def expand(
     It is None if f is infinite within even the shortest stencil.
     """
     objective.settle(x)
-    step *= max(_lengthening(x, basis), objective.grain)
+    valley = Valley(objective, x, basis, straight)
+    step *= max(_lengthening(valley.semi_axes[-1]), objective.grain)
     for _ in range(_MOST_ATTEMPTS):
         shifts = step * basis.T
         centre = _stencil_centre(objective.space, x, shifts)
-        valley = Valley(objective, x, basis, straight)
         first, second = differences(
             objective.stencil, objective.weights, centre, shifts, valley.pair, only_diagonal
         )
@@ -141,6 +139,7 @@ def expand(
                 gradient += hessian @ coordinates(basis, x - centre)
             return Quadratic(x, basis, valley, gradient, hessian, scores)
         basis = basis / _SHRINKAGE
+        valley = Valley(objective, x, basis, straight)
     return None
 
 
@@ -148,8 +147,8 @@ def _inverse(basis: Floats) -> Floats:
     """The pseudo-inverse, found with equilibrated rows."""
     lengths = np.maximum(row_lengths(basis), TINY)
     left, singular, right = svd(basis / lengths[:, None])
-    kept = singular > _ROUNDING * len(basis) * singular[:1]
-    return (right[kept].T / singular[kept]) @ (left[:, kept].T * basis.any(axis=1) / lengths)
+    singular[singular <= _ROUNDING * len(basis) * singular[:1]] = np.inf
+    return (right.T / singular) @ (left.T * basis.any(axis=1) / lengths)
 
 
 def coordinates(basis: Floats, move: Floats) -> Floats:

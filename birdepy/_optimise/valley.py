@@ -10,6 +10,8 @@ known in nonlinear least squares as geodesic acceleration. It needs rates but no
 it is cheap.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from .._support.arrays import Floats
@@ -42,15 +44,14 @@ class Valley:
         straight: bool,
         miss: float = _TOLERATED_MISS,
     ) -> None:
-        self._space, self._x = objective.space, x
+        self._space, self._x, self._basis = objective.space, x, basis
         self._scale = np.maximum(np.abs(x), row_lengths(basis)) * basis.any(axis=1)
         self.is_needed = False
         has_equality = any(constraint.is_equality for constraint in self._space.constraints)
         if straight or has_equality or objective.exposure is None:
             return
         # In relative units a valley's radius is about 1, so a move of length L misses by L².
-        semi_axes = svd(relative(basis, self._scale))[1]
-        length, width = semi_axes[0], semi_axes[-1]
+        length, width = self.semi_axes[0], self.semi_axes[-1]
         if length**2 > miss * width:
             self._sizes, time = objective.exposure
             total_rate = np.add(
@@ -61,8 +62,13 @@ class Valley:
             # through their variance, so to about its own size.
             self._precisions = np.append(np.sqrt(time / total_rate), 1 / total_rate)
             self._inverse_at_start = self._linearised(x)[1]
-            self._tangent_step = max(_TANGENT_STEP, _ROUNDING / max(semi_axes[-1], _ROUNDING))
+            self._tangent_step = max(_TANGENT_STEP, _ROUNDING / max(width, _ROUNDING))
             self.is_needed = True
+
+    @cached_property
+    def semi_axes(self) -> Floats:
+        """The relative standard errors along the principal axes, the finest last."""
+        return svd(relative(self._basis, self._scale))[1]
 
     def _rates(self, points: Floats) -> Floats:
         """r: the drift and total rate at each size, roughly in standard errors; a row a point."""

@@ -38,8 +38,9 @@ class Steps:
         intervals = merge_close(intervals)
         order = np.lexsort((ends, starts, intervals))
         starts, ends, intervals = starts[order], ends[order], intervals[order]
-        new_row = (np.diff(starts, prepend=-1) != 0) | (np.diff(intervals, prepend=-1.0) != 0)
-        new_step = new_row | (np.diff(ends, prepend=-1) != 0)
+        new_row, new_step = np.ones((2, order.size), dtype=np.bool_)
+        new_row[1:] = (starts[1:] != starts[:-1]) | (intervals[1:] != intervals[:-1])
+        new_step[1:] = new_row[1:] | (ends[1:] != ends[:-1])
         positions = np.empty_like(order)
         positions[order] = np.cumsum(new_step) - 1
         offsets = np.append(np.flatnonzero(new_row[new_step]), new_step.sum())
@@ -93,6 +94,8 @@ class Steps:
 
 def merge_close(intervals: Floats) -> Floats:
     """Give one value to intervals that differ only by the rounding of the times."""
+    if (intervals == intervals[:1]).all():
+        return intervals
     values, positions = np.unique(intervals, return_inverse=True)
     is_new = np.diff(values, prepend=-np.inf) > 1e-11 * values
     return values[is_new][np.cumsum(is_new) - 1][positions]
