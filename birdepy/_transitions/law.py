@@ -177,8 +177,8 @@ def _simulated(model: BirthDeath, param: Floats, origin: int, t: float) -> Law:
     ends = sampler.sample(np.full(_PATHS, origin), np.array([t]), rng, never_stop())
     warn(
         AccuracyWarning,
-        f"The law of the size at time {t:g} after size {origin} comes from {_PATHS} simulated "
-        "paths, so the residual and the range of that step are rough.",
+        f"The distribution of the size at time {t:g} after size {origin} comes from {_PATHS} "
+        "simulated paths, so the residual and the range of that step are rough.",
     )
     edges = np.union1d(ends, ends + 1)
     return Law.of(edges * 1.0, np.bincount(np.searchsorted(edges, ends.ravel())) * 1.0)

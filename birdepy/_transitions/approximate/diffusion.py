@@ -32,7 +32,7 @@ class _Gaussian(Method):
     h_fun: Rate | None = None  # The slope of the drift.
 
     is_rough = True
-    remedy = 'The normal law is too narrow to stand for whole numbers. Use method "expm".'
+    remedy = 'The normal distribution is too narrow to stand for whole numbers. Use method "expm".'
 
     def __post_init__(self) -> None:
         self._slope = self.h_fun and ArrayRate("h_fun", self.h_fun)

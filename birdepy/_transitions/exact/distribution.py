@@ -43,7 +43,7 @@ def _law_on_window(birth: Floats, death: Floats, origin: int, t: float) -> Float
         if np.abs(law - check).sum() < 1e-7:
             return np.maximum(law, 0.0)
         if terms > 10**5:
-            raise UnusableParameters(f"The law after time {t:g} is too sharp to compute.")
+            raise UnusableParameters(f"The distribution after time {t:g} is too sharp to compute.")
         terms *= 2
 
 
@@ -79,6 +79,6 @@ def law_after(
         below *= 3 if law[0] >= _LEAK else 1
         above *= 3 if law[-1] >= _LEAK else 1
     raise TooManyStates(
-        f"From size {origin}, the law after time {t:g} spreads over more than {most_states:.2g} "
-        "states. Shorten the time."
+        f"From size {origin}, the distribution after time {t:g} spreads over more than "
+        f"{most_states:.2g} states. Shorten the time."
     )
