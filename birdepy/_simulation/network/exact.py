@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._models.events.program import Program, run_on_sizes
+from ..._models.events.program import Program, rate_of, run_on_sizes
 from ..._support.arrays import Floats, Ints
 from ..._support.jit import kernel
 from ..stream import Stream, exponential, uniform
@@ -35,7 +35,7 @@ def run_exactly(
 ) -> int:
     """Events are recorded if there are arrays for them."""
     registers, times, cursor = walk.registers, walk.times, walk.cursor
-    places, changes = program.factors.astype(np.uint64), program.changes.astype(np.float64)
+    places, changes = program.factors, program.changes.astype(np.float64)
     (kinds, types), has_instructions = changes.shape, len(program.on_sizes) > 0
     sums = np.empty(kinds)
     path, seen, events, now = cursor[PATH], cursor[SEEN], cursor[EVENTS], walk.clock[0]
@@ -52,9 +52,7 @@ def run_exactly(
             run_on_sizes(program, registers)
         total = 0.0
         for kind in range(kinds):
-            rate = registers[places[kind, 0]] * registers[places[kind, 1]]
-            rate *= registers[places[kind, 2]]
-            total += 0.0 if rate < 0 else rate
+            total += rate_of(places, registers, kind)
             sums[kind] = total
         if not total < np.inf:
             status = BAD_RATE
