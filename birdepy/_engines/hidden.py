@@ -28,7 +28,8 @@ _PATHS, _PATHS_EACH = 10_000, 100  # For a risk or a mean; and under each of man
 _OWN_STEPS = "delay or wander, whose steps are chosen for each path"
 
 
-class _Shown(NamedTuple):
+@dataclass(frozen=True)
+class _Shown(Sampler):
     """A sampler of whole states, of which it gives only the sizes."""
 
     population: "Hidden"

@@ -13,7 +13,7 @@ from numba.cuda.random import xoroshiro128p_dtype, xoroshiro128p_uniform_float64
 from .._models.rates.birth_death import BirthDeath
 from .._support.arrays import Flags, Floats, Ints
 from .exact import rate_table
-from .sampler import equal_blocks, too_many_events
+from .sampler import Sampler, equal_blocks, too_many_events
 
 cuda: Any = numba.cuda  # Its annotations describe the compiler's view, not a kernel's.
 
@@ -71,7 +71,7 @@ def events_per_launch(paths: int, running: int) -> int:
     return min(EVENTS_PER_LAUNCH, _TOTAL_EVENTS_PER_LAUNCH // min(paths, _WARP * running))
 
 
-class CudaSampler:
+class CudaSampler(Sampler):
     """Launches the kernel until every path is done, moving the table along between launches."""
 
     def __init__(self, model: BirthDeath, param: Floats, max_events: int) -> None:

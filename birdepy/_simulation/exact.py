@@ -10,7 +10,7 @@ from .._support import checks
 from .._support.arrays import Flags, Floats, Ints
 from .._support.diagnostics import Explosion
 from .._support.jit import call_with_generator, kernel
-from .sampler import MAX_EVENTS, growing_blocks, too_many_events
+from .sampler import MAX_EVENTS, Sampler, growing_blocks, too_many_events
 from .stream import Stream, exponential, lent, uniform
 
 _DONE, _PAUSED, _OFF_TABLE, _BAD_RATE, _TOO_MANY = range(5)
@@ -94,7 +94,7 @@ class Events(NamedTuple):
 
 
 @dataclass(eq=False)
-class ExactSampler:
+class ExactSampler(Sampler):
     """Draws a waiting time and then a direction, path after path."""
 
     model: BirthDeath

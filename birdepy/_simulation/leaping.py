@@ -11,7 +11,7 @@ from .._support.checks import MAX_COUNT
 from .._support.diagnostics import Explosion
 from .._support.jit import call_with_generator, kernel
 from .leaps import LeapLaw, galton_watson
-from .sampler import equal_blocks
+from .sampler import Sampler, equal_blocks
 from .variates import binomial, negative_binomial, poisson
 
 _LEAPS_PER_CALL = 10**6
@@ -55,7 +55,7 @@ def _leap(
 
 
 @dataclass(frozen=True)
-class LeapingSampler:
+class LeapingSampler(Sampler):
     """Leaps by `law`. `param` may hold a column for each path of a single block.
 
     Such paths stop growing at `CEILING`, so that one wild draw does not spoil the rest.

@@ -19,6 +19,10 @@ class Sampler(Protocol):
     def sample(self, starts: Any, times: Floats, rng: np.random.Generator, stop: Flags) -> Any:
         """The size of each path at `times`, which count from the start, one row a path."""
 
+    def new_steps(self) -> float:
+        """The steps of all paths since this was last asked, or 0 if it does not count them."""
+        return 0.0
+
 
 def equal_blocks(paths: int, size: int) -> list[int]:
     return [min(size, paths - done) for done in range(0, paths, size)]

@@ -12,7 +12,7 @@ from .sampler import Sampler
 
 
 @dataclass(frozen=True)
-class _InStretches:
+class _InStretches(Sampler):
     """Each stretch starts afresh from the sizes that the last one reached."""
 
     schedule: Schedule

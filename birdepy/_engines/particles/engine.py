@@ -161,8 +161,7 @@ class ParticleEngine(Engine):
                     states = self._jumped(states, row, swarm.rng)
                     mover = sampler(int(rows.regimes[row]))
                     states = swarm.moved(states, mover, rows.intervals[row], stop)
-                    met.steps += sum(steps := getattr(mover, "steps", []))
-                    steps.clear()
+                    met.steps += mover.new_steps()
                 parents = everyone
                 if entries := [entry for entry in timeline.entries_of(row) if is_scored[entry]]:
                     logs, parents = self._log_weights(states, entries, factors), everyone.copy()

@@ -61,7 +61,7 @@ def _steps(
 
 
 @dataclass(frozen=True)
-class _Paths:
+class _Paths(Sampler):
     regime: Regime
     param: Floats
 

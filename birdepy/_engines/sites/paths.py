@@ -7,7 +7,7 @@ What that leaves over of an individual is carried on, so that rounding never add
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -62,7 +62,8 @@ class Cohort:
         self.sizes = np.maximum(sizes + moves.astype(np.int64), sizes > 0)
 
 
-class _RealLeaps(NamedTuple):
+@dataclass(frozen=True)
+class _RealLeaps(Sampler):
     """One lognormal step to each time. Unlike a real size's own sampler, it takes columns."""
 
     regime: Regime

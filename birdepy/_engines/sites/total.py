@@ -33,7 +33,8 @@ class LastSites(NamedTuple):
         return state.transpose(2, 0, 1)
 
 
-class _Paths(NamedTuple):
+@dataclass(frozen=True)
+class _Paths(Sampler):
     total: "Total"
     param: Floats
     label: str = "gwa"

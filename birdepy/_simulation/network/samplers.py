@@ -37,7 +37,7 @@ def _raise_if_failed(status: int, system: System, walk: Walk, max_events: int = 
 
 
 @dataclass(frozen=True)
-class _Exact:
+class _Exact(Sampler):
     system: System
     inputs: Floats  # A row for each path, or one for all.
     max_events: int
@@ -90,7 +90,7 @@ class WholePaths(_Exact):
 
 
 @dataclass(frozen=True)
-class _Leaping:
+class _Leaping(Sampler):
     system: System
     inputs: Floats
     tau: float
@@ -109,7 +109,7 @@ class _Leaping:
 
 
 @dataclass(frozen=True)
-class Adaptive:
+class Adaptive(Sampler):
     """Its states are floats. A path stops once `watched` times its sizes is at most `floor`."""
 
     system: System
@@ -117,7 +117,10 @@ class Adaptive:
     is_real: bool = False
     watched: tuple[float, ...] = ()
     floor: float = -1.0
-    steps: list[float] = field(default_factory=list)  # That each call took.
+    _steps: list[float] = field(default_factory=list)  # Of each call, as threads may share it.
+
+    def new_steps(self) -> float:
+        return sum(self._steps.pop() for _ in range(len(self._steps)))
 
     def block_sizes(self, paths: int) -> list[int]:
         return equal_blocks(paths, _LEAPING_BLOCK)
@@ -130,7 +133,7 @@ class Adaptive:
         given = program, path, inputs, np.ascontiguousarray(starts, dtype=float), gaps, states
         with lent(rng) as stream:
             status, row = call_with_generator(run_adaptively, *given, stream, stop)
-        self.steps.append(float(path.steps[0]))
+        self._steps.append(float(path.steps[0]))
         if status == BAD_RATE:
             raise self.system.rate_error(inputs[row], path.registers[: starts.shape[1]])
         if status == TOO_MANY:
