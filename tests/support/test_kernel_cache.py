@@ -1,13 +1,17 @@
 import errno
 import importlib
 import os
+import subprocess
 import sys
+from contextlib import suppress
 
+import numba
 import pytest
 from numba.core import caching
 from truth import ROOT, run_python
 
-from birdepy._support import sources
+from birdepy._inference.automatic.autofit import _PARTICLES
+from birdepy._support import aside, sources
 
 KERNEL = "from birdepy._support.jit import kernel\n{}\n@kernel\ndef {}:\n    return {}\n"
 FILES = {
@@ -140,3 +144,37 @@ print(sys.stderr.getvalue().count("compiling"), gc.isenabled())
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert run_python(code, env).split() == [str(int(is_terminal)), "True"]
     assert run_python(code, env).split() == ["0", "True"]
+
+
+@pytest.mark.parametrize(
+    ("threads", "is_cached", "started"), [(2, False, 1), (2, True, 0), (1, False, 0)]
+)
+def test_a_helper_starts_only_for_a_compilation_and_never_outlives_it(
+    monkeypatch, threads, is_cached, started
+):
+    processes, popen, double = [], subprocess.Popen, numba.njit(lambda x: 2 * x)
+
+    def spy(*arguments, **options):
+        processes.append(popen(*arguments, **options))
+        return processes[-1]
+
+    monkeypatch.setattr(aside, "thread_count", lambda: threads)
+    if is_cached:
+        double(1), double(1.0)
+    monkeypatch.setattr(subprocess, "Popen", spy)
+    with suppress(KeyboardInterrupt), aside.compiling_aside("import time; time.sleep(60)"):
+        double(1), double(1.0)
+        raise KeyboardInterrupt
+    assert [bool(one.returncode) for one in processes] == [True] * started
+
+
+def test_the_helper_of_autofit_runs_the_kernels_that_its_check_needs():
+    code = f"""{_PARTICLES}
+from birdepy._engines.particles.weights import add_log_weights, resample
+from birdepy._simulation.network.adaptive import run_adaptively
+def signatures():
+    return [len(one.signatures) for one in (run_adaptively, add_log_weights, resample)]
+before = signatures()
+birdepy.autofit(*birdepy.datasets.black_robins(), seed=1)
+print(before == signatures() == [1, 1, 1])"""
+    assert run_python(code, os.environ).strip() == "True"

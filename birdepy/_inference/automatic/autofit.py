@@ -13,6 +13,7 @@ from ..._display.console import Notes
 from ..._models.parameters import Restrictions
 from ..._support import checks, seeds
 from ..._support.arrays import Floats, Seed
+from ..._support.aside import compiling_aside
 from ..._support.diagnostics import UsageWarning, each_once, noted, warn
 from ..._support.options import Check, Options
 from ..frameworks.bayes.scales import Units
@@ -32,6 +33,11 @@ _MODEL = "Gompertz"
 _INDEX_BELOW = 100  # Fractions below this are no estimates of a number of individuals.
 _LEAST_SPREAD = 0.05  # Of the log counts.
 _LEVEL = "log_level"
+# It needs the kernels of the check and of a forecast, which follow the filter's on a first run.
+_PARTICLES = """import birdepy
+birdepy.simulate.discrete([1, 1, 1], "linear", 5, [0, 1], wander=["nu"])
+birdepy.loglikelihood([0, 1], [5, 5], [1, 1, 1], "linear", wander=["nu"], likelihood="particle")
+"""
 
 
 def _as_text(value: Any) -> str:
@@ -143,7 +149,8 @@ def autofit(t_data: Any, p_data: Any, seed: Seed = None, **options: Any) -> Esti
         )
         chosen = Options(autofit, settings, FIT_OPTIONS)
         problem = pose(data, chosen, _MODEL, "bayes", None, Restrictions.among(known))
-    result, notes = solve(problem, Run(seeds.generator(seed), None, display, is_brief=True))
+    with compiling_aside(_PARTICLES):
+        result, notes = solve(problem, Run(seeds.generator(seed), None, display, is_brief=True))
     result.notes += Notes(on_input)
     for note in notes:
         warn(*note)
