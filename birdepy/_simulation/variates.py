@@ -25,11 +25,15 @@ def invert(uniform: float, mass: float, a: float, b: float) -> float:
     return count
 
 
+@inner
+def _rounded_normal(rng: np.random.Generator, mean: float, variance: float) -> float:
+    return np.floor(mean + math.sqrt(variance) * rng.standard_normal() + 0.5)
+
+
 @kernel
 def _large_poisson(rng: np.random.Generator, mean: float) -> float:
-    if mean < _NORMAL_VARIANCE:
-        return float(rng.poisson(mean))
-    return np.floor(mean + math.sqrt(mean) * rng.standard_normal() + 0.5)
+    """Not `inner`, as Numba's method makes a list."""
+    return float(rng.poisson(mean)) if mean < _NORMAL_VARIANCE else _rounded_normal(rng, mean, mean)
 
 
 @inner
@@ -55,7 +59,7 @@ def binomial(rng: np.random.Generator, trials: float, p: float, zero_mass: float
         return min(count, trials)
     if mean < _NORMAL_VARIANCE:
         return float(rng.binomial(int(trials), p))
-    return np.floor(mean + math.sqrt(mean * (1 - p)) * rng.standard_normal() + 0.5)
+    return _rounded_normal(rng, mean, mean * (1 - p))
 
 
 @inner
