@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .._engines.particles.engine import Pass
 from .._engines.particles.objective import ParticleLikelihood
 from .._support.arrays import Floats
@@ -12,7 +14,7 @@ from .schemes.filtered import FilteredCounts
 from .schemes.particles import ParticleSettings
 
 _TOLERATED = 1.0  # In log-likelihood, beyond the particles' error.
-_PILOT, _MOST_GROWTH, _MOST_SERIES = 200, 8, 12
+_PILOT, _LEAST_GROWTH, _MOST_GROWTH, _MOST_SERIES = 200, 3, 8, 12
 _PRECISE, _TELLING = 0.15, 1.0  # Errors: small enough, and of any use.
 # The steps of all paths in a check, and in a brief one. A row's counts cost half a step.
 _MOST_STEPS, _MOST_IF_BRIEF, _STEPS_A_ROW = 2e7, 5e5, 0.5
@@ -37,7 +39,9 @@ def _decisive(
         most = int(budget / cost)
         if (count > _PILOT and (is_clear or met.error < _PRECISE)) or most < 2 * count:
             return met, count, cost
-        count = min(count * _MOST_GROWTH, most)
+        telling = max(_PRECISE, min(abs(abs(met.value - value) - _TOLERATED) / 3, 0.5))
+        growth = np.nan_to_num(2 * (met.error / telling) ** 2, nan=_MOST_GROWTH)
+        count = min(int(count * np.clip(growth, _LEAST_GROWTH, _MOST_GROWTH)), most)
 
 
 def verified(problem: Problem, fit: Fit, seed: int, is_brief: bool) -> tuple[Problem, Fit]:

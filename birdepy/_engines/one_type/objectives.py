@@ -2,13 +2,15 @@
 
 import copy
 from collections.abc import Iterator
+from itertools import takewhile
 
 import numpy as np
 
 from ..._models.parameters import ParameterSpace
 from ..._optimise.objective import Objective
-from ..._support.arrays import Flags, Floats
+from ..._support.arrays import Flags, Floats, Ints
 from ..._support.diagnostics import AccuracyWarning, Note, UnusableParameters
+from ..._support.threads import map_costly
 from ..normal.log_size import PREDICTED, SEEN, LogSizeFilter
 from ..normal.objective import NormalLikelihood
 from ..timeline import Timeline
@@ -21,6 +23,7 @@ _RESOLVED = -10.0  # Times the effort: on the lattice, a likelier count is exact
 _MATTERS = 0.02  # An error that could move an estimate or its limits.
 _MATTERS_TO_WEIGHTS = 0.1  # About the sampling error of a posterior's evidence.
 _MANY_ROWS = 300  # Values are then dear, and the terms' slopes tell the Hessian well.
+_GROUPS = 8  # Of many draws, for threads. A fixed number, so that no value depends on those.
 _PENALTY = 10.0  # For each row at which the filter failed, beyond the sketch's cost.
 _TESTS, _ROUGH, _FAR = 16, 0.5, 5.0  # Of the sketch: rows, its error, and a rise that excuses more.
 
@@ -87,14 +90,21 @@ class GridLikelihood(LogSizeSketch):
 
     def many(self, x: Floats) -> Floats:
         """Rows with much the same noise share a plan, so the values are good to about 0.01."""
-        values, rough = np.empty(len(x)), copy.copy(self)
-        rough._filter = GridFilter(self._filter.timeline, self._filter.effort, is_for_draws=True)
-        for row in by_noise(self._filter.timeline, self.space.expand(x)):
-            try:
-                terms = rough._filter.tried_terms(self.space.expand(x[row]))
-            except UnusableParameters:
-                terms = None
-            values[row] = rough(x[row]) if terms is None else -terms.sum()
+        values, timeline = np.empty(len(x)), self._filter.timeline
+
+        def fill(rows: Ints, stop: Flags) -> None:
+            rough = copy.copy(self)
+            rough._filter = GridFilter(timeline, self._filter.effort, is_for_draws=True)
+            for row in takewhile(lambda row: not stop[0], rows):
+                try:
+                    terms = rough._filter.tried_terms(self.space.expand(x[row]))
+                except UnusableParameters:
+                    terms = None
+                values[row] = rough(x[row]) if terms is None else -terms.sum()
+
+        # Only on a long series are the kernels, which free the interpreter, most of the work.
+        order, groups = by_noise(timeline, self.space.expand(x)), _GROUPS if self.is_dear else 1
+        map_costly(fill, np.array_split(order, groups), np.inf if self.is_dear else 0.0)
         return values
 
     def roughly(self, x: Floats) -> Iterator[float]:

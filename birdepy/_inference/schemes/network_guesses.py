@@ -19,6 +19,7 @@ _SCALES = 10.0 ** np.array([0, -1, -2, -3, -4, -5, 1, 2])  # Of counts to sizes,
 _UNSEEN = 4.0  # A type of which nothing is known is taken to be so many times the largest count.
 _WANDER = 0.03  # Of a parameter's magnitude, from one count to the next.
 _SCATTER, _DRAWS_EACH = 1.0, 60  # In logs, and for each unknown.
+_MANY_ROWS = 150  # With more, each draw is dear.
 _IMPROVED, _KEPT, _ITERATIONS = 4, 2, 20
 _TOLERANCE, _TOLERANCE_A_ROW = 0.05, 2e-3  # In log-likelihood.
 
@@ -99,7 +100,8 @@ def guesses(tempered: Objective, centres: Floats) -> Floats:
     """A few candidates, a row each. The tempered likelihood says nothing of counting error."""
     space, rng = tempered.space, np.random.default_rng(0)  # Fixed, so that no fit needs a seed.
     size = len(space.names)
-    draws = _DRAWS_EACH * size // min(len(centres), 5)
+    thrift = np.clip(tempered.weights.size / _MANY_ROWS, 1.0, 3.0)
+    draws = int(_DRAWS_EACH * size / thrift) // min(len(centres), 5)
     scatter = np.exp(_SCATTER * rng.standard_normal((draws, size)))
     is_error = np.array([kind in (Kind.ERROR, Kind.WANDER) for kind in space.kinds])
     scatter[0], scatter[:, is_error] = 1.0, 1.0
