@@ -97,25 +97,24 @@ def _better(best: Optimum | None, other: Optimum) -> Optimum:
     return other if other.point.value < best.point.value - margin else best
 
 
-def _without_count_error(objective: Objective, data: Scheme) -> list[Point]:
-    """The fit that has no counting error, if that is nested in this one.
+def _without(kind: Kind, objective: Objective, data: Scheme | None, tried: int) -> list[Point]:
+    """The fit that lacks one kind of noise, if that is nested in this one, from starts by `data`.
 
-    It is often a separate optimum, in which quick returns to capacity mimic the counting error.
+    It is often a separate optimum, as when quick returns to capacity mimic the counting error.
     """
     space = objective.space
-    errors = np.flatnonzero([kind is Kind.ERROR for kind in space.kinds] & ~space.is_fixed)
+    noises = np.flatnonzero([own is kind for own in space.kinds] & ~space.is_fixed)
     if space.model.effects.keys(*ROLES):  # Exact counts with no covariates give those no start.
         return []
-    if not errors.size or space.lower[errors[0]] > 0 or (exact := data.as_if_exact()) is None:
+    if not noises.size or space.lower[noises[0]] > 0 or data is None:
         return []
-    nested = objective.within(space.pinned(errors[0], 0.0))
+    nested = objective.within(space.pinned(noises[0], 0.0))
     try:
-        starts = starting_points(nested, exact, None)[:2]
-    except ValueError:  # The model cannot make some step without counting error.
+        starts = starting_points(nested, data, None)[:tried]
+    except ValueError:  # The model cannot make some step without that noise.
         return []
     ends = (minimise(nested, start, tolerance=1e-3) for start in starts)
-    best = min(ends, key=lambda end: end.value)
-    return [replace(best, basis=None, converged=False)]
+    return [replace(min(ends, key=lambda end: end.value), basis=None, converged=False)]
 
 
 @dataclass(frozen=True)
@@ -217,10 +216,15 @@ class _Search:
     ) -> tuple[Optimum, Floats]:
         objective, data, advance = self.objective, self.data, self.advance
         starts = starting_points(objective, data, guess)
-        starts += _without_count_error(objective, data)
+        starts += (exact := _without(Kind.ERROR, objective, data.as_if_exact(), 2))
         starts.sort(key=lambda start: start.value)
         if optimiser is None:
-            return self._improved(starts, None), starts[0].x
+            best = self._improved(starts, None)
+            is_tried = exact and not objective.is_dear
+            for calm in _without(Kind.ENVIRONMENT, objective, data if is_tried else None, 1):
+                if calm.value < best.point.value - _unnoticed(objective):
+                    best = _better(best, self._improved([calm], None))
+            return best, starts[0].x
         start = starts[0]
         if guess is not None and optimiser.label != EVOLUTION:
             own = allowed_point(objective, guess, start.typical)

@@ -63,3 +63,14 @@ def test_an_interrupted_search_is_finished_with_its_errors(monkeypatch):
     fit = bd.estimate(*ROBINS, **RICKER)
     assert "checked optimum" in fit.message
     assert fit.se == pytest.approx(whole.se, rel=1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::birdepy.BirdepyWarning")
+def test_outbreak_years_do_not_leave_a_fit_below_the_one_with_no_bad_years():
+    scatter = np.exp(np.random.default_rng(0).normal(0, 0.8, 12))
+    counts = np.rint(np.tile([3e3, 1500, 9e5, 1.3e5], 3) * scatter)
+    calm, noisy = (
+        fit_of(counts, **RICKER, count_error="negative-binomial", env_noise=has_noise)
+        for has_noise in (False, True)
+    )
+    assert noisy.val > calm.val - 0.02
