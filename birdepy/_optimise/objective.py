@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._support.diagnostics import Note, UnusableParameters
 from .._support.threads import map_costly
 
 _MOST_TERMS_AT_ONCE = 20_000  # Larger batches save nothing, and leave the processor's cache.
+_ROWS_IN_TURN = 56
 
 
 class Objective:
@@ -82,7 +84,8 @@ class Objective:
 
     def roughly(self, x: Floats) -> Iterator[float]:
         """f at each row in turn, to about 0.5."""
-        return map(self, x)
+        parts = np.array_split(x, -(-len(x) // _ROWS_IN_TURN))
+        return chain.from_iterable(map(self.many, parts))
 
     def are_implausible(self, x: Floats, margin: float) -> Iterator[bool]:
         """For each row after the first, a minimum, whether f is higher there by over `margin`."""

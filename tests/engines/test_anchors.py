@@ -87,3 +87,14 @@ def test_a_dear_fit_takes_short_cuts_to_the_same_answer(monkeypatch):
         expected = [objective(one) > objective(x) + 3 for one in draws]
         assert [*objective.are_implausible(np.vstack([x, draws]), 3)] == expected
         assert any(expected) == (spread > 0.1)
+
+
+def test_smoothed_sizes_under_later_draws_match_the_whole_lattice():
+    fit = Fitted.of(bd.estimate(TIMES, {"I": ILL}, model="SIR", z0=START, count_error="poisson"))
+    smooth = fit.data.smoother([0])
+    for param in fit.x * np.array([[1, 1], [1.3, 0.8], [0.3, 3]]):
+        params = [dict(zip(fit.space.names, param))] * len(TIMES)
+        truth = BOX.forward_backward(TIMES, {"I": ILL}, params, BOX.at(START), "poisson")[1]
+        [found] = smooth(fit.space.model, param)
+        means = np.array([[law.mean for law in row] for row in found.laws])
+        assert means == pytest.approx(np.array(truth) @ BOX.states, abs=0.01)

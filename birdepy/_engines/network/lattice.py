@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from .search import StateSearch
 
 # Of each interval's likelihood, relative, by an estimate that errs on the high side.
 _TOLERANCE, _FOR_DRAWS, _WIDE = 1e-7, 1e-2, 1e-11
+_FOR_SIZES, _FOR_LATER_SIZES = 1e-4, 0.1  # Smoothed ones.
 _DEAR_WORK, _LOOSER = 2e7, 100.0  # Updates in a pass, and the factor on its tolerances then.
 _FOR_ANCHORS = 0.5  # They are the farthest draws, and a law suffers far less than a likelihood.
 _MOST_VARIATION = 0.04  # Between a law and its interpolant, where that is least sure.
@@ -100,6 +101,10 @@ def _miss(guess: Floats, logs: Floats) -> float:
 
 class LatticeEngine(Engine):
     timeline: NetworkTimeline
+
+    @cached_property
+    def _routes(self) -> dict[int, Route]:
+        return {}
 
     def _searches(
         self, evaluated: Evaluated, stop: Flags, most_work: float = MOST_WORK
@@ -203,10 +208,19 @@ class LatticeEngine(Engine):
         return StateLaw.of_masses(belief.states, masses) if term < np.inf else belief
 
     def smoothed(self, param: Floats) -> list[StateLaw]:
+        """The first call's states serve later ones, where they do well enough."""
         evaluated = Evaluated.of(self.timeline, param)
 
         def of_all(stop: Flags) -> list[StateLaw]:
-            routes = (search.explore(1e-4, False)[0] for search in self._searches(evaluated, stop))
-            return [law for route in routes for law in route.smoothed(evaluated, stop)]
+            found = []
+            for k, search in enumerate(self._searches(evaluated, stop)):
+                kept = self._routes.get(k)
+                laws, error = kept.smoothed(evaluated, stop) if kept else ([], np.inf)
+                if error > _FOR_LATER_SIZES:
+                    route = search.explore(_FOR_SIZES, True)[0]
+                    laws = route.smoothed(evaluated, stop)[0]
+                    self._routes.setdefault(k, route)
+                found += laws
+            return found
 
         return interruptible(of_all)

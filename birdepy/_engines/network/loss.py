@@ -98,6 +98,8 @@ class TypeLoss:
         if jumps.size:
             return risks, np.nan
         spent = np.diff(grid) @ (alive[1:] + alive[:-1]) / 2
+        if paths < _PATHS:  # A draw's mean time needs fewer paths than its risk does.
+            states = states[: (paths := _PATHS_EACH[0])]
         for _ in range(_MOST_DOUBLINGS):
             if not len(left := states[passage.is_above(states[:, -1]), -1]):
                 return risks, spent

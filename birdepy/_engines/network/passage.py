@@ -16,7 +16,8 @@ from .joint import law_after
 
 _FIRST_THRESHOLD, _TOLERANCE, _ROUGH_TOLERANCE = 1e-16, 1e-6, 1e-2
 _TAIL_FACTOR, _LEAST_WORK = 10, 2e7  # Tails, and the mean time, may take so much more work.
-_GONE = 1e-9  # The share that may be left alive when the mean time is complete.
+_GONE, _ROUGHLY_GONE = 1e-9, 1e-4  # The share that may be alive when the mean time is complete.
+_ROUGH_THRESHOLD = 1e-9  # Of the mass that fell in the last stretch.
 _SETTLED = 1e-4  # The relative change in a hazard that counts as steady.
 _MOST_DOUBLINGS, _BOUNDLESS = 40, 1e12
 
@@ -91,19 +92,26 @@ class Passage:
         return False
 
     def _time_left(
-        self, inputs: Floats, law: StateLaw, length: float, stop: Flags, most_work: float
+        self,
+        inputs: Floats,
+        law: StateLaw,
+        length: float,
+        rough: bool,
+        stop: Flags,
+        most_work: float,
     ) -> float:
         """The mean time still to be spent above. NaN if it takes too much work to tell."""
-        total, alive, hazard = 0.0, law.masses.sum(), np.inf
+        total, alive, hazard, least = 0.0, law.masses.sum(), np.inf, _FIRST_THRESHOLD
         if alive and self.may_escape(inputs, law, length):
             return np.inf
+        gone = max(_GONE, _ROUGHLY_GONE * alive * rough)
         for _ in range(_MOST_DOUBLINGS):
-            if alive < _GONE:
+            if alive < gone:
                 return total
             law = StateLaw.of_masses(*law)
             try:
                 [fallen], spent, law, _, work = self._over(
-                    inputs, law, np.array([length]), _FIRST_THRESHOLD, stop, most_work
+                    inputs, law, np.array([length]), least, stop, most_work
                 )
             except OutOfReach:
                 break
@@ -112,12 +120,10 @@ class Passage:
             most_work = most_work - work
             if not self.system.rates(inputs, law.states).sum(axis=0).all():
                 return np.inf
-            if (
-                fallen > 1e3 * _FIRST_THRESHOLD
-                and abs(fallen / spent - hazard) < _SETTLED * fallen / spent
-            ):
+            if fallen > 1e3 * least and abs(fallen / spent - hazard) < _SETTLED * fallen / spent:
                 return total + alive * spent / fallen  # The law is quasi-stationary.
             hazard, length = fallen / spent, length * 1.5
+            least = max(least, _ROUGH_THRESHOLD * fallen * rough)
         return np.nan
 
     def _through(
@@ -148,7 +154,7 @@ class Passage:
         tolerance = _ROUGH_TOLERANCE if rough else _TOLERANCE
         later, inputs = np.nan, schedule.models[-1].inputs(param)
         if not schedule.jumps.times.size:  # Those after the last time are not known.
-            later = self._time_left(inputs, law, times[-1] or 1.0, stop, most_work)
+            later = self._time_left(inputs, law, times[-1] or 1.0, rough, stop, most_work)
         while (doubtful := (lost > tolerance * fallen) & self._may_have_fallen(future)).any():
             if rough or least == LEAST_THRESHOLD:
                 break

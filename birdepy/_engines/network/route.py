@@ -179,12 +179,15 @@ class Route:
             [own @ interval.window.is_shell for own, interval in zip(occupancies, self.intervals)]
         )
 
+    def _is_whole(self, met: Pass) -> bool:
+        if np.isinf(met.terms).any():
+            return False
+        return not self.holds_start or self._entrance(met.start).is_whole
+
     def checked(self, evaluated: Evaluated, stop: Flags, most_work: float) -> tuple[Pass, float]:
         """A pass, with the error of its log-likelihood."""
         met = self.forward(evaluated, stop, True, most_work)
-        if np.isinf(met.terms).any() or (
-            self.holds_start and not self._entrance(met.start).is_whole
-        ):
+        if not self._is_whole(met):
             return met, np.inf
         if not any(
             visits @ interval.window.is_shell
@@ -193,11 +196,14 @@ class Route:
             return met, 0.0
         return met, float(self.errors(self.backward(met, stop)[0]).sum())
 
-    def smoothed(self, evaluated: Evaluated, stop: Flags) -> list[StateLaw]:
-        """At each row, before its jump, given all counts."""
-        met = self.forward(evaluated, stop, keep=True)
+    def smoothed(self, evaluated: Evaluated, stop: Flags) -> tuple[list[StateLaw], float]:
+        """At each row, before its jump, given all counts. Also the error, as `checked` gives it."""
+        if not self._is_whole(met := self.forward(evaluated, stop, keep=True)):
+            return [], np.inf
         states = [met.start.states, *(interval.window.states for interval in self.intervals)]
-        joints, futures = [self._entrance(met.start), *self._joints], self.backward(met, stop)[1]
+        occupancies, futures = self.backward(met, stop)
+        joints = [self._entrance(met.start), *self._joints]
         steps = zip([met.start.masses, *met.ends], joints, futures)
         weights = [masses * joint.backward(future) for masses, joint, future in steps]
-        return list(map(StateLaw.of_masses, states, [*weights, met.ends[-1]]))
+        laws = list(map(StateLaw.of_masses, states, [*weights, met.ends[-1]]))
+        return laws, float(self.errors(occupancies).sum())

@@ -1,7 +1,7 @@
 """Counts whose likelihood needs an engine, as some true size is uncertain or the rates change."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -181,6 +181,17 @@ class FilteredCounts(Scheme):
 
     def last_sizes(self, index: int, model: Model, params: Floats) -> list[Any]:
         return self.only([index]).engine(model).last(params)
+
+    def smoother(self, chosen: Sequence[int]) -> Callable[[Model, Floats], list[SizesAtRows]]:
+        """One engine serves all parameters, as it may keep what it has found."""
+        some, engines = self.only(chosen), dict[int, Engine]()
+
+        def smooth(model: Model, param: Floats) -> list[SizesAtRows]:
+            if id(model) not in engines:
+                engines[id(model)] = some.engine(model, every_row=True)
+            return true_sizes(engines[id(model)], param, some.series)
+
+        return smooth
 
     def smooth(self, model: Model, param: Floats) -> list[SizesAtRows]:
         return true_sizes(self.engine(model, every_row=True), param, self.series)
