@@ -21,6 +21,8 @@ from .starts import allowed_point, starting_points
 
 # Another start is worth following if it begins this close to the best optimum so far.
 _RIVAL_GAP = 3.0
+# A nested model's search is slow and futile from so far behind, and must gain so much to count.
+_HOPELESS_A_TERM, _FELT = 0.5, 0.05
 _TRIAL_ITERATIONS, _TRIAL_MARGIN = 10, 5
 _SPREADS = np.array([0.03, 0.1, 0.3, 1.0, 2.0])  # Times a noise's typical size.
 _FACTORS = np.array([0.01, 0.1, 0.5, 0.8, 1.25, 2.0, 10.0, 100.0])
@@ -97,7 +99,9 @@ def _better(best: Optimum | None, other: Optimum) -> Optimum:
     return other if other.point.value < best.point.value - margin else best
 
 
-def _without(kind: Kind, objective: Objective, data: Scheme | None, tried: int) -> list[Point]:
+def _without(
+    kind: Kind, objective: Objective, data: Scheme | None, tried: int, worst: float = np.inf
+) -> list[Point]:
     """The fit that lacks one kind of noise, if that is nested in this one, from starts by `data`.
 
     It is often a separate optimum, as when quick returns to capacity mimic the counting error.
@@ -113,8 +117,9 @@ def _without(kind: Kind, objective: Objective, data: Scheme | None, tried: int) 
         starts = starting_points(nested, data, None)[:tried]
     except ValueError:  # The model cannot make some step without that noise.
         return []
-    ends = (minimise(nested, start, tolerance=1e-3) for start in starts)
-    return [replace(min(ends, key=lambda end: end.value), basis=None, converged=False)]
+    ends = [minimise(nested, start, tolerance=1e-3) for start in starts if start.value < worst]
+    best = sorted(ends, key=lambda end: end.value)[:1]
+    return [replace(end, basis=None, converged=False) for end in best]
 
 
 @dataclass(frozen=True)
@@ -220,9 +225,10 @@ class _Search:
         starts.sort(key=lambda start: start.value)
         if optimiser is None:
             best = self._improved(starts, None)
-            is_tried = exact and not objective.is_dear
-            for calm in _without(Kind.ENVIRONMENT, objective, data if is_tried else None, 1):
-                if calm.value < best.point.value - _unnoticed(objective):
+            source = data if exact and not objective.is_dear else None
+            worst = best.point.value + _HOPELESS_A_TERM * objective.weights.sum()
+            for calm in _without(Kind.ENVIRONMENT, objective, source, 1, worst):
+                if calm.value < best.point.value - _FELT:
                     best = _better(best, self._improved([calm], None))
             return best, starts[0].x
         start = starts[0]

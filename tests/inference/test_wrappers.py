@@ -12,6 +12,7 @@ NOT_HANDED_ON = {
     "as_if_exact",  # These two offer starts that do not suit unlike sites.
     "sketch_of_means",
     "follows_ridges",  # A profile over many sites would take minutes.
+    "smoother",  # The default calls the wrapper's own `smooth`.
     "by_series",  # Only an inner scheme is asked.
 }
 
